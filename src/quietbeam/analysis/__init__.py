@@ -1,0 +1,1 @@
+"""The analyses and their immutable results."""

@@ -1,0 +1,9 @@
+"""Type aliases."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Window = tuple[float | None, float | None]
+Band = tuple[float | None, float | None]

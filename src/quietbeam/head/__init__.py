@@ -1,0 +1,1 @@
+"""Head models, grids, lead fields and coordinate frames."""

@@ -1,0 +1,1 @@
+"""Channels, projectors, compensation, scale and rank, reconciled in one place."""
