@@ -1,0 +1,121 @@
+"""MEG coils as integration points in the head frame, and their fields in sphere models."""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mne.io.constants import FIFF
+
+from ..base.errors import InputError, listing
+from ..base.types import Array
+from .frames import mne_data, move
+
+
+@dataclass(frozen=True)
+class SphereCoils:
+    """Coils with a sphere centre each. Call it on positions for fields (n, 3, channels).
+
+    Reference coils come last, and ``compensation`` (references, channels) subtracts them.
+    """
+
+    points: Array
+    normals: Array
+    edges: Array
+    centres: Array
+    compensation: Array
+
+    def __call__(self, positions: Array) -> Array:
+        from .sarvas import sphere_fields  # Numba is slow to import
+
+        n_references, n = self.compensation.shape
+        coils = (positions, self.points, self.normals)
+        fields = sphere_fields(*coils, self.edges[: n + 1], self.centres[:n])
+        if n_references:
+            references = sphere_fields(*coils, self.edges[n:], self.centres[n:])
+            flat, references = fields.reshape(-1, n), references.reshape(-1, n_references)
+            for first in range(0, len(flat), 512):
+                flat[first : first + 512] -= references[first : first + 512] @ self.compensation
+        return fields
+
+
+def sphere_coils(info: Any, channels: list[Any], centres: Array, centre: Array) -> SphereCoils:
+    """Coils of the channels, with ``centres``; their references use the common ``centre``."""
+    references, compensation = compensation_of(info, channels)
+    every = [*channels, *references]
+    shapes = [_shape(int(channel["coil_type"]) & 0xFFFF) for channel in every]
+    sizes = [len(shape) for shape in shapes]
+    local = np.concatenate(shapes)
+    frames = np.repeat([channel["loc"].reshape(4, 3) for channel in every], sizes, axis=0)
+    points = frames[:, 0] + np.einsum("pi,pij->pj", local[:, :3], frames[:, 1:])
+    normals = np.einsum("pi,pij->pj", local[:, 3:], frames[:, 1:])
+    to_head = device_to_head(info)
+    centres = np.vstack([np.broadcast_to(centres, (len(channels), 3)), *[centre] * len(references)])
+    return SphereCoils(
+        move(to_head, points),
+        normals @ to_head[:3, :3].T,
+        np.cumsum([0, *sizes]),
+        np.ascontiguousarray(centres, float),
+        compensation,
+    )
+
+
+def device_to_head(info: Any) -> Array:
+    """The device-to-head affine; the identity if the recording has none."""
+    transform = info.get("dev_head_t")
+    return np.eye(4) if transform is None else np.asarray(transform["trans"], float)
+
+
+def has_known_coils(channels: list[Any]) -> bool:
+    """Whether MNE's table of coils describes all these channels."""
+    return all(int(channel["coil_type"]) & 0xFFFF in _table() for channel in channels)
+
+
+def compensation_of(info: Any, channels: list[Any]) -> tuple[list[Any], Array]:
+    """The reference channels that the data's grade subtracts, and weights (references, data)."""
+    grades = {int(channel["coil_type"]) >> 16 for channel in channels}
+    if grades <= {0}:
+        return [], np.zeros((0, len(channels)))
+    if len(grades) > 1:
+        raise InputError("The MEG channels differ in compensation grade. Read the file again.")
+    (grade,) = grades
+    known = {c["ch_name"]: c for c in info["chs"] if c["kind"] == FIFF.FIFFV_REF_MEG_CH}
+    table = next((comp["data"] for comp in info["comps"] if comp["kind"] == grade), None)
+    absent = [name for name in table["col_names"] if name not in known] if table else []
+    if table is None or absent:
+        raise InputError(
+            f"The data are at compensation grade {grade}, but their reference channels "
+            f"{listing(absent) + ' ' if absent else ''}were dropped, and the lead field needs "
+            'them. Keep them when picking channels, as in pick(["meg", "ref_meg"]).'
+        )
+    rows = dict(zip(table["row_names"], table["data"], strict=True))
+    nothing = np.zeros(len(table["col_names"]))
+    weights = np.array([rows.get(channel["ch_name"], nothing) for channel in channels], float)
+    return [known[name] for name in table["col_names"]], weights.T
+
+
+@cache
+def _table() -> dict[int, list[str]]:
+    """The lines of MNE's most accurate definition of each coil type."""
+    lines = Path(mne_data("coil_def.dat")).read_text().splitlines()
+    table: dict[int, list[str]] = {}
+    for number, line in enumerate(lines):
+        if line.rstrip().endswith('"') and not line.startswith("#"):
+            _, coil_type, accuracy, size = map(int, line.split()[:4])
+            if accuracy == 2:
+                table.setdefault(coil_type, lines[number + 1 : number + 1 + size])
+    return table
+
+
+@cache
+def _shape(coil_type: int) -> Array:
+    """Rows of a position and a weighted normal, in the coil's own frame."""
+    if coil_type not in _table():
+        raise InputError(
+            f"MNE-Python does not describe coil type {coil_type}. Use a single sphere or a BEM "
+            "inside `with mne.use_coil_def(file):`."
+        )
+    rows = np.array([line.split() for line in _table()[coil_type]], float)
+    normals = rows[:, 4:] / np.linalg.norm(rows[:, 4:], axis=1, keepdims=True)
+    return np.hstack([rows[:, 1:4], rows[:, :1] * normals])

@@ -1,0 +1,159 @@
+"""Spheres that stand in for the head."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.notes import choose, warn
+from ..base.types import Array
+from .geometry import Geometry, fiducial_frame, read_geometry
+
+# A typical adult, in metres from the point between the ears: ear and nasion; the scalp's sphere.
+_FIDUCIAL_SIZE = np.array([0.075, 0.099])
+_CENTRE = np.array([0.0, 0.011, 0.047])
+_RADIUS = 0.093
+
+
+@dataclass(frozen=True)
+class Sphere:
+    """The scalp's sphere, and what it was fitted to."""
+
+    centre: Array
+    radius: float
+    basis: str
+
+
+def fit_sphere(info: Any) -> tuple[Array, float]:
+    """The centre (head frame) and radius, in metres, of the scalp's sphere.
+
+    It is fitted to the head shape or else, with a warning, to the EEG electrodes, the
+    fiducials or the helmet.
+    """
+    sphere = head_sphere(read_geometry(info))
+    return sphere.centre, sphere.radius
+
+
+def head_sphere(geometry: Geometry) -> Sphere:
+    """`find_sphere`, with its doubts told and its outcome recorded."""
+    sphere = find_sphere(geometry)
+    warn_if_unplaced(geometry)
+    if sphere.basis == "helmet":
+        warn(
+            "There is no usable head shape and there are no usable fiducials, so the head was "
+            "taken to sit in the middle of the helmet. Locations may be wrong by centimetres."
+        )
+    elif sphere.basis == "fiducials":
+        warn(
+            "There is no usable head shape, so the sphere was placed from the fiducials of a "
+            "typical head. Digitise the head shape, or give a head model, for better locations."
+        )
+    elif sphere.basis == "EEG electrodes" and geometry.meg:
+        warn("There is no usable head shape, so the sphere was fitted to the EEG electrodes.")
+    if sphere.basis != "helmet" and not _sits_in_helmet(sphere, geometry.helmet, 0.06):
+        warn(
+            "The head does not sit inside the helmet as it should. Check the device-to-head "
+            "transform and the digitised points, for example with mne.viz.plot_alignment."
+        )
+    centre = [round(1e3 * float(x), 1) for x in sphere.centre]
+    choose("sphere_centre_mm", centre, f"From the {sphere.basis}.")
+    choose("sphere_radius_mm", round(1e3 * sphere.radius, 1), f"From the {sphere.basis}.")
+    return sphere
+
+
+def warn_if_unplaced(geometry: Geometry) -> None:
+    """Warn if the head's position in the helmet is unknown."""
+    if not geometry.is_placed:
+        state = "missing" if geometry.info.get("dev_head_t") is None else "the identity"
+        warn(
+            f"The device-to-head transform is {state}, so the head's position was probably not "
+            "measured and locations are in the sensors' own frame. If it was, set "
+            'info["dev_head_t"].'
+        )
+
+
+def find_sphere(geometry: Geometry) -> Sphere:
+    """The sphere from the best evidence that the recording holds."""
+    sphere = (
+        _scalp_sphere(geometry.shape, "head shape")
+        or _scalp_sphere(geometry.electrodes, "EEG electrodes")
+        or _fiducial_sphere(geometry.fiducials)
+    )
+    # Without a transform, digitised points count only if they already share the sensors' frame.
+    if sphere and (geometry.is_placed or _sits_in_helmet(sphere, geometry.helmet, 0.025)):
+        return sphere
+    if helmet := _helmet_sphere(geometry.helmet):
+        return Sphere(helmet.centre, min(_RADIUS, helmet.radius - 0.005), "helmet")
+    raise InputError(
+        "The head cannot be placed: there is no usable head shape or set of fiducials, and the "
+        "sensors do not outline a head. Give head_model=mne.make_sphere_model(centre, radius)."
+    )
+
+
+def local_centres(surface: Array, sensors: Array) -> Array:
+    """For each sensor, the centre of the sphere that fits the surface near it (Huang 1999)."""
+    middle = surface.mean(axis=0)
+    surface, sensors = surface - middle, sensors - middle
+    design = np.column_stack([2 * surface, np.ones(len(surface))])
+    squares = (surface**2).sum(axis=1)
+    weights = 1 / (squares + (sensors**2).sum(axis=1)[:, None] - 2 * sensors @ surface.T)
+    normal = weights @ (design[:, :, None] * design[:, None]).reshape(-1, 16)
+    target = weights @ (design * squares[:, None])
+    return middle + np.linalg.solve(normal.reshape(-1, 4, 4), target[..., None])[:, :3, 0]
+
+
+def without_face(points: Array) -> Array:
+    """Points of the scalp: not those of the nose and cheeks, nor strays far from the head."""
+    points = points[(points[:, 2] >= 0) | (points[:, 1] <= 0)]
+    if not len(points):
+        return points
+    return points[np.linalg.norm(points - np.median(points, axis=0), axis=1) < 0.2]
+
+
+def _least_squares(points: Array) -> tuple[Array, float]:
+    design = np.column_stack([2 * points, np.ones(len(points))])
+    *centre, offset = np.linalg.lstsq(design, (points**2).sum(axis=1))[0]
+    return np.array(centre), float(np.sqrt(max(offset + np.dot(centre, centre), 0)))
+
+
+def _outlines(points: Array, radius: float) -> bool:
+    """Whether points spread enough in all three directions to pin a sphere down."""
+    return bool(np.linalg.eigvalsh(np.cov(points.T))[0] > (0.12 * radius) ** 2)
+
+
+def _scalp_sphere(points: Array, basis: str) -> Sphere | None:
+    points = kept = without_face(points)
+    for _ in range(3):
+        if len(kept) < 8:
+            return None
+        centre, radius = _least_squares(kept)
+        kept = points[np.abs(np.linalg.norm(points - centre, axis=1) - radius) < 0.03]
+    plausible = 0.04 < radius < 0.125 and len(kept) >= 8 and _outlines(kept, radius)
+    return Sphere(centre, radius, basis) if plausible else None
+
+
+def _fiducial_sphere(fiducials: Array | None) -> Sphere | None:
+    if fiducials is None:
+        return None
+    origin, axes, size = fiducial_frame(fiducials)
+    scale = float(np.mean(size / _FIDUCIAL_SIZE))
+    return Sphere(origin + scale * _CENTRE @ axes, scale * _RADIUS, "fiducials")
+
+
+def _helmet_sphere(sensors: Array) -> Sphere | None:
+    if len(sensors) < 8:
+        return None
+    centre, radius = _least_squares(sensors)
+    plausible = 0.05 < radius < 0.17 and _outlines(sensors, radius)
+    return Sphere(centre, radius, "helmet") if plausible else None
+
+
+def _sits_in_helmet(sphere: Sphere, sensors: Array, tolerance: float) -> bool:
+    if not len(sensors):
+        return True
+    distances = np.linalg.norm(sensors - sphere.centre, axis=1)
+    if not 0.7 * sphere.radius < distances.min() < sphere.radius + 0.08:
+        return False
+    helmet = _helmet_sphere(sensors)
+    return helmet is None or bool(np.linalg.norm(helmet.centre - sphere.centre) < tolerance)

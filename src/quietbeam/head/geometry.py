@@ -1,0 +1,144 @@
+"""What a recording says about the head and the sensors, checked and in metres."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from ..base.errors import InputError, listing
+from ..base.notes import warn
+from ..base.types import Array
+from .coils import device_to_head
+from .frames import move
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """Channels that have positions, and the digitised points. All points are in the head frame."""
+
+    info: Any
+    meg: list[Any]
+    eeg: list[Any]
+    helmet: Array
+    electrodes: Array
+    shape: Array
+    fiducials: Array | None  # left, nasion, right
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether the head's position among the MEG sensors was measured (or does not matter)."""
+        return not self.meg or not np.allclose(device_to_head(self.info), np.eye(4), atol=1e-6)
+
+
+def read_geometry(info: Any) -> Geometry:
+    """Gather the geometry. Channels without a position are left out, with a warning."""
+    if not isinstance(info, mne.Info):
+        raise InputError(f"info must be an mne.Info, such as raw.info, not {type(info).__name__}.")
+    if not np.isfinite(device_to_head(info)).all():
+        raise InputError(
+            "The device-to-head transform holds NaN: the head was not localised. "
+            'Set info["dev_head_t"] from another run of the same session.'
+        )
+    meg, eeg = _located(info)
+    electrodes = _positions(eeg)
+    scale = 1.0 if meg else _scale_to_metres(electrodes)
+    if scale != 1.0:
+        return read_geometry(_rescaled(info, scale))
+    if len(electrodes) and np.abs(electrodes).max() > 0.4:
+        raise InputError(
+            "The EEG positions are not in metres. Set a montage in metres, or use MEG alone."
+        )
+    points = [
+        point
+        for point in info.get("dig") or []
+        if point["coord_frame"] == FIFF.FIFFV_COORD_HEAD and np.isfinite(point["r"]).all()
+    ]
+    shape = np.array([p["r"] for p in points if p["kind"] == FIFF.FIFFV_POINT_EXTRA], float)
+    if not len(electrodes):  # a cap digitised in a MEG-only selection still outlines the head
+        cap = [p["r"] for p in points if p["kind"] == FIFF.FIFFV_POINT_EEG and p["r"].any()]
+        electrodes = np.array(cap, float).reshape(-1, 3)
+    helmet = move(device_to_head(info), _positions(meg))
+    return Geometry(info, meg, eeg, helmet, electrodes, shape.reshape(-1, 3), _fiducials(points))
+
+
+def _positions(channels: list[Any]) -> Array:
+    return np.array([channel["loc"][:3] for channel in channels], float).reshape(-1, 3)
+
+
+def _located(info: Any) -> tuple[list[Any], list[Any]]:
+    meg = [c for c in info["chs"] if c["kind"] == FIFF.FIFFV_MEG_CH]
+    eeg = [c for c in info["chs"] if c["kind"] == FIFF.FIFFV_EEG_CH]
+    if not meg and not eeg:
+        raise InputError("The recording has no MEG or EEG channels. Check the channel types.")
+    if any(c["coil_type"] == FIFF.FIFFV_COIL_EEG_CSD for c in eeg):
+        raise InputError("Current source density has no lead field. Use the EEG potentials.")
+    locs = np.array([c["loc"] for c in meg + eeg])
+    good = np.isfinite(locs[:, :3]).all(axis=1) & locs[:, :3].any(axis=1)
+    good[: len(meg)] &= np.isfinite(locs[: len(meg)]).all(axis=1) & locs[: len(meg), 9:].any(axis=1)
+    lost = [c["ch_name"] for c, ok in zip(meg + eeg, good, strict=True) if not ok]
+    remedy = (
+        'Give EEG positions with set_montage, as in raw.set_montage("standard_1020").'
+        if not good[len(meg) :].all()
+        else "Read the recording together with its sensor positions."
+    )
+    if not good.any():
+        raise InputError(f"No {'MEG' if meg else 'EEG'} channel has a position. {remedy}")
+    if unexpected := [name for name in lost if name not in info["bads"]]:
+        warn(f"Channels without a position are left out: {listing(unexpected)}. {remedy}")
+    gone = set(lost)
+    return [c for c in meg if c["ch_name"] not in gone], [
+        c for c in eeg if c["ch_name"] not in gone
+    ]
+
+
+def _scale_to_metres(electrodes: Array) -> float:
+    size = float(np.median(np.linalg.norm(electrodes, axis=1)))
+    if 0.03 < size < 0.25:
+        return 1.0
+    for scale, unit in ((1e-3, "millimetres"), (1e-2, "centimetres"), (0.095, "a unit sphere")):
+        if 0.06 < size * scale < 0.14:
+            warn(
+                f"The EEG positions lie {size:.3g} m from the head's origin. They were taken to "
+                f"be in {unit} and multiplied by {scale:g}. Set a montage in metres to be sure."
+            )
+            return scale
+    raise InputError(
+        f"The EEG positions lie {size:.3g} m from the head's origin, which fits no head. "
+        "Set a montage in metres with set_montage."
+    )
+
+
+def _rescaled(info: Any, scale: float) -> Any:
+    info = info.copy()
+    for channel in info["chs"]:
+        if channel["kind"] == FIFF.FIFFV_EEG_CH:
+            channel["loc"][:6] *= scale
+    points = info["dig"] or []
+    if points and np.nanmax([np.abs(point["r"]) for point in points]) * scale > 0.03:
+        for point in points:
+            point["r"] = point["r"] * scale
+    return info
+
+
+def _fiducials(points: list[Any]) -> Array | None:
+    found = {p["ident"]: p["r"] for p in points if p["kind"] == FIFF.FIFFV_POINT_CARDINAL}
+    order = (FIFF.FIFFV_POINT_LPA, FIFF.FIFFV_POINT_NASION, FIFF.FIFFV_POINT_RPA)
+    if not all(ident in found for ident in order):
+        return None
+    fiducials = np.array([found[ident] for ident in order], float)
+    sides = np.linalg.norm(fiducials - np.roll(fiducials, 1, axis=0), axis=1)
+    is_triangle = sides.max() < 0.45 * sides.sum()
+    return fiducials if is_triangle and sides.min() > 0.05 and sides.max() < 0.22 else None
+
+
+def fiducial_frame(fiducials: Array) -> tuple[Array, Array, Array]:
+    """The point between the ears, axes (rows: right, front, up), and half-width and length."""
+    left, nasion, right = fiducials
+    origin = (left + right) / 2
+    x = (right - left) / np.linalg.norm(right - left)
+    front = nasion - origin - x * ((nasion - origin) @ x)
+    y = front / np.linalg.norm(front)
+    size = np.array([np.linalg.norm(right - origin), np.linalg.norm(front)])
+    return origin, np.array([x, y, np.cross(x, y)]), size

@@ -1,0 +1,153 @@
+"""Regular grids of source locations."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from ..base.errors import InputError
+from ..base.types import Array
+from .conductor import Sphere
+from .frames import affine_of, move
+from .layout import Layout
+
+MAX_LOCATIONS = 25_000_000
+MAX_BYTES = 8e9
+_BYTES_PER_LOCATION = 200  # positions, indices and images, when no lead field is held
+
+# A head is longer than it is wide. In units of the scalp sphere's radius: the half-axes of the
+# ellipsoid that the brain stays within, and how far it reaches below the centre.
+_HALF_AXES = np.array([0.88, 1.08, 0.98])
+_DEPTH = 0.8
+_CLEARANCE = 0.008  # metres between any location and the MEG sensors
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The voxels in use of a box, numbered as MNE does, with x running fastest."""
+
+    affine: Array  # voxel indices to the head frame, in metres
+    shape: tuple[int, ...]
+    used: Array
+    subject: str | None = None
+
+    @cached_property
+    def positions(self) -> Array:
+        return self._place(self.used)
+
+    def _place(self, numbers: Array) -> Array:
+        return move(self.affine, np.stack(np.unravel_index(numbers, self.shape, order="F"), 1))
+
+    def take(self, index: Array) -> "Grid":
+        return replace(self, used=self.used[index])
+
+    def layout(self) -> Layout:
+        low = [axis.min() for axis in np.unravel_index(self.used, self.shape, order="F")]
+        affine = affine_of(self.affine[:3, :3], move(self.affine, np.array(low)))
+        spacing = round(float(np.linalg.norm(affine[:3, 0])), 8)
+        return Layout(self.positions, None, "volume", (self.used,), self.subject, spacing, affine)
+
+    def source_spaces(self, head_to_mri: Array, mri_to_scanner: Array) -> Any:
+        """The same as MNE volume source spaces in the head frame, as a Forward holds them."""
+        size = int(np.prod(self.shape))
+        inuse = np.zeros(size, int)
+        inuse[self.used] = 1
+        to_mri = mne.transforms.Transform("mri_voxel", "mri", head_to_mri @ self.affine)
+        space: dict[str, Any] = dict.fromkeys(
+            ("nearest", "nearest_dist", "dist", "dist_limit", "tris", "use_tris"),
+        )
+        space.update(patch_inds=None, pinfo=None, interpolator=None, ntri=0, nuse_tri=0)
+        space.update(zip(("mri_width", "mri_height", "mri_depth"), self.shape, strict=True))
+        space.update(
+            type="vol",
+            id=FIFF.FIFFV_MNE_SURF_UNKNOWN,
+            coord_frame=FIFF.FIFFV_COORD_HEAD,
+            subject_his_id=self.subject,
+            np=size,
+            rr=self._place(np.arange(size)),
+            nn=np.tile(head_to_mri[2, :3], (size, 1)),
+            inuse=inuse,
+            nuse=len(self.used),
+            vertno=self.used,
+            shape=self.shape,
+            src_mri_t=to_mri,
+            vox_mri_t=to_mri.copy(),
+            mri_ras_t=mne.transforms.Transform("mri", "ras", mri_to_scanner),
+        )
+        return mne.SourceSpaces([space], {})
+
+
+def check_spacing(spacing: Any) -> None:
+    """Refuse a spacing that is no length in metres."""
+    if isinstance(spacing, bool) or not isinstance(spacing, Real) or not 0 < spacing < np.inf:
+        raise InputError(f"spacing must be a positive number of metres, not {spacing!r}.")
+    if float(spacing) > 0.05:
+        raise InputError(
+            f"spacing is in metres, and {spacing:g} m is too coarse for a head. "
+            f"For {spacing:g} mm, give spacing={float(spacing) / 1e3:g}."
+        )
+
+
+def check_size(n_locations: float, gain_bytes: int) -> None:
+    """Refuse a source space that is too large, given the lead field's bytes at one location."""
+    size = n_locations * (gain_bytes + _BYTES_PER_LOCATION)
+    if n_locations > MAX_LOCATIONS or size > MAX_BYTES:
+        hint = " With MEG and a sphere, localize without a forward holds no lead field."
+        raise InputError(
+            f"About {n_locations:,.0f} locations would take {size / 1e9:,.0f} GB of memory; the "
+            f"limits are {MAX_LOCATIONS:,} locations and {MAX_BYTES / 1e9:.0f} GB. "
+            f"Choose a larger spacing.{hint if gain_bytes else ''}"
+        )
+
+
+def box_grid(corners: Array, spacing: float, head_to_mri: Array) -> Grid:
+    """All voxels of a box that holds some points of the MRI frame, along that frame's axes."""
+    affine, shape = _box(corners, spacing, head_to_mri)
+    return Grid(affine, shape, np.arange(np.prod(shape)))
+
+
+def brain_grid(sphere: Sphere, limit: float, spacing: float, head_to_mri: Array) -> Grid:
+    """The part of a sphere where the brain can be, no farther than ``limit`` from the centre."""
+    middle = move(head_to_mri, sphere.centre)
+    affine, shape = _box(middle + np.array([[-limit], [limit]]), spacing, head_to_mri)
+    half_axes, depth = _HALF_AXES * sphere.radius, _DEPTH * sphere.radius
+    if sphere.basis == "helmet":  # which way the head faces is unknown
+        half_axes, depth = np.full(3, 0.94 * sphere.radius), sphere.radius
+    j, i = np.divmod(np.arange(shape[0] * shape[1]), shape[0])
+    plane = move(affine, np.column_stack([i, j, 0 * i])) - sphere.centre
+    used = []
+    for k in range(shape[2]):
+        offsets = plane + k * affine[:3, 2]
+        squares = offsets**2
+        inside = (squares @ half_axes**-2 <= 1) & (squares @ np.ones(3) <= limit**2)
+        used.append(k * len(plane) + np.flatnonzero(inside & (offsets[:, 2] >= -depth)))
+    return Grid(affine, shape, np.concatenate(used))
+
+
+def clear_of_sensors(
+    positions: Array, centre: Array, sensors: Array, clearance: float = _CLEARANCE
+) -> Array:
+    """Which positions lie under the nearest MEG sensor, where a sphere's field is defined."""
+    clear = np.ones(len(positions), bool)
+    if not len(sensors):
+        return clear
+    heights = np.linalg.norm(sensors - centre, axis=1)
+    for first in range(0, len(positions), 8192):
+        offsets = positions[first : first + 8192] - centre
+        radii = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+        high = np.flatnonzero(radii > heights.min() - clearance)
+        cosines = offsets[high] @ ((sensors - centre) / heights[:, None]).T / radii[high, None]
+        nearest = cosines.argmax(axis=1)
+        is_covered = cosines.max(axis=1, initial=-1) > 0.9
+        clear[first + high] = ~is_covered | (radii[high] < heights[nearest] - clearance)
+    return clear
+
+
+def _box(corners: Array, spacing: float, head_to_mri: Array) -> tuple[Array, tuple[int, ...]]:
+    low, high = np.floor(corners.min(axis=0) / spacing), np.ceil(corners.max(axis=0) / spacing)
+    affine = np.linalg.inv(head_to_mri) @ affine_of(spacing * np.eye(3), spacing * low)
+    return affine, tuple(int(n) for n in high - low + 1)

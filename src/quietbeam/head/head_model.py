@@ -1,0 +1,216 @@
+"""Head models: which channels they serve, where sources can be, and what fields those make."""
+
+import os
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from ..base.errors import InputError, check_choice
+from ..base.notes import choose, warn
+from ..base.types import Array
+from .anatomy import Anatomy, inner_skull
+from .coils import SphereCoils, has_known_coils, sphere_coils
+from .conductor import Sphere, find_sphere, head_sphere, local_centres, warn_if_unplaced
+from .frames import move
+from .geometry import Geometry
+from .grid import Grid, box_grid, brain_grid, clear_of_sensors
+from .solver import solve
+
+
+@dataclass(frozen=True)
+class Spheres:
+    """MEG from our own kernel (``coils``), and whatever is left from MNE's layered sphere."""
+
+    geometry: Geometry
+    head_to_mri: Array
+    sphere: Sphere
+    limit: float  # how far from the centre a source may be
+    coils: SphereCoils | None
+    conductor: Any
+
+    @property
+    def ch_names(self) -> list[str]:
+        return [channel["ch_name"] for channel in self.geometry.meg + self.geometry.eeg]
+
+    @property
+    def on_demand(self) -> SphereCoils | None:
+        return None if self.geometry.eeg else self.coils
+
+    def volume(self) -> float:
+        return min(4.19 * self.limit**3, 3.6 * self.sphere.radius**3)
+
+    def grid(self, spacing: float) -> Grid:
+        limit = min(self.limit, self.sphere.radius)
+        grid = brain_grid(self.sphere, limit, spacing, self.head_to_mri)
+        clear = clear_of_sensors(grid.positions, self.sphere.centre, self.geometry.helmet)
+        return grid if clear.all() else grid.take(clear)
+
+    def contains(self, positions: Array) -> Array:
+        offsets = positions - self.sphere.centre
+        inside = np.einsum("ij,ij->i", offsets, offsets) <= self.limit**2
+        return inside & clear_of_sensors(positions, self.sphere.centre, self.geometry.helmet, 0.001)
+
+    def fields(self, positions: Array, margin: float = 0.0) -> tuple[Array, Array]:
+        """Indices of the positions inside the model, and their fields (n, 3, channels)."""
+        index = np.flatnonzero(self.contains(positions))
+        if not len(index):
+            return index, np.zeros((0, 3, len(self.ch_names)))
+        if self.on_demand:
+            return index, self.on_demand(positions[index])
+        rest = self.geometry.eeg if self.coils else self.geometry.meg + self.geometry.eeg
+        kept, gain = solve(self.geometry.info, rest, positions[index], self.conductor, np.eye(4))
+        if self.coils:
+            gain = np.concatenate([self.coils(positions[index[kept]]), gain], axis=2)
+        return index[kept], gain
+
+
+@dataclass(frozen=True)
+class Boundaries:
+    """A boundary-element model, solved by MNE."""
+
+    geometry: Geometry
+    head_to_mri: Array
+    conductor: Any
+    on_demand = None
+
+    @property
+    def ch_names(self) -> list[str]:
+        return [channel["ch_name"] for channel in self.geometry.meg + self.geometry.eeg]
+
+    @property
+    def _skull(self) -> Array:
+        surfaces = self.conductor["surfs"]
+        return next(s["rr"] for s in surfaces if s["id"] == FIFF.FIFFV_BEM_SURF_ID_BRAIN)
+
+    def volume(self) -> float:
+        return 0.52 * float(np.prod(np.ptp(self._skull, axis=0)))
+
+    def grid(self, spacing: float) -> Grid:
+        grid = box_grid(self._skull, spacing, self.head_to_mri)
+        return grid.take(self.contains(grid.positions))
+
+    def contains(self, positions: Array) -> Array:
+        """A quick first test, by the inner skull's convex hull."""
+        from scipy.spatial import Delaunay
+
+        return Delaunay(self._skull).find_simplex(move(self.head_to_mri, positions)) >= 0
+
+    def fields(self, positions: Array, margin: float = 0.0) -> tuple[Array, Array]:
+        """Indices of the positions ``margin`` inside the inner skull, and their fields."""
+        info, channels = self.geometry.info, self.geometry.meg + self.geometry.eeg
+        return solve(info, channels, positions, self.conductor, self.head_to_mri, margin)
+
+
+HeadModel = Spheres | Boundaries
+
+
+def make_head_model(
+    geometry: Geometry, choice: Any, head_to_mri: Array | None, anatomy: Anatomy | None
+) -> HeadModel:
+    """The head model that a ``head_model`` argument names."""
+    choice = _resolve(choice)
+    frame = np.eye(4) if head_to_mri is None else head_to_mri
+    if isinstance(choice, str):
+        return _fitted(geometry, frame, choice == "local-spheres", anatomy)
+    warn_if_unplaced(geometry)
+    if choice["is_sphere"]:
+        return _given_sphere(geometry, frame, choice)
+    if head_to_mri is None:
+        raise InputError(
+            "A BEM is in the MRI's frame, so it needs the coregistration. "
+            'Give trans (a -trans.fif file, or "fsaverage") or anatomy.'
+        )
+    if geometry.meg and geometry.info.get("dev_head_t") is None:
+        raise InputError('A BEM needs the head\'s position in the helmet. Set info["dev_head_t"].')
+    layers = len(choice["surfs"])
+    if layers < 3:
+        geometry = _without_eeg(geometry, "A one-layer BEM", "a three-layer BEM")
+    choose("head_model", f"{layers}-layer BEM")
+    return Boundaries(geometry, frame, choice)
+
+
+def _resolve(choice: Any) -> Any:
+    """One of our names, or a conductor model."""
+    if choice is None:
+        return "sphere"
+    if isinstance(choice, mne.bem.ConductorModel) or (
+        isinstance(choice, str) and choice in ("sphere", "local-spheres")
+    ):
+        return choice
+    if not isinstance(choice, str | os.PathLike):
+        raise InputError(
+            'head_model must be "sphere", "local-spheres", an MNE conductor model or a BEM file, '
+            f"not {type(choice).__name__}. Solve BEM surfaces with mne.make_bem_solution."
+        )
+    if not Path(choice).suffix and not Path(choice).is_file():
+        check_choice("head model", choice, ("sphere", "local-spheres", "a -bem-sol.fif file"))
+    try:
+        return mne.read_bem_solution(choice, verbose="error")
+    except Exception as error:  # MNE's reader fails in many ways on a damaged file
+        raise InputError(
+            f"Cannot read a BEM solution from {choice}: {error}. Give a -bem-sol.fif file."
+        ) from error
+
+
+def _without_eeg(geometry: Geometry, model: str, remedy: str) -> Geometry:
+    if geometry.eeg and not geometry.meg:
+        raise InputError(f"{model} cannot model EEG. Give {remedy}.")
+    if geometry.eeg:
+        warn(
+            f"{model} cannot model EEG, so the EEG channels are left out. For both, give {remedy}."
+        )
+    return replace(geometry, eeg=[])
+
+
+def _fitted(geometry: Geometry, frame: Array, is_local: bool, anatomy: Anatomy | None) -> Spheres:
+    if is_local and not geometry.meg:
+        raise InputError('Local spheres are for MEG. For EEG, use "sphere" or a three-layer BEM.')
+    sphere = head_sphere(geometry)
+    centres, coils = sphere.centre, None
+    if is_local:
+        anatomy = anatomy or Anatomy.from_template(geometry.info)
+        if anatomy is None:
+            raise InputError(
+                "Local spheres need the head's shape: digitised points, fiducials or anatomy. "
+                'Use head_model="sphere".'
+            )
+        centres = local_centres(inner_skull(anatomy), geometry.helmet)
+    if geometry.meg and (is_local or has_known_coils(geometry.meg)):
+        coils = sphere_coils(geometry.info, geometry.meg, centres, sphere.centre)
+    conductor, limit = None, 1.15 * sphere.radius  # a real cortex pokes out of the scalp's sphere
+    if geometry.eeg:
+        conductor = _layered(tuple(sphere.centre), sphere.radius)
+        limit = conductor["layers"][0]["rad"]
+    elif coils is None:
+        conductor = mne.make_sphere_model(sphere.centre, None, verbose="error")
+    choose("head_model", "local spheres" if is_local else "sphere")
+    return Spheres(geometry, frame, sphere, limit, coils, conductor)
+
+
+@lru_cache(maxsize=8)
+def _layered(centre: tuple[float, ...], radius: float) -> Any:
+    return mne.make_sphere_model(centre, radius, verbose="error")
+
+
+def _given_sphere(geometry: Geometry, frame: Array, conductor: Any) -> Spheres:
+    centre = np.array(conductor["r0"], float)
+    if not np.linalg.norm(centre) < 0.5 or (conductor.radius or 0) > 0.5:
+        raise InputError("The sphere model is larger than any head. Give it in metres.")
+    if conductor["layers"]:
+        limit = conductor["layers"][0]["rad"]
+        sphere = Sphere(centre, conductor.radius, "model")
+    else:
+        geometry = _without_eeg(geometry, "A sphere without layers", "the sphere a head_radius")
+        sphere = replace(find_sphere(geometry), centre=centre)
+        limit = 1.15 * sphere.radius
+    coils = None
+    if geometry.meg and has_known_coils(geometry.meg):
+        coils = sphere_coils(geometry.info, geometry.meg, centre, centre)
+    choose("head_model", "sphere")
+    choose("sphere_centre_mm", [round(1e3 * float(x), 1) for x in centre], "Given.")
+    return Spheres(geometry, frame, sphere, limit, coils, conductor)

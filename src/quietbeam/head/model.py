@@ -1,0 +1,149 @@
+"""From a user's choice of head model and source space to locations and their fields."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from ..base.errors import InputError
+from ..base.notes import warn
+from ..base.types import Array
+from .anatomy import Anatomy
+from .frames import is_rigid, move, read_head_to_mri
+from .geometry import read_geometry
+from .grid import Grid, check_size, check_spacing
+from .head_model import HeadModel, make_head_model
+
+_DEFAULT_SPACING = 0.005
+_SKULL_MARGIN = 0.005  # a BEM is inaccurate near its surface; MNE's grids keep the same distance
+
+
+@dataclass(frozen=True)
+class Model:
+    """Locations, as a grid or as source spaces in the head frame, and fields (n, 3, channels)."""
+
+    info: Any
+    ch_names: list[str]
+    positions: Array
+    gain: Array | Callable[[Array], Array]
+    grid: Grid | None
+    src: Any
+    head_to_mri: Array
+    anatomy: Anatomy | None
+
+
+def build_model(
+    info: Any,
+    spacing: float,
+    head_model: Any,
+    src: Any,
+    trans: Any,
+    anatomy: Anatomy | None,
+    *,
+    copies: int,
+    lazy: bool,
+) -> Model:
+    """Do the work of `make_forward`. If ``lazy``, fields stay a function where they can."""
+    check_spacing(spacing)
+    if src is not None and spacing != _DEFAULT_SPACING:
+        raise InputError("spacing would be ignored, because src fixes the locations. Give one.")
+    geometry = read_geometry(info)
+    known, anatomy = _coregistration(trans, anatomy)
+    head = make_head_model(geometry, head_model, known, anatomy)
+    gain_bytes = 0 if lazy and head.on_demand else copies * 24 * len(head.ch_names)
+    grid = None
+    if src is None:
+        check_size(head.volume() / spacing / spacing / spacing, gain_bytes)
+        subject = anatomy.subject if anatomy and known is not None else None
+        grid = replace(head.grid(float(spacing)), subject=subject)
+        positions = grid.positions
+    else:
+        src = _in_head_frame(src, known)
+        positions = np.concatenate([space["rr"][space["vertno"]] for space in src])
+        check_size(len(positions), gain_bytes)
+    gain: Array | Callable[[Array], Array]
+    if lazy and head.on_demand:
+        index, gain = np.flatnonzero(head.contains(positions)), head.on_demand
+    else:
+        index, gain = head.fields(positions, _SKULL_MARGIN if grid else 0.0)
+    _check_kept(len(index), len(positions), is_grid=grid is not None)
+    if len(index) < len(positions):
+        positions = positions[index]
+        if grid is None:
+            _restrict(src, index)
+        else:
+            grid = grid.take(index)
+    return Model(
+        geometry.info, head.ch_names, positions, gain, grid, src, head.head_to_mri, anatomy
+    )
+
+
+def head_model_of(info: Any, head_model: Any, trans: Any) -> HeadModel:
+    """The head model alone, for fields at single points."""
+    return make_head_model(read_geometry(info), head_model, *_coregistration(trans, None))
+
+
+def _coregistration(trans: Any, anatomy: Any) -> tuple[Array | None, Anatomy | None]:
+    """The rigid head-to-MRI affine, if one is known, and the anatomy."""
+    if anatomy is not None and not isinstance(anatomy, Anatomy):
+        raise InputError("anatomy must be an Anatomy: see Anatomy.from_subject.")
+    own = anatomy.head_to_mri if anatomy and is_rigid(anatomy.head_to_mri) else None
+    if trans is None:
+        return own, anatomy
+    given = read_head_to_mri(trans)
+    if own is not None and not np.allclose(own, given, atol=1e-4):
+        raise InputError("trans differs from the coregistration of anatomy. Give only one.")
+    if anatomy is None and isinstance(trans, str) and trans == "fsaverage":
+        anatomy = Anatomy(given, np.eye(4), np.eye(4), approximate=True)
+    return given, anatomy
+
+
+def _in_head_frame(src: Any, head_to_mri: Array | None) -> Any:
+    """A copy of the source spaces, moved to the head frame."""
+    if isinstance(src, str | os.PathLike):
+        try:
+            src = mne.read_source_spaces(src, verbose="error")
+        except Exception as error:  # MNE's reader fails in many ways on a damaged file
+            raise InputError(f"Cannot read the source space {src}: {error}.") from error
+    elif isinstance(src, mne.SourceSpaces):
+        src = src.copy()
+    else:
+        raise InputError("src must be an mne.SourceSpaces or the path of a -src.fif file.")
+    for space in src:
+        if space["coord_frame"] == FIFF.FIFFV_COORD_HEAD:
+            continue
+        if head_to_mri is None and (space["type"] != "discrete" or space.get("subject_his_id")):
+            raise InputError(
+                "The source space is in an MRI's frame, so it needs the coregistration. "
+                'Give trans (a -trans.fif file, or "fsaverage") or anatomy.'
+            )
+        to_head = np.eye(4) if head_to_mri is None else np.linalg.inv(head_to_mri)
+        space["rr"] = move(to_head, space["rr"])
+        space["nn"] = space["nn"] @ to_head[:3, :3].T
+        space["coord_frame"] = FIFF.FIFFV_COORD_HEAD
+    return src
+
+
+def _check_kept(kept: int, total: int, *, is_grid: bool) -> None:
+    if not kept:
+        raise InputError(
+            "No source location lies inside the head model. Check that positions are in metres, "
+            "and the coregistration."
+        )
+    if kept < total and not is_grid:
+        warn(f"{total - kept} of {total} source locations lie outside the head model: left out.")
+
+
+def _restrict(src: Any, index: Array) -> None:
+    first = 0
+    for space in src:
+        keep = np.isin(first + np.arange(len(space["vertno"])), index)
+        first += len(keep)
+        space["inuse"][space["vertno"][~keep]] = 0
+        space["vertno"], space["nuse"] = space["vertno"][keep], int(keep.sum())
+        if space.get("patch_inds") is not None:
+            space["patch_inds"] = space["patch_inds"][keep]

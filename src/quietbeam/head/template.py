@@ -1,0 +1,93 @@
+"""Fitting the fsaverage head to a digitised one."""
+
+from functools import cache
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.types import Array
+from .conductor import find_sphere, without_face
+from .frames import affine_of, mne_data, move
+from .geometry import fiducial_frame, read_geometry
+
+# Expected errors, in metres, that weigh the evidence. Labs place the ear points differently,
+# and scalp points are not independent, so all of them together count as a fixed number.
+_FIDUCIAL_ERROR = 0.008
+_SCALP_ERROR = 0.003
+_SCALP_POINTS = 40
+_SHAPE_SPREAD = 0.05  # of one axis's scale about the mean of the three
+
+
+def fit_template(info: Any) -> Array | None:
+    """The affine from the head frame to fsaverage: a rotation, a shift and three scales.
+
+    MNE's Coregistration does the same job, but needs a subjects directory and takes seconds.
+    """
+    try:
+        geometry = read_geometry(info)
+        sphere = find_sphere(geometry)
+    except InputError:
+        return None
+    if sphere.basis == "helmet" or geometry.fiducials is None:
+        return None
+    origin, axes, size = fiducial_frame(geometry.fiducials)
+    target, target_axes, target_size = fiducial_frame(_fiducials())
+    linear = np.mean(target_size / size) * target_axes.T @ axes
+    affine = affine_of(linear, target - linear @ origin)
+    if sphere.basis == "fiducials":
+        scalp = sphere.centre + sphere.radius * axes[2:]  # a typical head's vertex
+    else:
+        scalp = without_face(np.vstack([geometry.shape, geometry.electrodes]))
+    affine = _refine(affine, geometry.fiducials, scalp[:: 1 + len(scalp) // 150])
+    scales = np.linalg.svd(affine[:3, :3], compute_uv=False)
+    return affine if scales[0] < 1.5 * scales[2] and 0.6 < scales[1] < 2.5 else None
+
+
+@cache
+def template_points(surface: str) -> Array:
+    """Vertices of fsaverage's "head" or "inner_skull-bem", in MNI space, in metres."""
+    return _surface(surface)["rr"]
+
+
+@cache
+def _surface(name: str) -> dict[str, Any]:
+    return mne.read_bem_surfaces(mne_data(f"fsaverage/fsaverage-{name}.fif"), verbose="error")[0]
+
+
+@cache
+def _fiducials() -> Array:
+    points = mne.io.read_fiducials(mne_data("fsaverage/fsaverage-fiducials.fif"), verbose="error")
+    return np.array([point["r"] for point in sorted(points[0], key=lambda p: p["ident"])], float)
+
+
+def _refine(affine: Array, fiducials: Array, scalp: Array) -> Array:
+    """Iterate closest points: each step solves for a small turn, shift and stretch."""
+    vertices, normals = _surface("head")["rr"], _surface("head")["nn"]
+    half_squares = (vertices**2).sum(axis=1) / 2
+    targets, unit = np.repeat(_fiducials(), 3, axis=0), np.tile(np.eye(3), (3, 1))
+    prior = np.hstack([np.zeros((3, 6)), np.eye(3) - 1 / 3]) / _SHAPE_SPREAD
+    stretch = np.zeros(3)
+    for _ in range(15):
+        points = move(affine, scalp)
+        nearest = (points @ vertices.T - half_squares).argmax(axis=1)
+        design, gaps = _rows(points, vertices[nearest], normals[nearest])
+        weights = np.sqrt(min(1, _SCALP_POINTS / len(scalp)) / (1 + (gaps / 0.008) ** 2))
+        weights /= _SCALP_ERROR
+        marks, mark_gaps = _rows(np.repeat(move(affine, fiducials), 3, axis=0), targets, unit)
+        step = np.linalg.lstsq(
+            np.vstack([design * weights[:, None], marks / _FIDUCIAL_ERROR, prior]),
+            np.hstack([gaps * weights, mark_gaps / _FIDUCIAL_ERROR, -prior[:, 6:] @ stretch]),
+        )[0]
+        half_turn = np.cross(np.eye(3), step[:3] / 2)
+        turn = np.linalg.solve(np.eye(3) - half_turn, np.eye(3) + half_turn)
+        affine = affine_of(np.exp(step[6:, None]) * turn, step[3:6]) @ affine
+        stretch += step[6:]
+    return affine
+
+
+def _rows(points: Array, targets: Array, directions: Array) -> tuple[Array, Array]:
+    """How each point's gap along its direction changes with the nine parameters, and that gap."""
+    design = np.hstack([np.cross(points, directions), directions, points * directions])
+    return design, ((targets - points) * directions).sum(axis=1)
