@@ -83,7 +83,11 @@ class Grid:
 
 def check_spacing(spacing: Any) -> None:
     """Refuse a spacing that is no length in metres."""
-    if isinstance(spacing, bool) or not isinstance(spacing, Real) or not 0 < spacing < np.inf:
+    if (
+        isinstance(spacing, bool)
+        or not isinstance(spacing, Real)
+        or not 0 < float(spacing) < np.inf
+    ):
         raise InputError(f"spacing must be a positive number of metres, not {spacing!r}.")
     if float(spacing) > 0.05:
         raise InputError(

@@ -11,7 +11,7 @@ from ..base.types import Array
 _TILE = 128  # sources at a time: their sums stay in the first-level cache
 
 
-@compiled(fastmath=True, error_model="numpy")
+@compiled(fastmath=True)
 def _fill(
     sources: Array, points: Array, normals: Array, edges: Array, centres: Array, out: Array
 ) -> None:

@@ -1,0 +1,35 @@
+"""The works that methods paragraphs cite."""
+
+REFERENCES = {
+    "cheyne2006": "Cheyne D, Bakhtazad L, Gaetz W (2006). Spatiotemporal mapping of cortical "
+    "activity accompanying voluntary movements using an event-related beamforming approach. "
+    "Human Brain Mapping 27:213-229.",
+    "gramfort2013": "Gramfort A, Luessi M, Larson E, et al. (2013). MEG and EEG data analysis "
+    "with MNE-Python. Frontiers in Neuroscience 7:267.",
+    "huang1999": "Huang MX, Mosher JC, Leahy RM (1999). A sensor-weighted overlapping-sphere head "
+    "model and exhaustive head model comparison for MEG. Physics in Medicine and Biology "
+    "44:423-440.",
+    "moiseev2011": "Moiseev A, Gaspar JM, Schneider JA, Herdman AT (2011). Application of "
+    "multi-source minimum variance beamformers for reconstruction of correlated neural activity. "
+    "NeuroImage 58:481-496.",
+    "moiseev2015": "Moiseev A, Doesburg SM, Grunau RE, Ribary U (2015). Minimum variance "
+    "beamformer weights revisited. NeuroImage 120:201-213.",
+    "nagarajan2007": "Nagarajan SS, Attias HT, Hild KE, Sekihara K (2007). A probabilistic "
+    "algorithm for robust interference suppression in bioelectromagnetic sensor data. Statistics "
+    "in Medicine 26:3886-3910.",
+    "nichols2002": "Nichols TE, Holmes AP (2002). Nonparametric permutation tests for functional "
+    "neuroimaging: a primer with examples. Human Brain Mapping 15:1-25.",
+    "robinson1999": "Robinson SE, Vrba J (1999). Functional neuroimaging by synthetic aperture "
+    "magnetometry (SAM). In Recent Advances in Biomagnetism, 302-305. Tohoku University Press.",
+    "sarvas1987": "Sarvas J (1987). Basic mathematical and electromagnetic concepts of the "
+    "biomagnetic inverse problem. Physics in Medicine and Biology 32:11-22.",
+    "sekihara2001": "Sekihara K, Nagarajan SS, Poeppel D, Marantz A, Miyashita Y (2001). "
+    "Reconstructing spatio-temporal activities of neural sources using an MEG vector beamformer "
+    "technique. IEEE Transactions on Biomedical Engineering 48:760-771.",
+    "sekihara2006": "Sekihara K, Hild KE, Nagarajan SS (2006). A novel adaptive beamformer for MEG "
+    "source reconstruction effective when large background brain activities exist. IEEE "
+    "Transactions on Biomedical Engineering 53:1755-1764.",
+    "vanveen1997": "Van Veen BD, van Drongelen W, Yuchtman M, Suzuki A (1997). Localization of "
+    "brain electrical activity via linearly constrained minimum variance spatial filtering. IEEE "
+    "Transactions on Biomedical Engineering 44:867-880.",
+}

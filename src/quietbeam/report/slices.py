@@ -1,0 +1,181 @@
+"""Data for the slice browser.
+
+Volumes go into the page in their own voxels, and the browser resamples only the three slices
+that it shows. Resampling whole volumes here, as nilearn's viewer does, takes seconds.
+"""
+
+import base64
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.types import Array
+from ..head.anatomy import Anatomy, head_to
+from ..head.frames import affine_of, move
+from ..head.volume import rasterise
+
+_LEVELS, _ABSENT = 4000, -32768
+_MOST_VOXELS = 9_000_000
+_TO_MM = np.diag([1e3, 1e3, 1e3, 1])
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A named position (head frame, metres), and the name of the image to show it on."""
+
+    name: str
+    position: Array
+    image: str | None = None
+
+
+class Volumes:
+    """The compressed volumes of a page, each held once."""
+
+    def __init__(self) -> None:
+        self.encoded: list[str] = []
+
+    def add(self, data: Array, affine: Array) -> dict[str, Any]:
+        """Hold a volume whose voxels ``affine`` takes to the shown frame in mm; describe it."""
+        text = base64.b64encode(zlib.compress(data.tobytes(order="C"), 1)).decode()
+        if text not in self.encoded:
+            self.encoded.append(text)
+        to_voxel = np.linalg.inv(affine)[:3].tolist()
+        return dict(id=self.encoded.index(text), shape=data.shape, to_voxel=to_voxel)
+
+
+def browser_data(
+    images: Mapping[str, Any], marks: Sequence[Mark], threshold: float | None, volumes: Volumes
+) -> dict[str, Any]:
+    """What the page's script needs in order to show the images."""
+    first = next(iter(images.values()))
+    anatomy = first.anatomy
+    frame, background, about = _background(anatomy)
+    to_frame = head_to(frame, anatomy)
+    positions = first.layout.positions
+    sample = 1e3 * move(to_frame, positions[:: 1 + len(positions) // 50_000])
+    middle = (sample.min(axis=0) + sample.max(axis=0)) / 2
+    half = np.maximum(np.ptp(sample, axis=0) / 2 + 12, 40)
+    box = np.array([np.floor(middle - half), np.ceil(middle + half)])
+    layers = [
+        _layer(name, image, to_frame, marks, threshold, volumes) for name, image in images.items()
+    ]
+    names = list(images)
+    return dict(
+        about=about,
+        box=box.tolist(),
+        background=background and volumes.add(*_cropped(*background, box)),
+        layers=layers,
+        marks=[
+            dict(
+                name=mark.name,
+                at=(1e3 * move(to_frame, mark.position)).tolist(),
+                layer=None if mark.image is None else names.index(mark.image),
+            )
+            for mark in marks
+        ],
+        frames=_readouts(anatomy, to_frame),
+    )
+
+
+def _layer(
+    name: str,
+    image: Any,
+    to_frame: Array,
+    marks: Sequence[Mark],
+    threshold: float | None,
+    volumes: Volumes,
+) -> dict[str, Any]:
+    values = np.asarray(image.values)
+    if values.ndim != 1:
+        raise InputError("Slices show one value at each location. Choose a time first.")
+    data, mask, affine = rasterise(image.layout, values, to_frame)
+    sizes = np.abs(np.where(np.isfinite(values), values, 0))
+    top = float(sizes.max()) or 1.0
+    if threshold is None:
+        heights = [
+            sizes[_nearest(image.layout.positions, mark.position)]
+            for mark in marks
+            if mark.image in (None, name)
+        ]
+        floor = float(np.median(sizes))
+        lowest = max(min(heights, default=top) - floor, 0.15 * (top - floor))
+        threshold = floor + min(0.5 * (top - floor), 0.75 * lowest)
+    levels = np.where(mask, np.rint(data / top * _LEVELS), _ABSENT).astype("<i2")
+    return dict(
+        volumes.add(levels, _TO_MM @ affine),
+        name=name,
+        unit=top / _LEVELS,
+        top=top,
+        threshold=float(threshold),
+        signed=bool((values < -0.02 * top).any()),
+        peak=(1e3 * move(to_frame, image.layout.positions[sizes.argmax()])).tolist(),
+    )
+
+
+def _nearest(positions: Array, point: Array) -> int:
+    return int((np.einsum("ij,ij->i", positions, positions) - 2 * (positions @ point)).argmin())
+
+
+def _readouts(anatomy: Anatomy | None, to_frame: Array) -> list[dict[str, Any]]:
+    """For each frame that a position is quoted in, its name and the map from the shown frame."""
+    frames = {"Head": "head"}
+    if anatomy is not None and not anatomy.approximate:
+        frames["MRI (scanner)"] = "mri"
+    if anatomy is not None and anatomy.mri_to_mni is not None:
+        frames["MNI (approximate)" if anatomy.approximate else "MNI"] = "mni"
+    back = np.linalg.inv(_TO_MM @ to_frame)
+    return [
+        dict(name=name, affine=(_TO_MM @ head_to(frame, anatomy) @ back)[:3].tolist())
+        for name, frame in frames.items()
+    ]
+
+
+def _background(anatomy: Anatomy | None) -> tuple[str, tuple[Array, Array] | None, str]:
+    """The frame to show, a volume with its affine in mm, and a sentence on what it is."""
+    if anatomy is None:
+        return "head", None, "There is no MRI or fitted template. Grey marks the scanned region."
+    if anatomy.approximate:
+        about = "Approximate: this is a template brain (MNI152), not the subject's own MRI."
+        return "mni152", _template(), about
+    import nibabel
+
+    try:
+        mri = nibabel.load(anatomy.mri_path)
+        return "mri", (np.asarray(mri.dataobj), mri.affine), "Shown on the subject's own MRI."
+    except Exception:  # moved, or damaged in one of many ways, since the analysis
+        return "mri", None, f"The MRI {anatomy.mri_path} cannot be read. Grey marks the scan."
+
+
+@cache
+def _template() -> tuple[Array, Array]:
+    import nibabel
+
+    spec = find_spec("nilearn")  # importing nilearn.datasets would take longer than the report
+    files = sorted(Path(str(spec and spec.origin)).parent.glob("datasets/data/mni_icbm152_t1*"))
+    if files:
+        image = nibabel.load(files[0])
+    else:
+        from nilearn.datasets import load_mni152_template
+
+        image = load_mni152_template()
+    return np.array(image.dataobj[::2, ::2, ::2]), image.affine @ np.diag([2, 2, 2, 1])
+
+
+def _cropped(data: Array, affine: Array, box: Array) -> tuple[Array, Array]:
+    """The part of a volume in a box, as 64 grey levels."""
+    corners = move(np.linalg.inv(affine), np.array(list(product(*box.T))))
+    low = np.floor(corners.min(axis=0)).astype(int).clip(0, np.array(data.shape[:3]) - 1)
+    high = np.maximum(np.ceil(corners.max(axis=0)).astype(int) + 1, low + 1)
+    step = int(np.ceil((np.prod(np.minimum(high, data.shape[:3]) - low) / _MOST_VOXELS) ** (1 / 3)))
+    part = data[*(slice(a, b, step) for a, b in zip(low, high, strict=True))]
+    white = np.percentile(part[::3, ::3, ::3], 99.5) or 1
+    grey = (part * np.float32(63 / white)).clip(0, 63).astype(np.uint8)
+    return grey, affine @ affine_of(step * np.eye(3), low)
