@@ -13,7 +13,7 @@ from .geometry import Geometry, fiducial_frame, read_geometry
 # A typical adult, in metres from the point between the ears: ear and nasion; the scalp's sphere.
 _FIDUCIAL_SIZE = np.array([0.075, 0.099])
 _CENTRE = np.array([0.0, 0.011, 0.047])
-_RADIUS = 0.093
+ADULT_RADIUS = 0.093
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def find_sphere(geometry: Geometry) -> Sphere:
     if sphere and (geometry.is_placed or _sits_in_helmet(sphere, geometry.helmet, 0.025)):
         return sphere
     if helmet := _helmet_sphere(geometry.helmet):
-        return Sphere(helmet.centre, min(_RADIUS, helmet.radius - 0.005), "helmet")
+        return Sphere(helmet.centre, min(ADULT_RADIUS, helmet.radius - 0.005), "helmet")
     raise InputError(
         "The head cannot be placed: there is no usable head shape or set of fiducials, and the "
         "sensors do not outline a head. Give head_model=mne.make_sphere_model(centre, radius)."
@@ -129,8 +129,11 @@ def _scalp_sphere(points: Array, basis: str) -> Sphere | None:
             return None
         centre, radius = _least_squares(kept)
         kept = points[np.abs(np.linalg.norm(points - centre, axis=1) - radius) < 0.03]
-    plausible = 0.04 < radius < 0.125 and len(kept) >= 8 and _outlines(kept, radius)
-    return Sphere(centre, radius, basis) if plausible else None
+    if not 0.04 < radius < 0.125 or len(kept) < 8:
+        return None
+    # A fit to half a head is centimetres off: points must reach both sides, front, back and top.
+    reach = [*(kept - centre).max(axis=0), *(centre - kept).max(axis=0)[:2]]
+    return Sphere(centre, radius, basis) if min(reach) > 0.5 * radius else None
 
 
 def _fiducial_sphere(fiducials: Array | None) -> Sphere | None:
@@ -138,7 +141,7 @@ def _fiducial_sphere(fiducials: Array | None) -> Sphere | None:
         return None
     origin, axes, size = fiducial_frame(fiducials)
     scale = float(np.mean(size / _FIDUCIAL_SIZE))
-    return Sphere(origin + scale * _CENTRE @ axes, scale * _RADIUS, "fiducials")
+    return Sphere(origin + scale * _CENTRE @ axes, scale * ADULT_RADIUS, "fiducials")
 
 
 def _helmet_sphere(sensors: Array) -> Sphere | None:

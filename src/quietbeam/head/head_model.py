@@ -1,6 +1,7 @@
 """Head models: which channels they serve, where sources can be, and what fields those make."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -15,7 +16,14 @@ from ..base.notes import choose, warn
 from ..base.types import Array
 from .anatomy import Anatomy, inner_skull
 from .coils import SphereCoils, has_known_coils, sphere_coils
-from .conductor import Sphere, find_sphere, head_sphere, local_centres, warn_if_unplaced
+from .conductor import (
+    ADULT_RADIUS,
+    Sphere,
+    find_sphere,
+    head_sphere,
+    local_centres,
+    warn_if_unplaced,
+)
 from .frames import move
 from .geometry import Geometry
 from .grid import Grid, box_grid, brain_grid, clear_of_sensors
@@ -206,7 +214,9 @@ def _given_sphere(geometry: Geometry, frame: Array, conductor: Any) -> Spheres:
         sphere = Sphere(centre, conductor.radius, "model")
     else:
         geometry = _without_eeg(geometry, "A sphere without layers", "the sphere a head_radius")
-        sphere = replace(find_sphere(geometry), centre=centre)
+        sphere = Sphere(centre, ADULT_RADIUS, "model")
+        with suppress(InputError):  # the radius only bounds the grid
+            sphere = replace(find_sphere(geometry), centre=centre)
         limit = 1.15 * sphere.radius
     coils = None
     if geometry.meg and has_known_coils(geometry.meg):
