@@ -1,0 +1,127 @@
+"""Saving and loading results: HDF5 arrays, described by one JSON document. See docs/saving.md."""
+
+import json
+import pkgutil
+from dataclasses import fields
+from importlib import import_module
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.files import PathLike, atomic_file
+from ..base.notes import Notes
+from ..base.types import Array
+from ..head.anatomy import Anatomy
+from ..head.layout import Layout
+from ..sensors.space import SensorSpace
+
+FORMAT = 1
+FILE_NAME = "result.h5"
+
+
+class Record:
+    """Base of the frozen dataclasses that results are made of. Their arrays are read-only.
+
+    A record is saved under the names of its class and fields. Renaming either, or adding a field
+    without a default, needs a new format and a migration.
+    """
+
+    kinds: ClassVar[dict[str, type]] = {
+        kind.__name__: kind for kind in (Notes, Anatomy, Layout, SensorSpace)
+    }
+
+    def __init_subclass__(cls) -> None:
+        if Record.kinds.setdefault(cls.__name__, cls).__module__ != cls.__module__:
+            raise TypeError(f"There is already a saved kind named {cls.__name__}.")
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray) and value.flags.writeable:
+                view = value.view()
+                view.flags.writeable = False
+                object.__setattr__(self, name, view)
+
+
+class Saveable(Record):
+    """A record that can stand alone in a file."""
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write to a file ending in ``.h5``, or to ``result.h5`` in a folder. Return the file."""
+        import h5py
+
+        from .. import __version__
+
+        target = _file(path)
+        arrays: dict[int, tuple[str, Array]] = {}
+        contents = json.dumps(_encode(self, arrays))
+        with atomic_file(target, overwrite=overwrite) as scratch, h5py.File(scratch, "w") as file:
+            file.attrs.update(format="quietbeam", format_version=FORMAT, written_by=__version__)
+            file["contents"] = contents
+            for name, array in arrays.values():
+                file.create_dataset(name, data=array, fletcher32=array.size > 1)
+        return target
+
+
+def load(path: PathLike) -> Any:
+    """Read a result or filters from the file or folder that ``save`` wrote."""
+    import h5py
+
+    source = Path(path) if Path(path).is_file() else _file(path)
+    if not source.is_file():
+        raise InputError(f"There is no {source}. Give the file or folder that was passed to save.")
+    package = import_module(__package__)
+    for module in pkgutil.walk_packages(package.__path__, f"{__package__}."):
+        import_module(module.name)
+    try:
+        with h5py.File(source, "r") as file:
+            version = int(file.attrs["format_version"])
+            if version <= FORMAT:
+                return _decode(json.loads(file["contents"][()]), file)
+    except (OSError, KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{source} is damaged, was not saved by quietbeam, or needs a newer one ({error})."
+        ) from error
+    raise InputError(f"{source} has format {version}, and this release reads {FORMAT}. Upgrade it.")
+
+
+def _file(path: PathLike) -> Path:
+    path = Path(path)
+    return path if path.suffix == ".h5" and not path.is_dir() else path / FILE_NAME
+
+
+def _encode(value: Any, arrays: dict[int, tuple[str, Array]]) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, Path):
+        return str(value)
+    if isinstance(value, np.ndarray):
+        return {"array": arrays.setdefault(id(value), (f"arrays/{len(arrays)}", value))[0]}
+    if isinstance(value, list):
+        return [_encode(item, arrays) for item in value]
+    if isinstance(value, tuple):
+        return {"tuple": _encode(list(value), arrays)}
+    if isinstance(value, dict):
+        return {"dict": [_encode([key, item], arrays) for key, item in value.items()]}
+    if type(value).__name__ not in Record.kinds:
+        raise InputError(f"Cannot save a {type(value).__name__}. Use plain values in the settings.")
+    parts = {field.name: _encode(getattr(value, field.name), arrays) for field in fields(value)}
+    return {"kind": type(value).__name__, "fields": parts}
+
+
+def _decode(node: Any, file: Any) -> Any:
+    match node:
+        case list():
+            return [_decode(item, file) for item in node]
+        case {"array": name}:
+            return np.asarray(file[name])
+        case {"tuple": items}:
+            return tuple(_decode(items, file))
+        case {"dict": pairs}:
+            return dict(_decode(pairs, file))
+        case {"kind": kind, "fields": parts}:
+            return Record.kinds[kind](**{name: _decode(part, file) for name, part in parts.items()})
+    return node

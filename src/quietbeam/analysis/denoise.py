@@ -1,0 +1,59 @@
+"""Prewhitening and partitioned factor analysis as cleaners of sensor data."""
+
+from typing import Any
+
+from ..base.errors import InputError
+from ..core.pfa import PFA
+from ..core.prewhitening import Prewhitening
+from ..sensors.channels import SENSOR_TYPES
+from ..sensors.names import locate
+from .contrast import Question, prepare_contrast
+from .methods import as_method
+
+
+def denoise(
+    data: Any,
+    *,
+    active: Any,
+    control: Any,
+    band: Any = None,
+    response: str = "evoked",
+    method: Any = "prewhitening",
+) -> Any:
+    """Return a copy of the data that keeps only what sets the active window apart from the control.
+
+    Parameters
+    ----------
+    data, active, control, band, response
+        As in `localize`. The band selects what the cleaner is learnt from; the copy is not
+        filtered.
+    method : str or options
+        ``"prewhitening"`` or ``"pfa"``, or an instance of either class.
+
+    Notes
+    -----
+    Projectors are applied in the copy, and EEG has the average reference. MEG and EEG channels
+    that were left out are unchanged, and marked as bad. The copy has low rank: localise the
+    original instead.
+    """
+    options = as_method(method)
+    if not isinstance(options, Prewhitening | PFA):
+        raise InputError(
+            f"The method {options.name!r} cannot denoise. Use 'prewhitening' or 'pfa'."
+        )
+    contrast = prepare_contrast(Question.of(data, active, control, band, response))
+    space = contrast.space
+    cleaner = space.expand(options.separate(contrast.evidence.moments)[1] @ space.matrix)
+
+    clean = data.copy()
+    if hasattr(clean, "load_data"):
+        clean.load_data()
+    sensors = [
+        clean.ch_names[i] for i, t in enumerate(clean.get_channel_types()) if t in SENSOR_TYPES
+    ]
+    clean.info["bads"] = list(
+        dict.fromkeys([*clean.info["bads"], *sorted(set(sensors) - set(space.ch_names))])
+    )
+    clean.apply_proj(verbose="error")
+    picks = locate(space.ch_names, clean.ch_names)
+    return clean.apply_function(lambda x: cleaner @ x, picks, channel_wise=False, verbose="error")

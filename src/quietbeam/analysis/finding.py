@@ -1,0 +1,145 @@
+"""Finding the sources: how many, where, and how sure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.notes import choose, warn
+from ..base.progress import step, track
+from ..base.types import Array
+from ..core.design import Design
+from ..core.grid import Grid
+from ..core.maxima import local_maxima
+from ..core.mcmv import residual_design
+from ..core.search import Search, Source, distinct
+from .fields import Fields
+from .statistics import Judge
+
+MOST_SOURCES = 8
+SPARE = 3  # further dipoles that may join a source that turns or is extended
+# A source must explain this share of what the stronger ones do. Less is what an imperfect head
+# model leaves of them, which is phase-locked too and would pass any test.
+MODEL_ERROR = 0.03
+
+
+class Found(NamedTuple):
+    """A source, with its topography in the reduced sensor space."""
+
+    source: Source
+    field: Array
+    p_value: float | None
+    radius: float | None
+
+
+@dataclass(frozen=True)
+class Finder:
+    """Searches a grid, and asks a judge. ``whitener`` is that of the best-fitting dipoles."""
+
+    fields: Fields
+    judge: Judge
+    whitener: Array
+    n_sources: int | None
+
+    @cached_property
+    def fit(self) -> Search:
+        """The search for the best-fitting dipoles."""
+        design = residual_design(self.whitener, self.judge.evidence.signal(self.whitener))
+        return Search(design, self.fields.then(self.whitener).grid())
+
+    def search_for(self, design: Design) -> Search:
+        """A search with other kernels."""
+        return Search(design, self.fields.then(design.basis).grid())
+
+    def jointly(self, search: Search) -> tuple[list[Found], list[Source]]:
+        """Add sources while they stand out. Return those to report, and all that were fitted."""
+        basis, most = search.design.basis, self.n_sources or MOST_SOURCES
+        sources: list[Source] = []
+        while len(distinct(sources)) < most and len(sources) < min(most + SPARE, len(basis) - 1):
+            with step(f"Source {len(sources) + 1}"):
+                grown = [*sources, search.propose(sources)]
+                if self.n_sources is None and not self._assess(grown, basis)[1]:
+                    break
+                sources = search.refit(grown)
+        while True:
+            verdicts = [self._assess(sources[: k + 1], basis) for k in range(len(sources))]
+            if self.n_sources is not None or all(stands for _, stands in verdicts):
+                break
+            del sources[max(k for k, (_, stands) in enumerate(verdicts) if not stands)]
+            sources = search.refit(sources)
+        kept = distinct(sources)[:most]
+        fields = _reduced(sources, basis)
+        p_values = [verdicts[k][0] for k in kept]
+        return self._report(
+            [sources[k] for k in kept], fields[kept], fields[kept], p_values
+        ), sources
+
+    def among_maxima(self, design: Design) -> list[Found]:
+        """Take an image's local maxima, from the top, if they stand out."""
+        grid = self.fields.then(design.basis).grid()
+        values = design.scan(grid.fields, grid.visible).values
+        peaks: list[Source] = []
+        fits: list[Source] = []
+        p_values = []
+        for index in local_maxima(grid.positions, values)[: MOST_SOURCES + (self.n_sources or 0)]:
+            peak = _summit(design, grid, grid.positions[index])
+            if len(distinct([*peaks, peak])) == len(peaks) or not peak.orientation.any():
+                continue
+            # What a peak stands for is removed as well as a dipole can, so it is not found twice.
+            fit = self.fit.propose(fits, peak.position)
+            asked = fit._replace(position=peak.position)
+            p_value, stands = self._assess([*fits, asked], self.whitener)
+            if stands or self.n_sources is not None:
+                peaks.append(peak)
+                fits.append(fit)
+                p_values.append(p_value)
+            if len(peaks) == (self.n_sources or MOST_SOURCES):
+                break
+        order = np.argsort([-peak.value for peak in peaks], kind="stable")
+        peaks, fits, p_values = ([items[k] for k in order] for items in (peaks, fits, p_values))
+        fields = _reduced(peaks, design.basis)
+        return self._report(peaks, fields, _reduced(fits, self.whitener), p_values)
+
+    def _assess(self, sources: Sequence[Source], basis: Array) -> tuple[float | None, bool]:
+        """The p-value of the last source given those before it, and whether it stands out."""
+        fields = _reduced(sources, basis)
+        gains = [self.judge.gain(field, fields[:k]) for k, field in enumerate(fields)]
+        is_leftover = gains[-1] < MODEL_ERROR * sum(gains[:-1]) or not fields[-1].any()
+        if is_leftover and self.n_sources is None:
+            return None, False
+        # Sources that a refit has hardly moved need no new permutations.
+        key = tuple(int(self.fit.grid.distances(s.position).argmin()) for s in sources[:-1])
+        p_value = self.judge.p_value(sources[-1].position, fields[-1], fields[:-1], key)
+        return p_value, self.judge.accepts(p_value, gains[-1])
+
+    def _report(
+        self, sources: list[Source], fields: Array, fitted: Array, p_values: list[float | None]
+    ) -> list[Found]:
+        if self.n_sources is None:
+            choose("number of sources", len(sources), "those that stand out from the background")
+            if len(sources) == MOST_SOURCES:
+                warn(f"The search stopped at {MOST_SOURCES} sources. Set n_sources to go on.")
+        elif len(sources) < self.n_sources:
+            warn(f"Only {len(sources)} separate peaks exist, of the {self.n_sources} asked for.")
+        found, floor = [], 0.0
+        for k in track(range(len(sources)), "Confidence radii"):
+            if (p_value := p_values[k]) is not None:  # in a step-down test, p never falls
+                p_value = floor = max(floor, p_value)
+            others = np.delete(fitted, k, axis=0)
+            radius = self.judge.radius(self.fit, sources[k].position, others)
+            found.append(Found(sources[k], fields[k], p_value, radius))
+        return found
+
+
+def _summit(design: Design, grid: Grid, start: Array) -> Source:
+    position, fields = grid.climb(lambda fields: design.scan(fields, grid.visible).values, start)
+    (value,), (orientation,) = design.scan(fields, grid.visible)
+    return Source(position, orientation, orientation @ fields[0], float(value))
+
+
+def _reduced(sources: Sequence[Source], basis: Array) -> Array:
+    """The sources' topographies, back from a basis in the reduced sensor space."""
+    fields = np.array([source.field for source in sources]).reshape(-1, len(basis))
+    return np.linalg.solve(basis.T, fields.T).T

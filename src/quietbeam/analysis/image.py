@@ -1,0 +1,62 @@
+"""One value per location."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..base.types import Array
+from ..head.anatomy import Anatomy
+from ..head.layout import Layout
+from .archive import Saveable
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Image(Saveable):
+    """A source image.
+
+    Attributes
+    ----------
+    values : ndarray, shape (locations,)
+    quantity : str
+        What the values are.
+    anatomy : Anatomy or None
+        How the head frame relates to an MRI and to MNI space.
+    """
+
+    layout: Layout
+    values: Array
+    quantity: str = ""
+    anatomy: Anatomy | None = None
+
+    @property
+    def positions(self) -> Array:
+        """The locations in metres, in the head frame."""
+        return self.layout.positions
+
+    def to_stc(self) -> Any:
+        """The image as an MNE source estimate with one time point."""
+        return self.layout.to_stc(self.values.copy())
+
+    def to_nifti(self, frame: str | None = None) -> Any:
+        """The image as a nibabel volume in the frame ``"head"``, ``"mri"`` or ``"mni"``.
+
+        The default is the subject's MRI if there is one, and otherwise the head frame.
+        """
+        from ..head.volume import to_nifti
+
+        return to_nifti(self.layout, self.values, self.anatomy, frame)
+
+    def plot(self, marks: Any = (), *, axes: Any = None) -> Any:
+        """Draw three maximum projections in the head frame, and return the Matplotlib figure.
+
+        Parameters
+        ----------
+        marks : array-like, shape (n, 3)
+            Positions to mark, in metres.
+        axes : three Matplotlib axes, optional
+        """
+        from .plotting import draw_projections
+
+        return draw_projections(self, marks, axes)
+
+    def __repr__(self) -> str:
+        return f"<Image of {self.quantity or 'values'} at {len(self.values)} locations>"

@@ -1,0 +1,98 @@
+"""What `localize` returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..base.notes import Notes
+from ..base.types import Array
+from .archive import Record, Saveable
+from .filters import Filters
+from .image import Image
+from .overview import Overview
+from .virtual import VirtualSensors
+
+
+@dataclass(frozen=True, eq=False)
+class Peak(Record):
+    """A source.
+
+    Attributes
+    ----------
+    position, orientation : ndarray, shape (3,)
+        In the head frame: metres, and a unit vector.
+    value : float
+        The image's value there.
+    moment : float or None
+        In A·m: the largest deflection of the average in the active window or, for a change of
+        power, the root of that change.
+    latency : float or None
+        The time of that deflection.
+    p_value : float or None
+        Family-wise over the whole image, given the stronger peaks. None without single trials.
+    radius : float or None
+        The 95 % confidence radius in metres. It covers noise, and excludes errors of the head
+        model and of coregistration. None without single trials.
+    """
+
+    position: Array
+    orientation: Array
+    value: float
+    moment: float | None = None
+    latency: float | None = None
+    p_value: float | None = None
+    radius: float | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Saveable):
+    """The sources of a response.
+
+    Attributes
+    ----------
+    peaks : tuple of Peak
+        Strongest first. Empty if nothing stands out.
+    image : Image
+        For a decrease too, larger values mean a larger change.
+    maps : tuple of Image
+        From a multi-source method, each peak's own image given the other sources.
+    sensors : VirtualSensors
+        The peaks' time courses, from noise-covariance weights.
+    filters : Filters
+        The method's weights at every location. A multi-source method has none of its own for a
+        whole grid, and gives those of `SAM`.
+    method, response : str
+        What was used.
+    notes : Notes
+        ``warnings``, and the automatic ``choices`` with their ``reasons``.
+    settings : dict
+        What is needed to run the analysis again.
+    """
+
+    peaks: tuple[Peak, ...]
+    image: Image
+    maps: tuple[Image, ...]
+    sensors: VirtualSensors
+    filters: Filters
+    overview: Overview
+    method: str
+    response: str
+    notes: Notes = field(default_factory=Notes)
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def time_courses(self) -> Array:
+        """One virtual sensor per peak in A·m, averaged over trials: shape (peaks, times)."""
+        return self.sensors.data
+
+    @property
+    def times(self) -> Array:
+        """The times of `time_courses`."""
+        return self.sensors.times
+
+    def __repr__(self) -> str:
+        lines = [f"<Result ({self.response}, {self.method}), peaks: {len(self.peaks)}"]
+        for peak in self.peaks:
+            line = "  ({:.0f}, {:.0f}, {:.0f}) mm".format(*peak.position * 1000)
+            line += "" if peak.radius is None else f" ± {peak.radius * 1000:.1f}"
+            lines.append(line + ("" if peak.p_value is None else f", p = {peak.p_value:.3g}"))
+        return "\n".join(lines) + ">"

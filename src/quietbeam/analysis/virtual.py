@@ -1,0 +1,210 @@
+"""Time courses at a few sources."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..base.errors import InputError, check_choice
+from ..base.notes import Notes, collect
+from ..base.types import Array
+from ..core.grid import REACH, fit_patch
+from ..core.mcmv import joint_weights, residual_design, single_weights
+from ..core.scan import inverse, polarity
+from ..core.search import Gain, Source
+from .archive import Saveable
+from .contrast import Contrast, Question, prepare_contrast
+from .fields import Fields, lead_field_for
+
+OFF_SURFACE = 0.010
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VirtualSensors(Saveable):
+    """Time courses of sources, in A·m.
+
+    Attributes
+    ----------
+    positions, orientations : ndarray, shape (sources, 3)
+        In the head frame.
+    times : ndarray
+    trials : ndarray, shape (trials, sources, times)
+        A single trial for an average or for continuous data.
+    snr : ndarray, shape (sources,)
+        Signal power over noise power in the active window. For an evoked response it is that of
+        the average; for a change of power, the change over the softer condition.
+    correlation : ndarray, shape (sources, sources)
+        In the active window, of the averages or, for a change of power, of the single trials.
+    weights : ndarray, shape (sources, channels)
+        On `ch_names`.
+    """
+
+    positions: Array
+    orientations: Array
+    times: Array
+    trials: Array
+    snr: Array
+    correlation: Array
+    weights: Array
+    ch_names: list[str]
+    notes: Notes = field(default_factory=Notes)
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def data(self) -> Array:
+        """The average over trials, of shape (sources, times)."""
+        return self.trials.mean(axis=0)
+
+    def __repr__(self) -> str:
+        return "<VirtualSensors: {} trials, {} sources, {} times>".format(*self.trials.shape)
+
+
+def virtual_sensors(
+    data: Any,
+    forward: Any,
+    positions: Any,
+    *,
+    active: Any,
+    control: Any,
+    band: Any = None,
+    response: str = "evoked",
+    orientations: Any = None,
+    covariance: str = "noise",
+    joint: bool = True,
+) -> VirtualSensors:
+    """Take time courses at given positions (Moiseev et al., 2015).
+
+    Parameters
+    ----------
+    data, forward, active, control, band, response
+        As in `localize`.
+    positions : array-like, shape (sources, 3)
+        In metres, in the head frame. On a volume grid they may lie between its points. Otherwise
+        the nearest location is used.
+    orientations : array-like, shape (sources, 3), optional
+        By default, those that fit the response best.
+    covariance : str
+        Make weights from the ``"noise"`` covariance, which survives a small error of position, or
+        from the ``"full"`` single-trial covariance, which also suppresses sources not listed.
+    joint : bool
+        Whether each filter nulls the other sources.
+    """
+    check_choice("covariance", covariance, ("noise", "full"))
+    points = _vectors("positions", positions)
+    with collect() as notes:
+        question = Question.of(data, active, control, band, response)
+        lead = lead_field_for(data.info, forward)
+        contrast = prepare_contrast(question, lead)
+        fields = Fields.of(lead, contrast.space, data.info)
+        points, index, local = fields_at(fields, points)
+        if orientations is None:
+            directions = _best_orientations(contrast, fields, points, local, joint)
+            directions *= polarity(directions, fields.normals(index))[:, None]
+        else:
+            directions = _vectors("orientations", orientations)
+            if directions.shape != local.shape[:2] or not directions.any(axis=1).all():
+                raise InputError(
+                    "Give one orientation per position, and a forward that is not fixed."
+                )
+            directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        topographies = np.einsum("nk,nkr->nr", directions, local)
+        directions = fields.in_head_frame(directions, index)
+        sensors = take_courses(contrast, points, directions, topographies, covariance, joint)
+    settings = question.settings() | {"covariance": covariance, "joint": joint}
+    return replace(sensors, notes=notes, settings=settings)
+
+
+def _vectors(name: str, value: Any) -> Array:
+    try:
+        vectors = np.array(value, float, ndmin=2)
+    except (TypeError, ValueError):
+        vectors = np.empty(0)
+    if (
+        vectors.ndim != 2
+        or vectors.shape[1] != 3
+        or not vectors.size
+        or not np.isfinite(vectors).all()
+    ):
+        raise InputError(f"{name} must be finite numbers of shape (sources, 3).")
+    return vectors
+
+
+def fields_at(fields: Fields, points: Array) -> tuple[Array, Array, Array]:
+    """The positions that are used, their nearest locations, and their fields."""
+    layout = fields.lead.layout
+    used, nearest, local = [], [], []
+    for point in points:
+        distances = np.linalg.norm(layout.positions - point, axis=1)
+        index = int(distances.argmin())
+        if distances[index] > (1.5 * REACH * layout.spacing if layout.spacing else OFF_SURFACE):
+            hint = " Positions are in metres: were these mm?" if np.abs(point).max() > 1 else ""
+            raise InputError(
+                f"The position ({', '.join(f'{x:g}' for x in point * 1000)}) mm is "
+                f"{distances[index] * 1000:.0f} mm from the nearest source location. "
+                f"Give positions inside the brain, in the head frame.{hint}"
+            )
+        between = distances[index] > 1e-6 and fields.directions > 1
+        patch = fit_patch(
+            layout.positions, fields.__getitem__, index, layout.spacing if between else None
+        )
+        used.append(layout.positions[index] if patch is None else point)
+        local.append((fields[np.array([index])] if patch is None else patch.at(point[None]))[0])
+        nearest.append(index)
+    return np.array(used), np.array(nearest), np.array(local)
+
+
+def _best_orientations(
+    contrast: Contrast, fields: Fields, points: Array, local: Array, joint: bool
+) -> Array:
+    whitener = contrast.evidence.quiet
+    design = residual_design(whitener, contrast.evidence.signal(whitener))
+    visible, whitened = fields.then(whitener).visible(), local @ whitener
+    sources: dict[int, Source] = {}
+    for _ in range(8 if joint else 1):
+        for k, point in enumerate(points):
+            others = [source for j, source in sources.items() if joint and j != k]
+            gain = Gain(design, whitened[[k]], visible)
+            (value,), (best,) = gain.given(others)
+            best = best if best.any() else gain.given([]).orientations[0]
+            sources[k] = Source(point, best, best @ whitened[k], value)
+    return np.array([source.orientation for source in sources.values()])
+
+
+def take_courses(
+    contrast: Contrast,
+    positions: Array,
+    orientations: Array,
+    topographies: Array,
+    covariance: str = "noise",
+    joint: bool = True,
+) -> VirtualSensors:
+    """Unit-gain time courses of sources whose topographies are known in the reduced space."""
+    moments = contrast.evidence.moments
+    signal = moments.active - moments.control
+    matrix = moments.control + moments.ridge(max(moments.loading, 1e-6))
+    if covariance == "full":
+        matrix = matrix + signal / (moments.averaged or 1)
+    weights = topographies
+    if len(topographies):
+        weights = (joint_weights if joint else single_weights)(topographies, matrix)
+    trials = contrast.project(weights)
+    recording = contrast.recording
+    active, _ = contrast.question.windows(recording)
+
+    excess, noise = (np.sum(weights @ part * weights, axis=1) for part in (signal, moments.control))
+    if moments.averaged is None:
+        outputs = np.hstack([trials[t, :, a:b] for t, a, b in recording.spans(active)])
+    else:
+        outputs, excess = trials[..., active].mean(axis=0), excess - noise
+    outputs = outputs - outputs.mean(axis=1, keepdims=True)
+    outputs *= inverse(np.linalg.norm(outputs, axis=1, keepdims=True))
+    return VirtualSensors(
+        positions,
+        orientations,
+        recording.tmin + np.arange(recording.n_times) / recording.sfreq,
+        trials,
+        np.maximum(excess * inverse(noise), 0),
+        outputs @ outputs.T,
+        weights @ contrast.space.matrix,
+        list(contrast.space.ch_names),
+    )

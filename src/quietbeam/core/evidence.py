@@ -1,0 +1,60 @@
+"""What the search and the statistics need to know about a response."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..base.types import Array
+from .design import Moments
+from .scan import Kernel
+
+
+class Evidence(Protocol):
+    """An evoked response or a change of power, in the reduced sensor space.
+
+    It is the mean of independent units, which are trials or groups of trials. Under the null
+    hypothesis each unit is as likely as its negative.
+    """
+
+    @property
+    def moments(self) -> Moments:
+        """Plain covariances, for the methods that are defined on them."""
+
+    @property
+    def n_units(self) -> int:
+        """How many units can be resampled. It is 1 for an average."""
+
+    @property
+    def quiet(self) -> Array:
+        """A whitener of the background alone."""
+
+    @property
+    def common(self) -> Array:
+        """A whitener that no flip of the units would change, as an exact test needs."""
+
+    def signal(self, whitener: Array) -> Kernel:
+        """The whitened response's second moment."""
+
+    def ceiling(self, fields: Array) -> float:
+        """Roughly the most that noise adds at any of these orthonormal, quiet-whitened fields."""
+
+    def flipped(self, fields: Array, whitener: Array, signs: Array) -> Array:
+        """The image for each row of signs, as (rows, locations)."""
+
+    def bootstrapped(self, fields: Array, whitener: Array, counts: Array) -> Array:
+        """The image for each row of counts, as (rows, locations)."""
+
+
+@dataclass(frozen=True)
+class Control:
+    """A control covariance with the loading that it needs and its number of samples."""
+
+    covariance: Array
+    loading: float
+    samples: float
+
+
+def group_bounds(count: int, groups: int) -> Array:
+    """Where each of some nearly equal runs of consecutive items starts, and where the last ends."""
+    return np.arange(groups + 1) * count // groups

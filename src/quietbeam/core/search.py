@@ -1,0 +1,134 @@
+"""The greedy search for several sources, each refitted given the others."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.types import Array
+from .design import Design
+from .grid import Grid
+from .scan import Best, Kernel, Visible, normalise, times, top
+from .small import eigh
+
+# Sources closer than this, in metres, are reported as one that turns or is extended.
+SAME_SOURCE = 0.010
+# A field that keeps less of its whitened energy once the other sources are removed is not new.
+# Without this limit, pairs of huge, nearly cancelling dipoles would fit the noise.
+NOVELTY = 0.02
+SETTLED = 1e-4
+
+
+class Source(NamedTuple):
+    """A source and its image value. ``field`` is its topography in the grid's basis."""
+
+    position: Array
+    orientation: Array
+    field: Array
+    value: float
+
+
+@dataclass(frozen=True)
+class Gain:
+    """What a source adds to tr(HᵀBH (HᵀAH)⁻¹) at each of some locations, given other sources."""
+
+    design: Design
+    fields: Array
+    visible: Visible
+
+    @property
+    def _signal(self) -> Kernel:
+        assert self.design.numerator is not None
+        return self.design.numerator
+
+    @cached_property
+    def _alone(self) -> tuple[Array, Array, Array]:
+        a = self.design.denominator.forms(self.fields)
+        return normalise(self.visible.unit_axes(self.fields), a), a, self._signal.forms(self.fields)
+
+    def given(self, others: Sequence[Source]) -> Best:
+        """The gain given other sources."""
+        return self.beyond(np.array([source.field for source in others]))
+
+    def beyond(self, others: Array) -> Best:
+        """Scan Z, the part of each field that some topographies leave, without forming it."""
+        axes, a, b = self._alone
+        if not len(others):
+            return top(axes, b)
+        metric = self.design.denominator
+        h = _orthonormal(others, metric)
+        products = times(self.fields, np.vstack([metric.dot(h), self._signal.dot(h)]).T)
+        c, d = products[..., : len(h)], products[..., len(h) :]
+        mixed = c @ (d - times(c, self._signal.dot(h) @ h.T) / 2).swapaxes(1, 2)
+        # In the metric R⁻¹, correlated sources are nearly collinear, and that is the signal.
+        floor = NOVELTY if np.ptp(metric.weights) == 0 else 1e-9
+        axes = normalise(axes, a - c @ c.swapaxes(1, 2), floor)
+        return top(axes, b - mixed - mixed.swapaxes(1, 2))
+
+
+def _orthonormal(fields: Array, metric: Kernel) -> Array:
+    values, vectors = np.linalg.eigh(metric.dot(fields) @ fields.T)
+    seen = values > 1e-13 * values[-1]
+    return (vectors[:, seen] / np.sqrt(values[seen])).T @ fields
+
+
+def remainder(fields: Array, visible: Visible, others: Array) -> Array:
+    """Orthonormal whitened fields, less what the topographies in ``others`` explain."""
+    fields = visible.unit_axes(fields) @ fields
+    if not len(others):
+        return fields
+    basis = np.linalg.qr(others.T)[0]
+    fields = fields - times(times(fields, basis), basis.T)
+    values, vectors = eigh(fields @ fields.swapaxes(1, 2))
+    return (
+        vectors * ((values > NOVELTY) / np.sqrt(np.maximum(values, NOVELTY)))[..., None]
+    ) @ fields
+
+
+class Search:
+    """Adds and refits sources on a grid whose fields are in the design's basis."""
+
+    def __init__(self, design: Design, grid: Grid) -> None:
+        self.design, self.grid = design, grid
+        self.gain = Gain(design, grid.fields, grid.visible)
+
+    def propose(self, others: Sequence[Source], start: Array | None = None) -> Source:
+        """The best further source: anywhere, or uphill from a starting point."""
+        if start is None:
+            start = self.grid.positions[self.gain.given(others).values.argmax()]
+
+        def scan(fields: Array) -> Best:
+            return Gain(self.design, fields, self.grid.visible).given(others)
+
+        position, fields = self.grid.climb(lambda fields: scan(fields).values, start)
+        (value,), (orientation,) = scan(fields)
+        return Source(position, orientation, orientation @ fields[0], float(value))
+
+    def refit(self, sources: Sequence[Source]) -> list[Source]:
+        """Move each source given the others until nothing moves, and sort them by their gain."""
+        sources = list(sources)
+        for sweep in range(12 if len(sources) > 1 else 0):
+            moved = 0.0
+            for index, old in enumerate(sources):
+                others = sources[:index] + sources[index + 1 :]
+                new = self.propose(others, old.position)
+                if sweep < 3:  # a source may have been a compromise between two far apart
+                    values = self.gain.given(others).values
+                    if values.max() > new.value:
+                        new = self.propose(others, self.grid.positions[values.argmax()])
+                sources[index] = new
+                moved = max(moved, float(np.linalg.norm(new.position - old.position)))
+            if moved < SETTLED:
+                break
+        return sorted(sources, key=lambda source: -source.value)
+
+
+def distinct(sources: Sequence[Source]) -> list[int]:
+    """The indices of the sources that are not next to an earlier one."""
+    kept: list[int] = []
+    for index, source in enumerate(sources):
+        if all(np.linalg.norm(source.position - sources[k].position) > SAME_SOURCE for k in kept):
+            kept.append(index)
+    return kept

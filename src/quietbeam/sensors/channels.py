@@ -1,0 +1,71 @@
+"""Which channels take part, and at which compensation grade."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..base.errors import InputError, listing
+from ..base.notes import choose, warn
+from .names import locate
+
+SENSOR_TYPES = ("mag", "grad", "eeg")
+FEWEST = 4
+
+
+def channel_types(info: Any, names: Sequence[str]) -> list[str]:
+    """The type of each named channel."""
+    types = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
+    return [types[name] for name in names]
+
+
+def common_channels(
+    info: Any, others: Mapping[str, Sequence[str]], bads: Sequence[str] = ()
+) -> list[str]:
+    """The data's good MEG and EEG channels that every other input has too, in the data's order.
+
+    ``others`` maps a description, such as "the forward", to its channel names.
+    """
+    types = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
+    names = [name for name, kind in types.items() if kind in SENSOR_TYPES]
+    if not names:
+        raise InputError("The data have no MEG or EEG channels. Check the channel types.")
+    is_bad = locate(names, list({*info["bads"], *bads})) >= 0
+    choose(
+        "bad channels", [n for n, bad in zip(names, is_bad, strict=True) if bad], "marked as bad"
+    )
+    names = [name for name, bad in zip(names, is_bad, strict=True) if not bad]
+    for what, theirs in others.items():
+        absent = {n for n, index in zip(names, locate(names, theirs), strict=True) if index < 0}
+        kept = [name for name in names if name not in absent]
+        if len(kept) < FEWEST:
+            raise InputError(
+                f"Only {len(kept)} good channels of the data ({listing(names, 3)}) are in {what} "
+                f"({listing(theirs, 3)}). Make {what} from this recording."
+            )
+        if absent:
+            dropped = [name for name in names if name in absent]
+            choose(f"channels not in {what}", dropped, "left out")
+            if {types[name] for name in absent} & {types[name] for name in kept}:
+                warn(f"Left out {listing(dropped)}: not in {what}.")
+        names = kept
+    return names
+
+
+def at_grade(recording: Any, grade: int | None, what: str) -> Any:
+    """The recording, or a copy of it, at the compensation grade that ``what`` was made for."""
+    own = recording.info.compensation_grade
+    if grade is None or own is None or own == grade:
+        return recording
+    try:
+        copy = recording.copy()
+        if hasattr(copy, "load_data") and not hasattr(copy, "n_times"):  # a Raw can stay on disk
+            copy.load_data()
+        if any(projector["active"] for projector in copy.info["projs"]):
+            raise RuntimeError("projectors were already applied")
+        copy.apply_gradient_compensation(grade)
+    except (RuntimeError, ValueError) as error:
+        raise InputError(
+            f"The data are at compensation grade {own} and {what} at grade {grade}, and the data "
+            f"cannot be converted ({error}). Keep the reference channels, or make both at one grade."
+        ) from error
+    choose("compensation grade", grade, f"converted from grade {own}, to match {what}")
+    return copy

@@ -1,0 +1,219 @@
+"""The reduced sensor space: bad channels out, projectors applied, one scale, full rank."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..base.errors import InputError, listing
+from ..base.notes import choose, warn
+from ..base.types import Array
+from ..core.design import check_count
+from .channels import FEWEST, at_grade, channel_types
+from .covariance import Sample
+from .names import locate
+from .quality import NOT_FINITE, suspect_channels
+from .rank import empty_directions
+from .recording import Recording, check_recording
+
+
+@dataclass(frozen=True, eq=False)
+class SensorSpace:
+    """A linear map from named channels to the space in which all the mathematics is done.
+
+    Attributes
+    ----------
+    ch_names
+    matrix
+        Of shape (rank, channels). Data, covariances and lead fields all pass through it.
+    projected
+        Orthonormal columns that span the projectors and the EEG reference.
+    grade
+        The compensation grade of the MEG channels.
+    """
+
+    ch_names: list[str]
+    matrix: Array
+    projected: Array
+    grade: int | None
+
+    @property
+    def rank(self) -> int:
+        """The number of dimensions."""
+        return len(self.matrix)
+
+    def reduce(self, covariance: Array) -> Array:
+        """A covariance of this space's channels, in the reduced space."""
+        return self.matrix @ covariance @ self.matrix.T
+
+    def expand(self, reduced: Array) -> Array:
+        """Columns of the reduced space, back on the channels with the projectors applied."""
+        size = np.linalg.norm(self.matrix, axis=0)
+        size[size == 0] = 1
+        scaled = self.matrix / size
+        columns = scaled.T @ np.linalg.solve(scaled @ scaled.T, reduced) / size[:, None]
+        return columns - self.projected @ (self.projected.T @ columns)
+
+    def reducer(self, names: Sequence[str]) -> Array:
+        """The matrix (names, rank) that reduces rows over other channels, such as lead fields."""
+        padded = np.zeros((len(names), self.rank))
+        padded[locate(self.ch_names, names)] = self.matrix.T
+        return padded
+
+    def open(self, data: Any) -> Recording:
+        """A reader of this space's channels from new data, once they are checked to fit it."""
+        check_recording("data", data)
+        index = locate(self.ch_names, data.ch_names)
+        if absent := [name for name, i in zip(self.ch_names, index, strict=True) if i < 0]:
+            raise InputError(
+                f"The data lack {listing(absent)}, which the filters use. "
+                "Make the filters from the channels that both have."
+            )
+        if bad := [data.ch_names[i] for i in index if data.ch_names[i] in data.info["bads"]]:
+            raise InputError(
+                f"The data mark {listing(bad)} as bad, which the filters use. "
+                "Mark the same channels as bad before making the filters."
+            )
+        for projector in data.info["projs"]:
+            vectors = _projector_vectors([projector], self.ch_names)
+            left = vectors - self.projected @ (self.projected.T @ vectors)
+            if projector["active"] and np.linalg.norm(left) > 1e-3:
+                raise InputError(
+                    f"The projector {projector['desc']!r} was applied to the data, but the filters "
+                    "were made without it. Make the filters from this recording's info."
+                )
+        return Recording(at_grade(data, self.grade, "the filters"), self.ch_names)
+
+
+def build_space(
+    info: Any,
+    names: Sequence[str],
+    samples: Sequence[Sample],
+    *,
+    projectors: Sequence[Any] = (),
+    null: Callable[[list[str]], Array] | None = None,
+    rank: int | None = None,
+) -> tuple[SensorSpace, list[Sample]]:
+    """Reconcile the channels, and return their space with the samples reduced to it.
+
+    Parameters
+    ----------
+    info, names
+        The recording's description, and the channels of the samples.
+    samples
+        Covariances. The space is what they have in common, and the last sets each type's scale.
+    projectors
+        Any beyond those of ``info``.
+    null
+        Given the final channels, returns topographies in rows that no filter shall pass.
+    rank
+        Keep only so many principal directions of the first sample.
+    """
+    keep = _healthy(info, names, samples)
+    names, samples = [names[i] for i in keep], [sample.take(keep) for sample in samples]
+    types = np.array(channel_types(info, names))
+    projectors = [*info["projs"], *projectors]
+    choose("projectors", sorted({projector["desc"] for projector in projectors}), "applied")
+    vectors = _projector_vectors(projectors, names)
+    if "eeg" in types:
+        choose("EEG reference", "average", "of the channels in use, for data and lead field alike")
+        vectors = np.column_stack([vectors, (types == "eeg") / np.sqrt(np.sum(types == "eeg"))])
+    projected = _span(vectors)
+
+    covariance = samples[-1].matrix
+    mixed = covariance @ projected
+    variance = np.diag(covariance) - np.sum(
+        projected * (2 * mixed - projected @ (projected.T @ mixed)), 1
+    )
+    scale = np.ones(len(names))
+    for kind in set(types):
+        scale[types == kind] = max(variance[types == kind].mean(), 1e-300) ** -0.5
+    # A basis built in the order of the names is the same however the channels are ordered.
+    order = np.argsort(names)
+    matrix = _without((projected / scale[:, None])[order], np.diag(scale)[order])
+    matrix -= matrix @ projected @ projected.T
+
+    reduced = [replace(sample, matrix=matrix @ sample.matrix @ matrix.T) for sample in samples]
+    turn = _restriction(reduced, None if null is None else matrix @ null(names).T, rank)
+    if turn is not None:
+        matrix = turn @ matrix
+        reduced = [replace(sample, matrix=turn @ sample.matrix @ turn.T) for sample in reduced]
+    choose(
+        "channels", len(names), ", ".join(f"{np.sum(types == t)} {t}" for t in sorted(set(types)))
+    )
+    choose("rank", len(matrix), "after projectors, nulls and directions that the data do not fill")
+    grade = None if set(types) == {"eeg"} else info.compensation_grade
+    return SensorSpace(names, matrix, projected, grade), reduced
+
+
+def _healthy(info: Any, names: Sequence[str], samples: Sequence[Sample]) -> Array:
+    suspects: dict[str, str] = {}
+    for sample in samples:
+        suspects |= suspect_channels(sample.matrix, names, info)
+    broken = [name for name, why in suspects.items() if why == NOT_FINITE]
+    if len(broken) > len(names) / 4:
+        raise InputError(
+            f"{listing(broken)} hold NaN or infinite values. "
+            "Drop the trials, or annotate the segments as bad, in which they occur."
+        )
+    if len(names) - len(suspects) < FEWEST:
+        raise InputError(
+            f"Too few channels are left, since {listing(suspects)} are flat or broken."
+        )
+    choose("dropped channels", list(suspects), "not finite, flat or wildly noisy")
+    if suspects:
+        warn(f"Left out: {listing([f'{name} {why}' for name, why in suspects.items()])}.")
+    return np.flatnonzero([name not in suspects for name in names])
+
+
+def _restriction(samples: list[Sample], nulls: Array | None, rank: int | None) -> Array | None:
+    """Orthonormal rows for the subspace to work in, or None for all of it."""
+    size = len(samples[0].matrix)
+    # Two samples show one empty direction with small differences, which must count once.
+    removed = _span(np.hstack([empty_directions(sample) for sample in samples]), 0.05)
+    if nulls is not None:
+        removed = _span(np.hstack([removed, nulls / np.linalg.norm(nulls, axis=0)]))
+    if size - removed.shape[1] < 2:
+        raise InputError(
+            "No sensor space is left after removing nulls and empty directions. Null less, or use "
+            "a control that was processed like the data."
+        )
+    if rank is None and not removed.size:
+        return None
+    turn = _without(removed, np.eye(size))
+    check_count("rank", rank, len(turn))
+    if rank is not None and rank < len(turn):
+        turn = np.linalg.eigh(turn @ samples[0].matrix @ turn.T)[1][:, -rank:].T @ turn
+    return turn
+
+
+def _without(vectors: Array, rows: Array) -> Array:
+    """Rows in an orthonormal basis of the vectors' complement, which stays close to the old one."""
+    vectors = vectors.copy()
+    rows = rows.copy()
+    for k in range(vectors.shape[1]):
+        mirror = vectors[k:, k] / np.linalg.norm(vectors[k:, k])
+        mirror[0] += np.copysign(1.0, mirror[0])
+        mirror *= np.sqrt(2) / np.linalg.norm(mirror)
+        for block in (vectors[k:], rows[k:]):
+            block -= np.outer(mirror, mirror @ block)
+    return rows[vectors.shape[1] :]
+
+
+def _span(vectors: Array, tolerance: float = 1e-4) -> Array:
+    if not vectors.size:
+        return vectors
+    basis, values, _ = np.linalg.svd(vectors, full_matrices=False)
+    return basis[:, values > tolerance * values[0]]
+
+
+def _projector_vectors(projectors: Sequence[Any], names: Sequence[str]) -> Array:
+    """Unit columns over the named channels."""
+    columns = [np.zeros((len(names), 0))]
+    for projector in projectors:
+        index = locate(names, projector["data"]["col_names"])
+        vectors = np.asarray(projector["data"]["data"], float)[:, index].T * (index >= 0)[:, None]
+        norms = np.linalg.norm(vectors, axis=0)
+        columns.append(vectors[:, norms > 0] / norms[norms > 0])
+    return np.hstack(columns)
