@@ -1,0 +1,100 @@
+"""An output folder that is written whole or not at all."""
+
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..base.errors import InputError, listing
+from ..base.files import PathLike
+
+MANIFEST = ".quietbeam-files"
+_SCRATCH = ".quietbeam-partial-"
+
+
+@contextmanager
+def output_folder(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
+    """Yield a scratch folder whose files move to ``path`` if the block succeeds.
+
+    Enter it before computing, so that a folder that is occupied or unwritable is refused at
+    once. ``overwrite`` replaces the files of an earlier run, which a hidden list in the folder
+    names, and no others.
+    """
+    target = Path(path).absolute()
+    scratch = None
+    try:
+        nearest = next(place for place in (target, *target.parents) if place.exists())
+        if not nearest.is_dir():
+            raise InputError(f"Cannot write to {path}: {nearest} is a file. Choose another folder.")
+        _check_free(target, overwrite)
+        scratch = nearest / f"{_SCRATCH}{uuid.uuid4().hex[:8]}"
+        (scratch / "new").mkdir(parents=True)
+        yield scratch / "new"
+        _check_free(target, overwrite)
+        _publish(scratch, target)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {path}: {error.strerror or error}. Choose a folder that is writable."
+        ) from error
+    finally:
+        if scratch is not None:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
+def written_files(folder: Path) -> list[str]:
+    """The files that the last run wrote to a folder, relative to it."""
+    manifest = folder / MANIFEST
+    return manifest.read_text("utf-8").splitlines() if manifest.is_file() else []
+
+
+def _check_free(target: Path, overwrite: bool) -> None:
+    if overwrite or not target.exists():
+        return
+    if held := sorted(p.name for p in target.iterdir() if not p.name.startswith(".quietbeam-")):
+        raise InputError(
+            f"{target} already holds {listing(held, 3)}. Choose another folder, or pass "
+            "--overwrite to replace the results of an earlier run."
+        )
+
+
+def _files(folder: Path) -> list[str]:
+    names = (p.relative_to(folder).as_posix() for p in folder.rglob("*") if not p.is_dir())
+    return sorted(name for name in names if not name.startswith(_SCRATCH))
+
+
+def _publish(scratch: Path, target: Path) -> None:
+    new = scratch / "new"
+    names = _files(new)
+    (new / MANIFEST).write_text("".join(f"{name}\n" for name in names), "utf-8")
+    if not target.exists():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        new.rename(target)
+        return
+    ours = sorted({MANIFEST, *written_files(target)} & set(_files(target)))
+    if foreign := [name for name in names if (target / name).exists() and name not in ours]:
+        raise InputError(
+            f"{target} holds {listing(foreign)}, which quietbeam did not write and will not "
+            "replace. Choose another folder."
+        )
+    _move_all(
+        [(target / name, scratch / "old" / name) for name in ours]
+        + [(new / name, target / name) for name in (MANIFEST, *names)]
+    )
+    for folder in sorted({(target / name).parent for name in ours} - {target}, reverse=True):
+        with suppress(OSError):  # A folder that still holds something stays.
+            folder.rmdir()
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Make every move, or undo those made."""
+    done = []
+    try:
+        for source, destination in moves:
+            destination.parent.mkdir(parents=True, exist_ok=True)
+            source.rename(destination)
+            done.append((source, destination))
+    except BaseException:
+        for source, destination in reversed(done):
+            destination.rename(source)
+        raise
