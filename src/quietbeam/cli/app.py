@@ -1,0 +1,62 @@
+"""The ``quietbeam`` command. Each subcommand is the function ``command`` of its own module."""
+
+from collections.abc import Callable, Sequence
+from functools import wraps
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any
+
+import typer
+
+from .. import __version__
+from .terminal import plain_messages
+
+COMMANDS = (
+    "localize",
+    "inspect",
+    "demo",
+    "regions",
+    "differential",
+    "erb",
+    "virtual",
+    "laterality",
+    "spikes",
+    "reproduce",
+    "batch",
+)
+
+
+def main(args: Sequence[str] | None = None) -> None:
+    """Run the command line. Always ends by raising `SystemExit`."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for name in COMMANDS:
+        if find_spec(f"{__package__}.{name}"):
+            app.command(name)(_guarded(import_module(f"{__package__}.{name}").command))
+    app(args=args, prog_name="quietbeam")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"quietbeam {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Find where MEG and EEG activity comes from. Research software, not a medical device."""
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def guarded(**options: Any) -> None:
+        import mne
+
+        with plain_messages(), mne.use_log_level("WARNING"):
+            command(**options)
+
+    return guarded
