@@ -1,0 +1,183 @@
+"""Recordings of known sources, on simulated background or on the user's own."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.types import Array
+from ..head.conductor import fit_sphere
+from ..head.forward import dipole_fields
+from ..sensors.names import locate
+from ..sensors.recording import Recording, check_recording
+from .sources import Dipole, Patch, coloured, time_courses
+
+# White noise per √Hz, in T, T/m and V.
+SENSOR_NOISE = {"mag": 4e-15, "grad": 3e-13, "eeg": 4e-8}
+Sources = Sequence[Dipole | Patch]
+
+
+def add(
+    data: Any,
+    sources: Sources,
+    *,
+    correlation: float | None = None,
+    head_model: Any = None,
+    trans: Any = None,
+    seed: int = 0,
+) -> Any:
+    """Return a copy of Raw, Epochs or Evoked data with sources added.
+
+    Parameters
+    ----------
+    sources : list of Dipole or Patch
+        Their waveforms run on the data's own times, and are not filtered. Projectors that were
+        applied to the data are applied to them too.
+    correlation
+        As in `time_courses`.
+    head_model, trans
+        As in `make_forward`.
+    """
+    check_recording("data", data)
+    data = data.copy()
+    if hasattr(data, "load_data"):
+        data.load_data()
+    if not len(sources):
+        return data
+    n_trials = Recording(data, []).n_trials
+    courses = time_courses(sources, data.times, n_trials, correlation=correlation, seed=seed)
+    parts = [source.elements() for source in sources]
+    positions, moments = (np.vstack(column) for column in zip(*parts, strict=True))
+    starts = np.cumsum([0, *(len(part[0]) for part in parts[:-1])])
+    fields = np.add.reduceat(_fields(data.info, positions, moments, head_model, trans), starts)
+    if active := [projector for projector in data.info["projs"] if projector["active"]]:
+        info = mne.create_info(data.ch_names, data.info["sfreq"], data.get_channel_types())
+        info["bads"] = data.info["bads"]
+        projected = mne.EvokedArray(fields.T, info).add_proj(active, verbose="error")
+        fields = projected.apply_proj(verbose="error").data.T
+    picks = np.flatnonzero(fields.any(axis=0))
+    signal = fields[:, picks].T @ (courses if isinstance(data, mne.BaseEpochs) else courses[0])
+    return data.apply_function(lambda x: x + signal, picks, channel_wise=False, verbose="error")
+
+
+def epochs(
+    info: Any,
+    sources: Sources = (),
+    *,
+    n_trials: int = 60,
+    tmin: float = -0.3,
+    tmax: float = 0.3,
+    background: float = 8e-9,
+    n_background: int = 200,
+    sensor_noise: float = 1.0,
+    correlation: float | None = None,
+    head_model: Any = None,
+    trans: Any = None,
+    seed: int = 0,
+) -> Any:
+    """Simulate trials.
+
+    Parameters
+    ----------
+    info : mne.Info
+        Of a real recording, or from `helmet`. Its projectors and filter settings are not copied.
+    background, n_background
+        The root mean square in A·m, and the number, of random dipoles whose spectrum falls as
+        1/f and has an alpha peak. The default is about as strong as a resting adult's brain.
+    sensor_noise : float
+        White noise, as a multiple of 4 fT, 3 fT/cm and 40 nV per √Hz.
+    sources, correlation, head_model, trans, seed
+        As in `add`.
+    """
+    if n_trials < 1 or tmax <= tmin:
+        raise InputError("A simulation needs at least one trial, and tmax after tmin.")
+    times = np.arange(round(tmin * info["sfreq"]), round(tmax * info["sfreq"]) + 1) / info["sfreq"]
+    levels = (background, n_background, sensor_noise)
+    noise = _noise(info, times, n_trials, *levels, head_model, trans, seed)
+    trials = mne.EpochsArray(noise, _plain(info), tmin=times[0], verbose="error")
+    return add(
+        trials, sources, correlation=correlation, head_model=head_model, trans=trans, seed=seed
+    )
+
+
+def raw(
+    info: Any,
+    sources: Sources = (),
+    *,
+    duration: float = 10.0,
+    background: float = 8e-9,
+    n_background: int = 200,
+    sensor_noise: float = 1.0,
+    correlation: float | None = None,
+    head_model: Any = None,
+    trans: Any = None,
+    seed: int = 0,
+) -> Any:
+    """Simulate a continuous recording of some seconds. The other arguments are those of `epochs`."""
+    times = np.arange(round(duration * info["sfreq"])) / info["sfreq"]
+    if len(times) < 2:
+        raise InputError("duration is in seconds, and must span at least two samples.")
+    noise = _noise(info, times, 1, background, n_background, sensor_noise, head_model, trans, seed)
+    data = mne.io.RawArray(noise[0], _plain(info), verbose="error")
+    return add(
+        data, sources, correlation=correlation, head_model=head_model, trans=trans, seed=seed
+    )
+
+
+def _plain(info: Any) -> Any:
+    """The geometry of a recording, without its processing."""
+    plain = mne.create_info(info["ch_names"], info["sfreq"], info.get_channel_types())
+    kept = {
+        key: value
+        for key, value in info.copy().items()
+        if key in ("chs", "dig", "dev_head_t", "ctf_head_t", "comps", "bads")
+    }
+    return mne.Info({**plain, **kept})
+
+
+def _fields(info: Any, positions: Array, moments: Array, head_model: Any, trans: Any) -> Array:
+    """Topographies in rows, over all the channels of ``info``."""
+    names, free = dipole_fields(info, positions, head_model, trans)
+    fields = np.zeros((len(positions), len(info["ch_names"])))
+    fields[:, locate(names, info["ch_names"])] = np.einsum("nk,nkm->nm", moments, free)
+    return fields
+
+
+def _resting(frequencies: Array) -> Array:
+    power = 1 / np.maximum(frequencies, 1) / (1 + (frequencies / 40) ** 2)
+    return np.sqrt(power + 0.3 * np.exp(-0.5 * ((frequencies - 10) / 1.5) ** 2))
+
+
+def _noise(
+    info: Any,
+    times: Array,
+    n_trials: int,
+    background: float,
+    n_background: int,
+    sensor_noise: float,
+    head_model: Any,
+    trans: Any,
+    seed: int,
+) -> Array:
+    if not 0 <= background < 1e-3 or n_background < 0 or not sensor_noise >= 0:
+        raise InputError("background is in A·m, such as 8e-9, and no noise level may be negative.")
+    rng = np.random.default_rng([seed, 1])
+    levels = np.array([SENSOR_NOISE.get(kind, 0.0) for kind in info.get_channel_types()])
+    data = rng.standard_normal((n_trials, len(levels), len(times)))
+    data *= (levels * sensor_noise * np.sqrt(info["sfreq"] / 2))[:, None]
+    if not (background and n_background):
+        return data
+    centre, radius = fit_sphere(info)
+    outward, moments = rng.standard_normal((2, n_background, 3))
+    outward[:, 2] = np.abs(outward[:, 2]) - 0.3
+    depth = 0.75 * radius * rng.uniform(0.1, 1, (n_background, 1)) ** (1 / 3)
+    if head_model is not None:  # a real skull is narrower than the sphere in places
+        depth *= 0.8
+    positions = centre + depth * outward / np.linalg.norm(outward, axis=1, keepdims=True)
+    moments *= background / np.linalg.norm(moments, axis=1, keepdims=True)
+    fields = _fields(info, positions, moments, head_model, trans)
+    for trial in data:
+        trial += fields.T @ coloured(_resting, times, (n_background,), rng)
+    return data
