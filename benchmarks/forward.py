@@ -19,6 +19,9 @@ import quietbeam as qb
 from quietbeam.head.leadfield import make_lead_field
 
 
+SPACING = 0.0058  # about 11,000 locations; at ten times as many, MNE takes a minute
+
+
 def setup():
     mne.set_log_level("ERROR")
     info = mne.channels.read_meg_canonical_info("neuromag")
@@ -70,7 +73,7 @@ def main():
         "| Locations, 306 channels | MNE (s) | quietbeam (s) | Times faster | MNE (MB) "
         "| quietbeam (MB) | Largest relative difference |\n|---|---|---|---|---|---|---|"
     )
-    for spacing in [0.005] if "--quick" in sys.argv else [0.005, 0.005 / 10 ** (1 / 3)]:
+    for spacing in [SPACING] if "--quick" in sys.argv else [SPACING, SPACING / 10 ** (1 / 3)]:
         their_time, their_memory, n, theirs = alone(measure, "mne", spacing, 1)
         our_time, our_memory, _, ours = alone(measure, "quietbeam", spacing, 4)
         difference = (np.abs(ours - theirs).max(axis=1) / np.abs(theirs).max(axis=1)).max()

@@ -43,6 +43,12 @@ def test_each_fallback_is_stated_and_near(meg, kinds, said):
     assert np.linalg.norm(fit_sphere(info)[0] - fit_sphere(meg)[0]) < 0.012
 
 
+def test_the_subjects_mri_stands_in_for_a_head_shape(meg, sample):
+    notes = make_lead_field(keeping(meg, (CARDINAL,)), spacing=0.03, anatomy=sample).notes
+    assert not notes.warnings
+    assert np.linalg.norm(notes.choices["sphere_centre_mm"] - 1e3 * fit_sphere(meg)[0]) < 8
+
+
 def test_a_stray_point_does_not_move_the_sphere(meg):
     info = meg.copy()
     info["dig"][-1]["r"] = np.array([0.4, 0.1, 0.3])

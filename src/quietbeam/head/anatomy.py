@@ -130,6 +130,14 @@ def inner_skull(anatomy: Anatomy) -> Array:
     return move(np.linalg.inv(head_to("mni", anatomy)), template_points("inner_skull-bem")[:2562])
 
 
+def scalp(anatomy: Anatomy | None) -> Array | None:
+    """Points of the template's upper scalp, moved onto a subject's own MRI, in the head frame."""
+    if anatomy is None or anatomy.approximate or anatomy.mri_to_mni is None:
+        return None
+    points = move(np.linalg.inv(head_to("mni", anatomy)), template_points("head"))
+    return points[points[:, 2] > 0]
+
+
 def _surface_to_scanner(path: Path) -> Array:
     import nibabel
 

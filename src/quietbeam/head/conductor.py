@@ -35,9 +35,9 @@ def fit_sphere(info: Any) -> tuple[Array, float]:
     return sphere.centre, sphere.radius
 
 
-def head_sphere(geometry: Geometry) -> Sphere:
+def head_sphere(geometry: Geometry, mri_scalp: Array | None = None) -> Sphere:
     """`find_sphere`, with its doubts told and its outcome recorded."""
-    sphere = find_sphere(geometry)
+    sphere = find_sphere(geometry, mri_scalp)
     warn_if_unplaced(geometry)
     if sphere.basis == "helmet":
         warn(
@@ -73,11 +73,12 @@ def warn_if_unplaced(geometry: Geometry) -> None:
         )
 
 
-def find_sphere(geometry: Geometry) -> Sphere:
+def find_sphere(geometry: Geometry, mri_scalp: Array | None = None) -> Sphere:
     """The sphere from the best evidence that the recording holds."""
     sphere = (
         _scalp_sphere(geometry.shape, "head shape")
         or _scalp_sphere(geometry.electrodes, "EEG electrodes")
+        or (None if mri_scalp is None else _scalp_sphere(mri_scalp, "MRI"))
         or _fiducial_sphere(geometry.fiducials)
     )
     # Without a transform, digitised points count only if they already share the sensors' frame.

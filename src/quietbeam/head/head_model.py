@@ -14,7 +14,7 @@ from mne.io.constants import FIFF
 from ..base.errors import InputError, check_choice
 from ..base.notes import choose, warn
 from ..base.types import Array
-from .anatomy import Anatomy, inner_skull
+from .anatomy import Anatomy, inner_skull, scalp
 from .coils import SphereCoils, has_known_coils, sphere_coils
 from .conductor import (
     ADULT_RADIUS,
@@ -178,7 +178,7 @@ def _without_eeg(geometry: Geometry, model: str, remedy: str) -> Geometry:
 def _fitted(geometry: Geometry, frame: Array, is_local: bool, anatomy: Anatomy | None) -> Spheres:
     if is_local and not geometry.meg:
         raise InputError('Local spheres are for MEG. For EEG, use "sphere" or a three-layer BEM.')
-    sphere = head_sphere(geometry)
+    sphere = head_sphere(geometry, scalp(anatomy))
     centres, coils = sphere.centre, None
     if is_local:
         anatomy = anatomy or Anatomy.from_template(geometry.info)

@@ -58,6 +58,12 @@ class LeadField:
         """Some locations, given in increasing order, held in memory."""
         return replace(self, layout=self.layout.take(index), _fields=_Held(self._fields(index)))
 
+    def held(self) -> "LeadField":
+        """All locations, held in memory."""
+        if isinstance(self._fields, _Held):
+            return self
+        return replace(self, _fields=_Held(self._fields(slice(None))))
+
     def coarse(self, max_locations: int) -> "LeadField":
         """The finest sub-lattice of at most so many locations; itself if small or irregular."""
         layout = self.layout

@@ -97,7 +97,8 @@ class Page:
         """Add slices to browse, of an Image or of a mapping from names to Images.
 
         Each mark becomes a button. Values smaller in size than ``threshold`` start hidden; by
-        default that is halfway from the image's median to its largest value.
+        default that is halfway from the image's median to its largest value, or lower if a mark
+        would be hidden.
         """
         named = images if isinstance(images, Mapping) else {"": images}
         data = browser_data(named, marks, threshold, self._volumes)

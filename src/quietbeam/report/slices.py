@@ -100,13 +100,10 @@ def _layer(
     sizes = np.abs(np.where(np.isfinite(values), values, 0))
     top = float(sizes.max()) or 1.0
     if threshold is None:
-        heights = [
-            sizes[_nearest(image.layout.positions, mark.position)]
-            for mark in marks
-            if mark.image in (None, name)
-        ]
+        own = [mark for mark in marks if mark.image == name] or marks
+        heights = [sizes[_nearest(image.layout.positions, mark.position)] for mark in own]
         floor = float(np.median(sizes))
-        lowest = max(min(heights, default=top) - floor, 0.15 * (top - floor))
+        lowest = max(min(heights, default=top) - floor, 0.4 * (top - floor))
         threshold = floor + min(0.5 * (top - floor), 0.75 * lowest)
     levels = np.where(mask, np.rint(data / top * _LEVELS), _ABSENT).astype("<i2")
     return dict(
@@ -141,7 +138,8 @@ def _readouts(anatomy: Anatomy | None, to_frame: Array) -> list[dict[str, Any]]:
 def _background(anatomy: Anatomy | None) -> tuple[str, tuple[Array, Array] | None, str]:
     """The frame to show, a volume with its affine in mm, and a sentence on what it is."""
     if anatomy is None:
-        return "head", None, "There is no MRI or fitted template. Grey marks the scanned region."
+        about = "There is no MRI or template. Grey marks the scan, along the recording's own axes."
+        return "head", None, about
     if anatomy.approximate:
         about = "Approximate: this is a template brain (MNI152), not the subject's own MRI."
         return "mni152", _template(), about

@@ -62,7 +62,8 @@ async function browse(figure) {
         const value = sample(layer, p) * layer.unit;
         const grey = scene.background ? 3.7 * (sample(scene.background, p) || 0) : isNaN(value) ? 0 : 70;
         const tint = value && Math.abs(value) >= layer.threshold && colour(value, layer.threshold, layer.top);
-        for (let c = 0; c < 3; c++) pixels[n + c] = tint ? 0.8 * tint[c] + 0.2 * grey : grey;
+        const cover = tint ? 0.35 + 0.4 * Math.abs(value) / layer.top : 0; // anatomy shows through
+        for (let c = 0; c < 3; c++) pixels[n + c] = tint ? cover * tint[c] + (1 - cover) * grey : grey;
         pixels[n + 3] = 255;
       }
     }

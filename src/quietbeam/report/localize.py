@@ -1,0 +1,187 @@
+"""The report of `localize`."""
+
+from typing import Any
+
+import numpy as np
+
+from ..analysis.result import Peak, Result
+from ..head.anatomy import Anatomy, inner_skull
+from . import figures
+from .localize_methods import describe_methods
+from .page import Mark, Page
+from .write import page_of
+
+_SOUGHT = {
+    "evoked": "an evoked response",
+    "increase": "an increase in power",
+    "decrease": "a decrease in power",
+}
+_MIDLINE = 0.008  # nearer than this, in metres, the side is not named
+_MOST_DRAWN = 12
+
+
+@page_of.register
+def _localize_page(result: Result) -> Page:
+    start, stop = (1e3 * time for time in result.overview.active)
+    window = (
+        f"{start:.0f} to {stop:.0f} ms" if stop < 1e4 else f"{start / 1e3:g} to {stop / 1e3:g} s"
+    )
+    page = Page("Source localisation", f"Sources of {_SOUGHT[result.response]}, {window}")
+    page.summary(*_findings(result))
+    if result.peaks:
+        _add_peaks(page, result)
+    _add_images(page, result)
+    if result.peaks:
+        _add_courses(page, result)
+    _add_sensors(page, result)
+    page.methods(*describe_methods(result))
+    return page
+
+
+def _findings(result: Result) -> list[str]:
+    peaks, anatomy = result.peaks, result.image.anatomy
+    if not peaks:
+        return [
+            "No source stands out from the background.",
+            "This does not show that there is none: a weak or deep source, too few trials, or "
+            "a window or band that misses the response give the same result.",
+        ]
+    count = f"{len(peaks)} source{'s' * (len(peaks) > 1)}"
+    if result.settings.get("n_sources") is None:
+        headline = f"{count} {'stand' if peaks[1:] else 'stands'} out from the background."
+    else:
+        headline = f"{count} reported as asked, whether or not the evidence is strong."
+    alpha = result.settings.get("statistics", {}).get("alpha", 0.05)
+    lines = [_sentence(k, peak, anatomy, alpha) for k, peak in enumerate(peaks[:_MOST_DRAWN], 1)]
+    if any(peak.radius is not None for peak in peaks):
+        caveat = "The radius covers noise only. Head-model and coregistration errors add to it."
+    else:
+        caveat = "The data do not allow an estimate of how precise the locations are."
+    if anatomy is not None and anatomy.approximate:
+        caveat += " Without the subject's MRI, anatomy is approximate, by a centimetre or more."
+    return [headline, *lines, caveat]
+
+
+def _sentence(number: int, peak: Peak, anatomy: Anatomy | None, alpha: float) -> str:
+    text = (
+        f"Source {number}: {_side(peak, anatomy)}at ({_place(peak.position)}) mm in the head frame"
+    )
+    if peak.radius is not None:
+        text += f", within {1e3 * peak.radius:.1f} mm (95 %)"
+    if peak.latency is not None:
+        text += f", largest at {1e3 * peak.latency:.0f} ms"
+    if peak.p_value is None:
+        text += ". Not tested statistically."
+    else:
+        text += f"; p = {peak.p_value:.2g}{', not significant' * (peak.p_value > alpha)}."
+    if anatomy is not None and _is_outside_brain(peak, anatomy):
+        text += " It lies outside the brain, so it may be an artefact, such as of the eyes."
+    return text
+
+
+def _is_outside_brain(peak: Peak, anatomy: Anatomy) -> bool:
+    if anatomy.mri_to_mni is None:
+        return False
+    skull = inner_skull(anatomy)
+    offset, skull = peak.position - skull.mean(axis=0), skull - skull.mean(axis=0)
+    radii = np.linalg.norm(skull, axis=1)
+    wall = radii[(skull @ offset / radii).argmax()]
+    return bool(np.linalg.norm(offset) > wall + (0.02 if anatomy.approximate else 0.01))
+
+
+def _side(peak: Peak, anatomy: Anatomy | None) -> str:
+    if anatomy is None or anatomy.mri_to_mni is None:
+        return ""
+    x = anatomy.to_mni(peak.position)[0]
+    if abs(x) < max(_MIDLINE, peak.radius or 0):
+        return "side uncertain, " if abs(x) >= _MIDLINE else "near the midline, "
+    return "left hemisphere, " if x < 0 else "right hemisphere, "
+
+
+def _place(position: Any) -> str:
+    return ", ".join(str(round(1e3 * float(x))) for x in position)
+
+
+def _add_peaks(page: Page, result: Result) -> None:
+    anatomy, peaks = result.image.anatomy, result.peaks
+
+    def scaled(name: str, scale: float) -> list[float | None]:
+        return [None if (x := getattr(peak, name)) is None else scale * x for peak in peaks]
+
+    columns: dict[str, list[Any]] = {
+        "Source": list(range(1, len(peaks) + 1)),
+        "Head (mm)": [_place(peak.position) for peak in peaks],
+    }
+    if anatomy is not None and not anatomy.approximate:
+        columns["MRI, scanner (mm)"] = [_place(anatomy.to_scanner(p.position)) for p in peaks]
+    if anatomy is not None and anatomy.mri_to_mni is not None:
+        name = "MNI, approximate (mm)" if anatomy.approximate else "MNI (mm)"
+        columns[name] = [_place(anatomy.to_mni(peak.position)) for peak in peaks]
+    columns |= {
+        "95 % radius (mm)": scaled("radius", 1e3),
+        "p": scaled("p_value", 1),
+        "Moment (nAm)": scaled("moment", 1e9),
+        "Latency (ms)": scaled("latency", 1e3),
+        "Image value": scaled("value", 1),
+    }
+    page.section("Sources")
+    page.table(
+        list(columns),
+        zip(*columns.values(), strict=True),
+        "Coordinates are x (to the right), y (to the front) and z (up). p is corrected for "
+        "searching the whole brain. A dash marks what could not be assessed.",
+    )
+
+
+def _add_images(page: Page, result: Result) -> None:
+    image, peaks = result.image, result.peaks
+    images = {"All sources": image}
+    marks = []
+    for k, peak in enumerate(peaks, 1):
+        name = None
+        if len(result.maps) > 1 and k <= min(len(result.maps), _MOST_DRAWN):
+            name = f"Source {k}, given the others"
+            images[name] = result.maps[k - 1]
+        marks.append(Mark(f"Source {k}", peak.position, name))
+    caption = f"Colour shows {image.quantity}. The size of a spot is not the size of its source."
+    page.section("Where")
+    if peaks:
+        page.slices(images, marks, caption)
+    else:
+        hidden = float(abs(image.values).max()) * 1.001
+        page.slices(images, (), "Nothing stands out, so the image starts hidden.", hidden)
+    seen = "Crosses mark the sources." if peaks else "Its spots cannot be told from noise."
+    page.figure(
+        figures.projections(image, [peak.position for peak in peaks]),
+        f"The largest value along each line of sight, in the head frame. {seen}",
+    )
+
+
+def _add_courses(page: Page, result: Result) -> None:
+    is_evoked, sensors = result.response == "evoked", result.sensors
+    if not is_evoked:
+        shown = "The amplitude (root mean square over trials, in the band) at each source."
+    elif len(sensors.trials) > 1:
+        shown = "The average at each source, with a band of two standard errors."
+    else:
+        shown = "The time course at each source."
+    rest = f" The first {_MOST_DRAWN} are drawn." * (len(result.peaks) > _MOST_DRAWN)
+    page.section("When")
+    page.figure(
+        figures.courses(sensors, result.overview, is_evoked, _MOST_DRAWN),
+        f"Virtual sensors. {shown}{' The sign is a convention.' * is_evoked}{rest}",
+    )
+
+
+def _add_sensors(page: Page, result: Result) -> None:
+    overview, is_evoked = result.overview, result.response == "evoked"
+    shown = "Each channel's average" if is_evoked else "The root mean square in the band"
+    elsewhere = " The control is another recording or a covariance." * (overview.control is None)
+    page.section("Sensor data")
+    page.figure(figures.sensor_data(overview), f"{shown}, as analysed.{elsewhere}")
+    ratio = "control over active" if result.response == "decrease" else "active over control"
+    page.figure(
+        figures.spectrum(overview.spectrum),
+        f"The eigenvalue spectrum: power in each spatial pattern, {ratio}. Some values exceed 1 "
+        "by chance alone; a strong response lifts the first few well clear of the rest.",
+    )

@@ -1,0 +1,94 @@
+"""A methods paragraph that says what `localize` did."""
+
+from ..analysis.result import Result
+
+_METHODS = {
+    "lcmv": ("a vector minimum-variance beamformer (Van Veen et al., 1997)", "vanveen1997"),
+    "sam": ("a scalar minimum-variance beamformer (Robinson and Vrba, 1999)", "robinson1999"),
+    "eigenspace": ("an eigenspace beamformer (Sekihara et al., 2001)", "sekihara2001"),
+    "prewhitening": (
+        "the prewhitening eigenspace beamformer (Sekihara et al., 2006)",
+        "sekihara2006",
+    ),
+    "whitened": (
+        "a whitened variant of the prewhitening beamformer (Sekihara et al., 2006)",
+        "sekihara2006",
+    ),
+    "pfa": (
+        "partitioned factor analysis followed by a beamformer (Nagarajan et al., 2007)",
+        "nagarajan2007",
+    ),
+    "mcmv": ("a multi-source scan (after Moiseev et al., 2011)", "moiseev2011"),
+}
+
+
+def describe_methods(result: Result) -> tuple[str, list[str]]:
+    """The paragraph, and the keys of the works that it cites."""
+    parts = [_data(result), _head(result), _scan(result), *_statistics(result)]
+    if result.peaks:
+        text = "Time courses were taken with noise-covariance weights (Moiseev et al., 2015)."
+        parts.append((text, "moiseev2015"))
+    anatomy = result.image.anatomy
+    if anatomy is not None and anatomy.approximate:
+        parts.append(("MNI coordinates come from the fsaverage template and are approximate.", ""))
+    parts.append(("The analysis used quietbeam and MNE-Python (Gramfort et al., 2013).", ""))
+    return " ".join(text for text, _ in parts), [key for _, key in parts if key]
+
+
+def _data(result: Result) -> tuple[str, str]:
+    overview = result.overview
+    trials = f"{overview.n_trials} trials" if overview.n_trials > 1 else "one average or recording"
+    text = f"The data were {trials} of {len(result.sensors.ch_names)} channels"
+    low, high = result.settings.get("band") or (None, None)
+    if low and high:
+        text += f", taken from {low:g} to {high:g} Hz"
+    elif low or high:
+        text += f", taken {'above' if low else 'below'} {low or high:g} Hz"
+    if result.settings.get("versus") is not None:
+        text += ", contrasted with a second condition"
+    control = "a separate recording or covariance"
+    if overview.control is not None:
+        control = _seconds(overview.control)
+    active = _seconds(overview.active)
+    return f"{text}. The active window was {active}, and the control was {control}.", ""
+
+
+def _seconds(window: tuple[float, float]) -> str:
+    return "{:g} to {:g} s".format(*(round(time, 3) + 0.0 for time in window))
+
+
+def _head(result: Result) -> tuple[str, str]:
+    layout, name = result.image.layout, result.notes.choices.get("head_model")
+    where = f"{len(layout):,} locations"
+    if layout.spacing is not None:
+        where += f", {1e3 * layout.spacing:.3g} mm apart,"
+    if name is None:
+        return f"Lead fields at {where} came from a forward solution that the user supplied.", ""
+    has_meg = set(result.overview.traces) != {"eeg"}
+    model, key = f"a {name}", ""
+    if name == "local spheres":
+        model, key = "local spheres (after Huang et al., 1999)", "huang1999"
+    elif name == "sphere" and has_meg:
+        model, key = "a sphere (Sarvas, 1987)", "sarvas1987"
+    return f"Lead fields at {where} were computed with {model}.", key
+
+
+def _scan(result: Result) -> tuple[str, str]:
+    name, key = _METHODS.get(result.method, (f"the method {result.method}", ""))
+    nulls = " Nulls were placed as the settings list." * (result.settings.get("null") is not None)
+    return f"Sources were imaged with {name}, as {result.image.quantity}.{nulls}", key
+
+
+def _statistics(result: Result) -> list[tuple[str, str]]:
+    options, parts = result.settings.get("statistics", {}), []
+    if count := result.notes.choices.get("permutations"):
+        how = "sign flips" if result.response == "evoked" else "swaps of active and control"
+        text = (
+            f"Family-wise p-values came from {count} {how}, by the maximum statistic "
+            f"(Nichols and Holmes, 2002), and were judged at {options.get('alpha', 0.05):g}."
+        )
+        parts.append((text, "nichols2002"))
+    if any(peak.radius is not None for peak in result.peaks):
+        text = f"Confidence radii came from {options.get('bootstraps')} bootstrap resamples."
+        parts.append((text, ""))
+    return parts
