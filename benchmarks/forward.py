@@ -18,7 +18,6 @@ import numpy as np
 import quietbeam as qb
 from quietbeam.head.leadfield import make_lead_field
 
-
 SPACING = 0.0058  # about 11,000 locations; at ten times as many, MNE takes a minute
 
 

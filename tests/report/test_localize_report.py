@@ -83,7 +83,7 @@ def test_power_in_continuous_eeg(audvis, tmp_path):
     options = dict(active=(12, 23), control=(0, 12), band=(8, 13), response="increase")
     result = qb.localize(raw, qb.make_forward(raw.info, spacing=0.02), **options, n_sources=1)
     text = qb.write_report(result, tmp_path / "a.html").read_text("utf-8")
-    assert "an increase in power, 12 to " in text
+    assert "an increase in power, 12.0 to 23.0 s" in text
     assert "8 to 13 Hz" in text
     assert "Sarvas" not in text
 

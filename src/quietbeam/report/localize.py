@@ -22,9 +22,11 @@ _MOST_DRAWN = 12
 
 @page_of.register
 def _localize_page(result: Result) -> Page:
-    start, stop = (1e3 * time for time in result.overview.active)
+    start, stop = result.overview.active
     window = (
-        f"{start:.0f} to {stop:.0f} ms" if stop < 1e4 else f"{start / 1e3:g} to {stop / 1e3:g} s"
+        f"{round(1e3 * start)} to {round(1e3 * stop)} ms"
+        if stop < 5
+        else f"{start:.1f} to {stop:.1f} s"
     )
     page = Page("Source localisation", f"Sources of {_SOUGHT[result.response]}, {window}")
     page.summary(*_findings(result))
@@ -129,7 +131,7 @@ def _add_peaks(page: Page, result: Result) -> None:
         list(columns),
         zip(*columns.values(), strict=True),
         "Coordinates are x (to the right), y (to the front) and z (up). p is corrected for "
-        "searching the whole brain. A dash marks what could not be assessed.",
+        "searching all locations. A dash marks what could not be assessed.",
     )
 
 
