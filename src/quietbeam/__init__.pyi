@@ -5,6 +5,9 @@ from .analysis.filters import Filters as Filters
 from .analysis.filters import make_filters as make_filters
 from .analysis.image import Image as Image
 from .analysis.localize import localize as localize
+from .analysis.regions.make import make_region_filters as make_region_filters
+from .analysis.regions.result import RegionFilters as RegionFilters
+from .analysis.regions.result import RegionTimeCourses as RegionTimeCourses
 from .analysis.result import Peak as Peak
 from .analysis.result import Result as Result
 from .analysis.statistics import Statistics as Statistics
@@ -21,7 +24,11 @@ from .core.prewhitening import Prewhitening as Prewhitening
 from .core.whitened import WhitenedScan as WhitenedScan
 from .head.anatomy import Anatomy as Anatomy
 from .head.forward import make_forward as make_forward
+from .head.regions import Atlas as Atlas
+from .head.regions import Parcellation as Parcellation
+from .head.regions import Sphere as Sphere
 from .io.dicom import write_dicom as write_dicom
 from .report.write import write_report as write_report
 
 __version__: str
+from . import clinical as clinical

@@ -1,0 +1,65 @@
+"""MNE-Python's minimum norm, as weights for regions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+
+from ...base.notes import choose
+from ...base.types import Array
+from ...head.leadfield import LeadField
+from ...sensors.channels import channel_types
+from ...sensors.covariance import from_covariance
+from ...sensors.names import locate
+from ...sensors.space import SensorSpace
+
+LAMBDA2 = 1 / 9
+
+
+def minimum_norm_weights(
+    info: Any,
+    forward: Any,
+    lead: LeadField,
+    space: SensorSpace,
+    noise_cov: Any,
+    members: Sequence[Array],
+    orientations: Array | None,
+) -> Array:
+    """Rows on the space's channels that sum the estimate over each region's locations.
+
+    They read along the given orientations, or with None, along the normals.
+    """
+    identity = _identity(info, lead, space)
+    if noise_cov is None:
+        choose("noise covariance", "ad hoc", "MNE-Python's, since minimum norm needs one")
+        noise = mne.make_ad_hoc_cov(identity.info)
+    else:
+        matrix = from_covariance(noise_cov, space.ch_names, info).matrix
+        noise = mne.Covariance(matrix, identity.ch_names, [], [], noise_cov["nfree"])
+    choose("minimum norm's λ²", LAMBDA2, "MNE-Python's default, with no depth weighting")
+    loose = 0.0 if orientations is None else 1.0
+    operator = mne.minimum_norm.make_inverse_operator(
+        identity.info, forward, noise, loose=loose, depth=None
+    )
+    kernel = mne.minimum_norm.apply_inverse(
+        identity, operator, LAMBDA2, "MNE", pick_ori=None if orientations is None else "vector"
+    ).data
+    sums = np.array([kernel[index].sum(axis=0) for index in members])
+    return sums if orientations is None else np.einsum("pk,pkm->pm", orientations, sums)
+
+
+def _identity(info: Any, lead: LeadField, space: SensorSpace) -> Any:
+    """An Evoked of one sample per channel, named as in the forward, with the space's projectors."""
+    names = [lead.ch_names[at] for at in locate(space.ch_names, lead.ch_names)]
+    types = channel_types(info, space.ch_names)
+    plain = mne.create_info(names, info["sfreq"], types)
+    for channel, at in zip(plain["chs"], locate(space.ch_names, info["ch_names"]), strict=True):
+        channel["coil_type"] = info["chs"][at]["coil_type"]  # it holds the compensation grade
+    identity = mne.EvokedArray(np.eye(len(names)), plain)
+    if "eeg" in types:
+        identity.set_eeg_reference(projection=True)
+    if count := space.projected.shape[1]:
+        rows = dict(nrow=count, ncol=len(names), row_names=None, col_names=names)
+        identity.add_proj(mne.Projection(data=rows | {"data": space.projected.T}))
+    return identity

@@ -1,0 +1,179 @@
+"""Region filters, and the time courses that they give."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...base.errors import InputError, listing
+from ...base.notes import Notes
+from ...base.types import Array
+from ...core.nulling import off_diagonal
+from ...sensors.recording import Span
+from ...sensors.space import SensorSpace
+from ..archive import Record, Saveable
+from . import plots
+
+
+@dataclass(frozen=True, eq=False)
+class RegionTrade(Record):
+    """Leak and SNR at every setting that was tried.
+
+    Attributes
+    ----------
+    components, alphas : ndarray
+        The values of k and of α.
+    leak, snr : ndarray, shape (components, alphas, regions)
+        The largest cross-talk from another region, and the SNR. NaN where there are too many
+        constraints.
+    """
+
+    components: Array
+    alphas: Array
+    leak: Array
+    snr: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RegionFilters(Saveable):
+    """One spatial filter for each region.
+
+    Attributes
+    ----------
+    names : list of str
+    method : str
+    positions : ndarray, shape (regions, 3)
+        The regions' centres in the head frame, in metres.
+    orientations : ndarray, shape (regions, 3), or None
+        The direction of each output in the head frame; None if it follows the normals.
+    sizes : ndarray
+        The number of source locations in each region.
+    gain : ndarray
+        The output for a unit moment spread evenly over the region.
+    snr : ndarray
+        The output for 10 nAm spread evenly, over the standard deviation of the noise in one
+        sample. The noise is that of ``noise_cov``, or without one, all of ``data_cov``.
+    crosstalk : ndarray, shape (regions, regions)
+        ``[p, q]`` is what even activity in q gives in p's output, as a share of what the same
+        moment in p gives.
+    focal_crosstalk : ndarray, shape (regions, regions)
+        The same for single dipoles, as the root mean square over each region's locations.
+    similarity : ndarray, shape (regions, regions)
+        How alike two regions' fields are, whatever the filters: from 0 to 1.
+    components, alpha : ndarray or None
+        The k and α of each region's filter, if the method has them.
+    trade : RegionTrade or None
+    notes, settings
+        Warnings and automatic choices; the arguments.
+    """
+
+    names: list[str]
+    method: str
+    positions: Array
+    orientations: Array | None
+    sizes: Array
+    gain: Array
+    snr: Array
+    crosstalk: Array
+    focal_crosstalk: Array
+    similarity: Array
+    components: Array | None
+    alpha: Array | None
+    trade: RegionTrade | None
+    weights: Array
+    space: SensorSpace
+    notes: Notes = field(default_factory=Notes)
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The channels of ``weights``, which has the shape (regions, channels)."""
+        return list(self.space.ch_names)
+
+    def apply(self, data: Any) -> "RegionTimeCourses":
+        """The regions' time courses in Raw, Epochs or Evoked data. Raw data are streamed."""
+        recording = self.space.open(data)
+        with np.errstate(invalid="ignore"):
+            trials = recording.project(self.weights)
+        if not (finite := np.isfinite(trials[:, 0])).all():
+            trial, sample = np.argwhere(~finite)[0].tolist()
+            values = recording.read(Span(trial, sample, sample + 1))
+            broken = [self.ch_names[k] for k in np.flatnonzero(~np.isfinite(values))]
+            raise InputError(
+                f"There are NaN or infinite values in {listing(broken)}. Mend or crop the data."
+            )
+        return RegionTimeCourses(trials, recording.tmin, recording.sfreq, self)
+
+    def table(self) -> dict[str, list[Any]]:
+        """Columns with one row for each region, as ``pandas.DataFrame`` takes them."""
+        leaks, none = off_diagonal(self.crosstalk), [None] * len(self.names)
+        return {
+            "region": list(self.names),
+            "locations": self.sizes.tolist(),
+            "components": none if self.components is None else self.components.tolist(),
+            "alpha": none if self.alpha is None else self.alpha.tolist(),
+            "gain": self.gain.tolist(),
+            "snr": self.snr.tolist(),
+            "leak": leaks.max(axis=1).tolist(),
+            "leak_from": [self.names[row.argmax()] if row.any() else None for row in leaks],
+            "focal_leak": off_diagonal(self.focal_crosstalk).max(axis=1).tolist(),
+        }
+
+    def plot(self) -> Any:
+        """Draw the cross-talk matrix, and each region's gain and SNR. Return the figure."""
+        return plots.draw_quality(self, plots.window(plots.quality_height(self)))
+
+    def plot_trade(self) -> Any:
+        """Draw leak and SNR over α and over k, of the six leakiest regions. Return the figure."""
+        if self.trade is None:
+            raise InputError(f"The method {self.method!r} has no k or α to trade leak for SNR.")
+        return plots.draw_trade(self, plots.window(plots.TRADE_HEIGHT))
+
+    def __repr__(self) -> str:
+        return f"<RegionFilters ({self.method}) for {listing(self.names, 4)}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RegionTimeCourses(Saveable):
+    """The regions' total moments in A·m, each scaled by its filter's gain.
+
+    Attributes
+    ----------
+    trials : ndarray, shape (trials, regions, times)
+        A single trial for an average or for continuous data.
+    tmin, sfreq : float
+    filters : RegionFilters
+    """
+
+    trials: Array
+    tmin: float
+    sfreq: float
+    filters: RegionFilters
+
+    @property
+    def names(self) -> list[str]:
+        """The regions, in the order given."""
+        return list(self.filters.names)
+
+    @property
+    def data(self) -> Array:
+        """The average over trials, of shape (regions, times)."""
+        return self.trials.mean(axis=0)
+
+    @property
+    def times(self) -> Array:
+        """In seconds."""
+        return self.tmin + np.arange(self.trials.shape[-1]) / self.sfreq
+
+    @property
+    def notes(self) -> Notes:
+        """The filters' warnings and automatic choices."""
+        return self.filters.notes
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The filters' arguments."""
+        return self.filters.settings
+
+    def __repr__(self) -> str:
+        return "<RegionTimeCourses: {} trials, {} regions, {} times>".format(*self.trials.shape)

@@ -1,0 +1,67 @@
+"""Choosing k and α, or checking those that were given."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...base.errors import InputError, listing
+from ...base.notes import choose
+from ...base.types import Array
+from ...core import nulling
+from .result import RegionTrade
+
+_WHY = "for each region in turn, from the trade between leak and SNR"
+
+
+def tune(
+    problem: nulling.Problem, names: Sequence[str], count: int | None, alpha: float | None
+) -> tuple[Array, Array, Array, RegionTrade]:
+    """The weights, each region's k and α, and the trade that they were taken from."""
+    counts = np.array(nulling.COUNTS if count is None else [count])
+    alphas, is_open = problem.alphas(), alpha is None
+    if alpha is not None:
+        _check_alpha(problem, names, alpha)
+        alphas = np.union1d(alphas, [alpha]) if alpha else np.zeros(1)
+    scores = nulling.explore(problem, counts.tolist(), alphas)
+    allowed = np.flatnonzero(is_open | (alphas == alpha))
+    candidates = nulling.Scores(*(part[:, allowed] for part in scores))
+    if np.isnan(candidates.snr).all():
+        raise _too_many(problem, names, problem.select(counts[0], alphas[allowed[-1]]))
+    rows, columns = nulling.best_settings(candidates)
+    ks, chosen = counts[rows], alphas[allowed[columns]]
+    if count is None:
+        choose("components", ks.tolist(), _WHY)
+    if is_open:
+        choose("alpha", chosen.tolist(), _WHY)
+    weights = np.empty((len(names), len(problem.whitener)))
+    for k, a in set(zip(ks, chosen, strict=True)):
+        users, solved = (ks == k) & (chosen == a), problem.nulling(problem.select(k, a))
+        assert solved is not None
+        weights[users] = solved[users]
+    return weights, ks, chosen, RegionTrade(counts, alphas, scores.leak, scores.snr)
+
+
+def _check_alpha(problem: nulling.Problem, names: Sequence[str], alpha: float) -> None:
+    limits = problem.alpha_limits()
+    if lost := [name for name, limit in zip(names, limits, strict=True) if alpha >= limit]:
+        raise InputError(
+            f"alpha={alpha:g} suppresses every component of {listing(lost)}. Keep it below "
+            f"{0.995 * limits.min():.3g}, or leave it to be chosen."
+        )
+
+
+def _too_many(problem: nulling.Problem, names: Sequence[str], kept: list[Array]) -> InputError:
+    total, rank = sum(map(len, kept)), len(problem.whitener)
+    if total > rank:
+        most = rank // len(names)
+        remedy = f"Ask for {most} components at most, or use" if most else "Use"
+        return InputError(
+            f"The regions {listing(names)} need {total} constraints, but the data's rank is "
+            f"{rank}. {remedy} fewer regions."
+        )
+    alike = nulling.off_diagonal(problem.similarity)
+    p, q = np.unravel_index(alike.argmax(), alike.shape)
+    return InputError(
+        f"The regions' {total} constraints contradict each other; {names[p]} and {names[q]} are "
+        "the most alike. Ask for fewer components, or merge these regions."
+    )

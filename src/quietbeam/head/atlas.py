@@ -1,0 +1,78 @@
+"""Volumes whose voxels hold region numbers."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.notes import choose
+from ..base.types import Array
+from .frames import move
+
+_MNI152 = 4  # NIfTI's code for that space
+
+
+@dataclass(frozen=True)
+class Numbered:
+    """Region numbers by voxel, the affine from voxels to ``frame`` in mm, and the names."""
+
+    numbers: Array
+    affine: Array
+    frame: str
+    names: dict[int, str]
+
+    def at(self, points: Array) -> Array:
+        """The number of the nearest voxel to each point in metres; zero outside the volume."""
+        voxels = np.rint(move(np.linalg.inv(self.affine), points * 1000)).astype(int)
+        inside = np.all((voxels >= 0) & (voxels < self.numbers.shape), axis=1)
+        found = np.zeros(len(points), int)
+        found[inside] = self.numbers[tuple(voxels[inside].T)]
+        return found
+
+
+def read_atlas(image: Any, names: Mapping[int, str] | None, frame: str | None) -> Numbered:
+    """Read and check an atlas, from a path or a nibabel image."""
+    import nibabel
+
+    is_path = isinstance(image, str | os.PathLike)
+    what = f"The atlas {image}" if is_path else "The atlas"
+    try:
+        image = nibabel.load(image) if is_path else image
+        numbers, affine = np.asanyarray(image.dataobj), np.array(image.affine, float)
+    except Exception as error:  # nibabel fails in many ways on a damaged file
+        raise InputError(f"{what} cannot be read: {error}. Give a NIfTI or MGZ volume.") from error
+    present = np.unique(numbers)
+    present = present[np.isfinite(present)]
+    is_volume = numbers.ndim >= 3 and numbers.size == np.prod(numbers.shape[:3])
+    if not is_volume or np.abs(present - np.rint(present)).max(initial=0) > 1e-3:
+        raise InputError(
+            f"{what} is not one volume of whole region numbers. Threshold a probabilistic atlas "
+            "first, and resample an atlas by nearest neighbour only."
+        )
+    if numbers.dtype.kind == "f":
+        numbers = np.rint(np.nan_to_num(numbers, posinf=0, neginf=0))
+    is_mgh = isinstance(image, nibabel.MGHImage)
+    if names is None and is_mgh:
+        names = {number: name for name, number in mne.read_freesurfer_lut()[0].items()}
+    if not isinstance(names, Mapping | None):
+        raise InputError("An atlas's names must be a dict from region number to name.")
+    known = {int(number): str(name) for number, name in (names or {}).items()}
+    named = {n: known.get(n, str(n)) for n in np.rint(present).astype(int).tolist() if n}
+    if frame is None:
+        frame = "mri" if is_mgh else _declared_frame(image, what)
+        choose("atlas frame", frame, "from the file's format and header")
+    return Numbered(numbers.reshape(numbers.shape[:3]), affine, frame, named)
+
+
+def _declared_frame(image: Any, what: str) -> str:
+    header = dict(image.header)
+    if (header.get("sform_code") or header.get("qform_code")) != _MNI152:
+        raise InputError(
+            f"{what} does not say which space it is in. Give its frame: mni152, mni (MNI305), "
+            "mri (the subject's scanner RAS) or head."
+        )
+    return "mni152"
