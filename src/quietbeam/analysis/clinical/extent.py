@@ -1,0 +1,187 @@
+"""A source's extent, from patches of cortex fitted to its field."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import mne
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
+
+from ...base.errors import InputError
+from ...base.notes import Notes, collect, warn
+from ...base.progress import track
+from ...base.types import Array
+from ...core.common_filter import strongest
+from ...core.scan import inverse
+from ...head.cortex import Cortex
+from ..archive import Saveable
+from ..contrast import Question, prepare_contrast
+from ..fields import Fields
+from ..image import Image
+from ..virtual import OFF_SURFACE
+from .scanner import Scanner, placed_lead_field
+
+AREAS = np.geomspace(0.5e-4, 64e-4, 22)
+RADIUS = 0.065  # along the cortex; enough for the largest area
+SEARCH, POLISH = 0.045, 0.008  # how far centres lie from the best dipole, then from the best ones
+MOST_CENTRES = 400
+PLAUSIBLE = 1.1  # an area is not ruled out if its misfit is within this factor of the least
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Extent(Saveable):
+    """The patch of cortex, with a uniform current along its normals, that best explains a field.
+
+    Attributes
+    ----------
+    position : ndarray, shape (3,)
+        The patch's centre on the cortex, in the head frame.
+    area : float
+        In m².
+    plausible : (float, float)
+        The smallest and largest areas whose misfit is within a tenth of the least. This is no
+        confidence interval: errors of coregistration or of the patch's shape can exceed it.
+    density : float
+        The current's moment per area at its peak, in A·m/m². 1 nAm/mm² is 1e-3.
+    areas, fits : ndarray
+        The areas tried, and the share of the whitened field that each one's best patch explains.
+    image : Image
+        One at the locations in the patch, and zero elsewhere.
+    """
+
+    position: Array
+    area: float
+    plausible: tuple[float, float]
+    density: float
+    areas: Array
+    fits: Array
+    image: Image
+    notes: Notes = field(default_factory=Notes)
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        low, high = 1e4 * np.array(self.plausible)
+        return f"<Extent: {1e4 * self.area:.3g} cm², plausibly {low:.3g} to {high:.3g}>"
+
+
+def patch_extent(data: Any, forward: Any, *, active: Any, control: Any, band: Any = None) -> Extent:
+    """Estimate how much cortex is behind the strongest field pattern of an evoked response.
+
+    Parameters
+    ----------
+    data : mne.Epochs or mne.Evoked
+        Cut around spikes, for example.
+    forward : mne.Forward
+        On the subject's cortical surface. Free orientations give the more exact patches.
+    active, control, band
+        As in `localize`.
+    """
+    if isinstance(data, mne.io.BaseRaw):
+        raise InputError("patch_extent needs Epochs or Evoked. For Raw, use marked_spikes.")
+    with collect() as notes:
+        question = Question.of(data, active, control, band, "evoked")
+        cortex = cortex_of(forward)
+        lead = placed_lead_field(data.info, forward)
+        contrast = prepare_contrast(question, lead)
+        assert contrast.trials is not None
+        window, _ = question.windows(contrast.recording)
+        whitener = contrast.evidence.quiet
+        scanner = Scanner.whitened(Fields.of(lead, contrast.space, data.info), whitener)
+        extent = fit_extent(scanner, cortex, whitener.T @ contrast.trials[..., window].mean(axis=0))
+    return replace(extent, notes=notes, settings=question.settings())
+
+
+def cortex_of(forward: Any) -> Cortex:
+    """The cortex that a forward lies on."""
+    if not isinstance(forward, mne.Forward) or forward["src"].kind != "surface":
+        raise InputError(
+            "An extent needs a forward on the cortical surface. "
+            "Use quietbeam.make_forward(info, src=..., trans=...)."
+        )
+    return Cortex.of(forward["src"], forward["mri_head_t"])
+
+
+def fit_extent(scanner: Scanner, cortex: Cortex, average: Array) -> Extent:
+    """Fit patches to the strongest pattern of an average, given in a whitened scanner's basis."""
+    patterns, sizes, courses = np.linalg.svd(average, full_matrices=False)
+    pattern, positions = patterns[:, 0], scanner.fields.lead.layout.positions
+    dipole = np.hstack([strongest(f, pattern[:, None])[0].T for _, f in scanner.blocks("Scan")])
+    vertex_fields, owners = _vertex_fields(scanner.fields, cortex)
+    tree = KDTree(cortex.positions)
+    around = np.linalg.norm(positions - positions[np.abs(dipole).argmax()], axis=1) < SEARCH
+    centres = _thinned(tree.query(positions[around])[1], MOST_CENTRES)
+    fits = _fits(cortex, vertex_fields, centres, pattern)
+    leaders = centres[fits.argmax(axis=0)[np.argsort(-fits.max(axis=0))[:8]]]
+    close = np.concatenate(tree.query_ball_point(cortex.positions[leaders], POLISH))
+    close = _thinned(close, MOST_CENTRES)
+    centres = np.concatenate([centres, close])
+    fits = np.vstack([fits, _fits(cortex, vertex_fields, close, pattern)])
+
+    row, column = np.unravel_index(fits.argmax(), fits.shape)
+    best, position = fits.max(axis=0), cortex.positions[centres[row]]
+    plausible = AREAS[1 - best <= (1 - best[column]) * PLAUSIBLE][[0, -1]]
+    plausible *= (AREAS[1] / AREAS[0]) ** np.array([-0.5, 0.5])
+    if plausible[-1] > 8 * plausible[0]:
+        warn(
+            f"Patches from {1e4 * plausible[0]:.2g} to {1e4 * plausible[-1]:.2g} cm² fit about "
+            "equally well, so the extent is not determined. Average more events."
+        )
+    members = cortex.patch(position, AREAS[column])
+    unit = vertex_fields[members].sum(axis=0, dtype=float)
+    density = abs(unit @ pattern) / (unit @ unit) * sizes[0] * np.abs(courses[0]).max()
+    inside = np.isin(tree.query(positions)[1], members)
+    inside[owners[centres[row]]] = True
+    return Extent(
+        position,
+        float(AREAS[column]),
+        (float(plausible[0]), float(plausible[-1])),
+        float(density),
+        AREAS,
+        best,
+        scanner.image(inside.astype(float), "patch"),
+    )
+
+
+def _thinned(index: Array, most: int) -> Array:
+    index = np.unique(index).astype(int)
+    return index[np.unique(np.linspace(0, len(index) - 1, most).astype(int))]
+
+
+def _vertex_fields(fields: Fields, cortex: Cortex) -> tuple[Array, Array]:
+    """Every mesh vertex's field at unit density, taken from its nearest location; and those."""
+    layout = fields.lead.layout
+    distances, owners = KDTree(layout.positions).query(cortex.positions)
+    moments = cortex.normals * (cortex.areas * (distances < OFF_SURFACE))[:, None]
+    if fields.n_axes == 1:
+        assert layout.normals is not None
+        moments = np.sum(moments * layout.normals[owners], axis=1, keepdims=True)
+    count, axes = moments.shape
+    columns = (owners[:, None] * axes + np.arange(axes)).ravel()
+    spread = sparse.csr_matrix(
+        (moments.ravel(), columns, axes * np.arange(count + 1)), (count, axes * len(layout))
+    )
+    flat = fields[:].reshape(spread.shape[1], -1)
+    return spread.astype(np.float32) @ flat.astype(np.float32), owners
+
+
+def _grown(cortex: Cortex, centres: Array) -> Iterator[Array]:
+    """For each centre, the vertices around it, nearest first along the cortex."""
+    for part in track(np.array_split(centres, len(centres) // 32 + 1), "Patches"):
+        for along in dijkstra(cortex.edges, indices=part, limit=RADIUS):
+            reached = np.flatnonzero(np.isfinite(along))
+            yield reached[np.argsort(along[reached])]
+
+
+def _fits(cortex: Cortex, vertex_fields: Array, centres: Array, pattern: Array) -> Array:
+    """The share of a unit pattern that each patch explains, as (centres, areas)."""
+    fits = np.empty((len(centres), len(AREAS)))
+    for row, order in enumerate(_grown(cortex, centres)):
+        covered = np.cumsum(cortex.areas[order])
+        last = np.abs(covered - AREAS[:, None]).argmin(axis=1)
+        inside = np.arange(last[-1] + 1) <= last[:, None]
+        patches = (inside.astype(np.float32) @ vertex_fields[order[: last[-1] + 1]]).astype(float)
+        fits[row] = (patches @ pattern) ** 2 * inverse(np.sum(patches**2, axis=1))
+    return fits
