@@ -25,6 +25,7 @@ RESPONSES = ("evoked", "increase", "decrease")
 # Data that are high-passed at least this high, in Hz, have no offset to subtract.
 NO_OFFSET = 0.5
 FEWEST_TRIALS = 3
+MODEL_SOURCES = 1500
 
 
 @dataclass(frozen=True)
@@ -166,7 +167,7 @@ def prepare_contrast(
     known = None if covariance is None else _as_control(reduced[-1])
 
     if question.response == "evoked":
-        evidence, trials = _evoked(question, space, recording, second, known)
+        evidence, trials = _evoked(question, space, recording, second, known, lead)
         return Contrast(question, space, recording, evidence, trials)
     against: Side | Control
     if known is not None:
@@ -207,6 +208,7 @@ def _evoked(
     recording: Recording,
     second: Recording | None,
     known: Control | None,
+    lead: LeadField | None,
 ) -> tuple[Evidence, Array]:
     active, window = question.windows(recording)
     trials = _reduced_trials(recording, space, question.band, window)
@@ -230,8 +232,12 @@ def _evoked(
             )
     if len(trials) >= FEWEST_TRIALS:
         return evoked.from_trials(trials, active, control, recording.sfreq), trials
+    model = None
+    if lead is not None and len(lead.layout) >= MODEL_SOURCES / 10:
+        index = np.unique(np.linspace(0, len(lead.layout) - 1, MODEL_SOURCES).astype(int))
+        model = scatter((lead.columns(index) @ space.reducer(lead.ch_names)).T)
     average = trials.mean(axis=0)
-    return evoked.from_average(average, active, control, recording.sfreq, n_averaged), trials
+    return evoked.from_average(average, active, control, recording.sfreq, n_averaged, model), trials
 
 
 def _reduced_trials(

@@ -14,12 +14,15 @@ from ..core.design import Design
 from ..core.grid import Grid
 from ..core.maxima import local_maxima
 from ..core.mcmv import residual_design
-from ..core.search import Search, Source, distinct
+from ..core.search import Model, Search, Source, separation
 from .fields import Fields
 from .statistics import Judge
 
 MOST_SOURCES = 8
-SPARE = 3  # further dipoles that may join a source that turns or is extended
+MOST_SATELLITES = 5
+# Dipoles closer than this, in metres, are one source. Neighbours up to the second distance are too,
+# unless the user gave the count or the weaker explains a good share of what the stronger does.
+SAME_SOURCE, NEIGHBOURS, NEIGHBOUR_SHARE = 0.010, 0.025, 0.4
 # A source must explain this share of what the stronger ones do. Less is what an imperfect head
 # model leaves of them, which is phase-locked too and would pass any test.
 MODEL_ERROR = 0.03
@@ -53,28 +56,44 @@ class Finder:
         """A search with other kernels."""
         return Search(design, self.fields.then(design.basis).grid())
 
-    def jointly(self, search: Search) -> tuple[list[Found], list[Source]]:
-        """Add sources while they stand out. Return those to report, and all that were fitted."""
-        basis, most = search.design.basis, self.n_sources or MOST_SOURCES
-        sources: list[Source] = []
-        while len(distinct(sources)) < most and len(sources) < min(most + SPARE, len(basis) - 1):
-            with step(f"Source {len(sources) + 1}"):
-                grown = [*sources, search.propose(sources)]
-                if self.n_sources is None and not self._assess(grown, basis)[1]:
+    def jointly(self, search: Search) -> tuple[list[Found], Model]:
+        """Add sources while they stand out, then drop any that no longer does after refitting."""
+        basis, model = search.design.basis, Model()
+        most = min(self.n_sources or MOST_SOURCES, len(basis) - 1)
+        while len(model.sources) < most and len(model.satellites) < MOST_SATELLITES:
+            with step(f"Source {len(model.sources) + 1}"):
+                known = [*model.sources, *model.satellites]
+                new = search.propose(known)
+                if not new.orientation.any():
                     break
-                sources = search.refit(grown)
+                if self.n_sources is None and not self._assess([*known, new], basis)[1]:
+                    break
+                grown = search.refit(model._replace(sources=(*model.sources, new)))
+                if self._is_split(model, new, grown):
+                    grown = model._replace(satellites=(*model.satellites, new))
+                model = grown
         while True:
+            sources = model.sources
             verdicts = [self._assess(sources[: k + 1], basis) for k in range(len(sources))]
-            if self.n_sources is not None or all(stands for _, stands in verdicts):
+            failed = [k for k, (_, stands) in enumerate(verdicts) if not stands]
+            if self.n_sources is not None or not failed:
                 break
-            del sources[max(k for k, (_, stands) in enumerate(verdicts) if not stands)]
-            sources = search.refit(sources)
-        kept = distinct(sources)[:most]
+            kept = sources[: failed[-1]] + sources[failed[-1] + 1 :]
+            model = search.refit(model._replace(sources=kept))
         fields = _reduced(sources, basis)
-        p_values = [verdicts[k][0] for k in kept]
-        return self._report(
-            [sources[k] for k in kept], fields[kept], fields[kept], p_values
-        ), sources
+        return self._report(list(sources), fields, fields, [p for p, _ in verdicts]), model
+
+    def _is_split(self, model: Model, new: Source, grown: Model) -> bool:
+        """Whether a further dipole has only split a source that was already there."""
+        closest = grown.closest()
+        if closest < SAME_SOURCE:
+            return True
+        if self.n_sources is not None or closest > min(
+            NEIGHBOURS, model.closest() - SAME_SOURCE / 2
+        ):
+            return False
+        nearest = min(model.sources, key=lambda source: separation(source, new), default=new)
+        return new.value < NEIGHBOUR_SHARE * nearest.value
 
     def among_maxima(self, design: Design) -> list[Found]:
         """Take an image's local maxima, from the top, if they stand out."""
@@ -85,7 +104,7 @@ class Finder:
         p_values = []
         for index in local_maxima(grid.positions, values)[: MOST_SOURCES + (self.n_sources or 0)]:
             peak = _summit(design, grid, grid.positions[index])
-            if len(distinct([*peaks, peak])) == len(peaks) or not peak.orientation.any():
+            if not peak.orientation.any() or any(separation(peak, p) < SAME_SOURCE for p in peaks):
                 continue
             # What a peak stands for is removed as well as a dipole can, so it is not found twice.
             fit = self.fit.propose(fits, peak.position)

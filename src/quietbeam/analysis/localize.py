@@ -13,7 +13,7 @@ from ..core.design import Design, Method, check_count
 from ..core.mcmv import MCMV
 from ..core.minimum_variance import SAM
 from ..core.scan import polarity
-from ..core.search import Gain, Search, Source, distinct
+from ..core.search import Gain, Model, Search
 from ..head.anatomy import Anatomy
 from .contrast import Contrast, Question, prepare_contrast
 from .fields import Fields, lead_field_for
@@ -129,8 +129,8 @@ def _analyse(
         search = (
             finder.fit if method == MCMV() else finder.search_for(method.design(evidence.moments))
         )
-        found, sources = finder.jointly(search)
-        maps = _maps(search, fields, sources, len(found))
+        found, model = finder.jointly(search)
+        maps = _maps(search, fields, model)
         values = np.max(maps, axis=0)
         filters = scan_filters(filtered, contrast.space, SAM().design(evidence.moments), SAM())
     else:
@@ -168,12 +168,9 @@ def _reason(contrast: Contrast, pooled: bool) -> str:
     return "an average: the residual scan, its noise from the control alone"
 
 
-def _maps(search: Search, fields: Fields, sources: list[Source], count: int) -> list[Array]:
-    """Each reported source's image given the sources elsewhere; with none, the plain image."""
-    others = [
-        [other for other in sources if len(distinct([sources[k], other])) == 2]
-        for k in distinct(sources)[:count]
-    ] or [[]]
+def _maps(search: Search, fields: Fields, model: Model) -> list[Array]:
+    """Each source's image given the others; with no source, the plain image."""
+    others = [model.besides(index) for index in range(len(model.sources))] or [[]]
     if len(fields) == len(search.grid.positions):
         return [search.gain.given(given).values for given in others]
     maps = np.empty((len(others), len(fields)))

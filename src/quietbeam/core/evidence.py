@@ -42,8 +42,8 @@ class Evidence(Protocol):
     def flipped(self, fields: Array, whitener: Array, signs: Array) -> Array:
         """The image for each row of signs, as (rows, locations)."""
 
-    def bootstrapped(self, fields: Array, whitener: Array, counts: Array) -> Array:
-        """The image for each row of counts, as (rows, locations)."""
+    def bootstrapped(self, fields: Array, whitener: Array, counts: Array, source: Array) -> Array:
+        """The image for each row of counts, given the found source's whitened unit field."""
 
 
 @dataclass(frozen=True)

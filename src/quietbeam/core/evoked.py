@@ -10,10 +10,13 @@ from ..base.types import Array
 from .design import Moments
 from .evidence import Control, group_bounds
 from .scan import Kernel, times
-from .shrinkage import FOLDS, Folds, loaded_whitener, scatter
+from .shrinkage import FOLDS, Folds, loaded_whitener, scatter, toward_model
 from .small import eigh, gram, top_value
 from .temporal import cosines, effective_count, flatten, smoothness, spectrum, unpredicted
 
+# The observed average already holds one draw of noise, and a resample adds a second. With all of
+# the first, radii are several times too large for weak sources; with none, rival peaks are ignored.
+UNEXPLAINED = 0.5
 MOST_UNITS = 64
 # Sources are seen through the strong directions of sensor space, so spectra are measured there.
 COARSE_LOADING = 0.5
@@ -64,10 +67,12 @@ class EvokedEvidence:
         """The image of the average of sign-flipped units."""
         return _images(fields, whitener.T @ self.units, signs / self.n_units)
 
-    def bootstrapped(self, fields: Array, whitener: Array, counts: Array) -> Array:
+    def bootstrapped(self, fields: Array, whitener: Array, counts: Array, source: Array) -> Array:
         """The image of the average of resampled units. The whitener is always the quiet one."""
         assert self.deviations is not None
-        units = whitener.T @ self._average + self.deviations
+        average = whitener.T @ self._average
+        fitted = np.outer(source, source @ average)
+        units = fitted + UNEXPLAINED * (average - fitted) + self.deviations
         return _images(fields, units, counts / self.n_units)
 
 
@@ -119,9 +124,18 @@ def from_trials(
 
 
 def from_average(
-    average: Array, active: slice, control: slice | Control, sfreq: float, n_averaged: float = 1
+    average: Array,
+    active: slice,
+    control: slice | Control,
+    sfreq: float,
+    n_averaged: float = 1,
+    model: Array | None = None,
 ) -> EvokedEvidence:
-    """Evidence from an average. A separate control is ``n_averaged`` times as noisy."""
+    """Evidence from an average.
+
+    A separate control is ``n_averaged`` times as noisy as the average. A control window is
+    helped by ``model``, the covariance of unit sources throughout the brain.
+    """
     response = cosines(average[:, active])
     prior = smoothness(response.shape[1], sfreq)
     if isinstance(control, Control):
@@ -137,8 +151,10 @@ def from_average(
         known[0] = known[:2].max()  # baseline correction hides the noise of the mean
         terms, weights = flatten(known)
         columns = before[..., terms] * weights
+        first = np.eye(len(average)) if model is None else toward_model(columns[0], model)
+        columns = first.T @ columns
         background = Folds.of(columns)
-        quiet = background.whitener
+        quiet = first @ background.whitener
         parts = range(len(background.shares))
         noise = np.hstack([background.as_if_new(columns[0, :, f::FOLDS], f) for f in parts])
         ratio = len(known) / len(prior)

@@ -136,7 +136,7 @@ class PowerEvidence:
         mixed = np.tensordot(signs / self.n_units, forms, 1)
         return largest(mixed)
 
-    def bootstrapped(self, fields: Array, whitener: Array, counts: Array) -> Array:
+    def bootstrapped(self, fields: Array, whitener: Array, counts: Array, source: Array) -> Array:
         """The image of resampled pairs."""
         inflation = np.sqrt(self.n_units / (self.n_units - 1))
         return self.flipped(fields, whitener, 1 + (counts - 1) * inflation)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.types import Array
 from .evidence import Evidence
-from .search import Search, remainder
+from .search import Search, Source, remainder
 
 CANDIDATES = 800
 
@@ -47,6 +47,12 @@ def _cloud(reach: float) -> Array:
     return radius[:, None] * np.column_stack([ring * np.cos(angle), ring * np.sin(angle), height])
 
 
+def _fitted(search: Search, peak: Array, others: Array) -> Array:
+    """The unit field that the best dipole near a peak adds to the others."""
+    known = [Source(peak, peak, field, 0.0) for field in others]
+    return np.linalg.qr(np.vstack([others, search.propose(known, peak).field]).T)[0][:, -1]
+
+
 def confidence_radius(
     evidence: Evidence, search: Search, counts: Array, peak: Array, others: Array
 ) -> float:
@@ -60,6 +66,7 @@ def confidence_radius(
     best = np.argsort(-values)[:CANDIDATES]
     best = best[values[best] >= min(0.25 * values.max(), values.max())]
     distances = grid.distances(peak)
+    source = _fitted(search, peak, others)
     floor = np.sort(distances)[min(1, len(distances) - 1)] / 2
     fields, distances = remainder(grid.fields[best], grid.visible, others), distances[best]
     if (patch := grid.patch(peak)) is not None:
@@ -69,6 +76,7 @@ def confidence_radius(
         fields = np.concatenate([fields, between])
         distances = np.concatenate([distances, np.linalg.norm(offsets, axis=1)])
     images = [
-        evidence.bootstrapped(fields[b], whitener, counts) for b in _blocks(fields, len(counts))
+        evidence.bootstrapped(fields[b], whitener, counts, source)
+        for b in _blocks(fields, len(counts))
     ]
     return float(max(np.quantile(distances[np.hstack(images).argmax(axis=1)], 0.95), floor))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,9 @@ from .grid import Grid
 from .scan import Best, Kernel, Visible, normalise, times, top
 from .small import eigh
 
-# Sources closer than this, in metres, are reported as one that turns or is extended.
-SAME_SOURCE = 0.010
 # A field that keeps less of its whitened energy once the other sources are removed is not new.
 # Without this limit, pairs of huge, nearly cancelling dipoles would fit the noise.
-NOVELTY = 0.02
+NOVELTY = 0.15
 SETTLED = 1e-4
 
 
@@ -28,6 +27,35 @@ class Source(NamedTuple):
     orientation: Array
     field: Array
     value: float
+
+
+def separation(first: Source, second: Source) -> float:
+    """The distance between two sources."""
+    return float(np.linalg.norm(first.position - second.position))
+
+
+class Model(NamedTuple):
+    """The sources found so far.
+
+    A satellite takes up what one dipole leaves of a source that turns or is extended. It keeps
+    that from being found as a new source, but does not pull on the source that it belongs to.
+    """
+
+    sources: tuple[Source, ...] = ()
+    satellites: tuple[Source, ...] = ()
+
+    def besides(self, index: int) -> list[Source]:
+        """All but one source and its own satellites."""
+        foreign = [
+            satellite
+            for satellite in self.satellites
+            if np.argmin([separation(satellite, source) for source in self.sources]) != index
+        ]
+        return [*self.sources[:index], *self.sources[index + 1 :], *foreign]
+
+    def closest(self) -> float:
+        """The least distance between two sources."""
+        return min((separation(*pair) for pair in combinations(self.sources, 2)), default=np.inf)
 
 
 @dataclass(frozen=True)
@@ -106,29 +134,20 @@ class Search:
         (value,), (orientation,) = scan(fields)
         return Source(position, orientation, orientation @ fields[0], float(value))
 
-    def refit(self, sources: Sequence[Source]) -> list[Source]:
+    def refit(self, model: Model) -> Model:
         """Move each source given the others until nothing moves, and sort them by their gain."""
-        sources = list(sources)
+        sources = list(model.sources)
         for sweep in range(12 if len(sources) > 1 else 0):
             moved = 0.0
             for index, old in enumerate(sources):
-                others = sources[:index] + sources[index + 1 :]
+                others = Model(tuple(sources), model.satellites).besides(index)
                 new = self.propose(others, old.position)
                 if sweep < 3:  # a source may have been a compromise between two far apart
                     values = self.gain.given(others).values
                     if values.max() > new.value:
                         new = self.propose(others, self.grid.positions[values.argmax()])
                 sources[index] = new
-                moved = max(moved, float(np.linalg.norm(new.position - old.position)))
+                moved = max(moved, separation(new, old))
             if moved < SETTLED:
                 break
-        return sorted(sources, key=lambda source: -source.value)
-
-
-def distinct(sources: Sequence[Source]) -> list[int]:
-    """The indices of the sources that are not next to an earlier one."""
-    kept: list[int] = []
-    for index, source in enumerate(sources):
-        if all(np.linalg.norm(source.position - sources[k].position) > SAME_SOURCE for k in kept):
-            kept.append(index)
-    return kept
+        return Model(tuple(sorted(sources, key=lambda source: -source.value)), model.satellites)

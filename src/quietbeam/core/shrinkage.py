@@ -98,6 +98,19 @@ def loaded_whitener(covariance: Array, loading: float) -> Array:
     return vectors / np.sqrt(np.maximum(values, 0) + loading * values.mean())
 
 
+def toward_model(columns: Array, model: Array) -> Array:
+    """A first whitening step for a short control, from a model of background sources everywhere.
+
+    The model is mixed with white noise as the columns make most likely. The step goes half the
+    way, in the logarithm: on real background the full step does harm, and half of it does not.
+    """
+    values, vectors = np.linalg.eigh(model)
+    observed = np.sum((vectors.T @ columns) ** 2, axis=1)
+    mixes = 1 + np.logspace(-2, 3, 31)[:, None] * np.maximum(values / values.mean(), 0)
+    misfit = np.log(mixes).mean(axis=1) + np.log(np.mean(observed / mixes, axis=1))
+    return vectors / mixes[misfit.argmin()] ** 0.25
+
+
 def loading_for(covariance: Array, samples: float) -> float:
     """The loading for a covariance that comes without its data: none, if it is well filled."""
     rank = len(covariance)
