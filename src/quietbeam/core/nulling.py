@@ -23,6 +23,8 @@ N_ALPHAS = 12
 # The choice of k and α: see `best_settings`.
 LEAK_LIMITS = (0.05, 0.1)
 NOISE_SHARE = 0.1
+# The weights of focal cross-talk and of noise against even cross-talk: see `Problem.soft`.
+SOFT_FOCAL, SOFT_NOISE = 0.2, 0.1
 
 
 @dataclass(frozen=True)
@@ -168,6 +170,29 @@ class Problem:
         """Minimum-variance weights with unit gain for even activity, and no nulls."""
         fields = self.means @ self.whitener
         return fields @ self.whitener.T * inverse(np.sum(fields**2, axis=1, keepdims=True))
+
+    def soft(self) -> Array:
+        """Unit-gain weights that penalise the other regions' fields, in place of nulling them.
+
+        Each minimises a weighted sum of even cross-talk, focal cross-talk and output variance,
+        the last relative to the least that is possible. No dimension is used up.
+        """
+        roots = [
+            self.whitener.T @ np.c_[r.mean.T, r.vectors * r.values * (SOFT_FOCAL / r.size) ** 0.5]
+            for r in self.regions
+        ]
+        total, weights = sum(root @ root.T for root in roots), []
+        for root, field in zip(roots, self.means @ self.whitener, strict=True):
+            penalty = total - root @ root.T + SOFT_NOISE * (field @ field) * np.eye(len(field))
+            row = np.linalg.solve(penalty, field)
+            weights.append(row / (row @ field))
+        return np.array(weights) @ self.whitener.T
+
+    def is_worthwhile(self, weights: Array) -> bool:
+        """Whether at least half of the filters have little leak and keep some of LCMV's SNR."""
+        scores, plain = Scores.of(self.quality(weights)), self.quality(self.lcmv())
+        good = (scores.leak <= LEAK_LIMITS[-1]) & (scores.snr >= NOISE_SHARE * plain.snr)
+        return bool(good.mean() >= 0.5)
 
     def quality(self, weights: Array) -> Quality:
         """Measure weights. Other regions count at the orientation that leaks most."""

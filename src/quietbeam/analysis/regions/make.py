@@ -4,7 +4,6 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-import mne
 import numpy as np
 
 from ...base.errors import InputError, check_choice, listing
@@ -22,17 +21,18 @@ from ..covariances import prepare_covariances
 from ..fields import Fields, lead_field_for
 from .minimum_norm import minimum_norm_weights
 from .result import RegionFilters
-from .tuning import tune
+from .tuning import REFERENCE, Solution, solve
 
 # Each method, with the options that it uses.
 METHODS = {
+    "auto": ("components", "alpha"),
     "suppression": ("components", "alpha"),
     "nulling": ("components",),
+    "soft": (),
     "lcmv": (),
     "minimum-norm": (),
 }
 LEAST_LOADING = 0.01
-REFERENCE = 10e-9  # A·m: the moment that the SNR is given for
 ALIKE = 0.8
 LEAKY = 0.25
 FAINT = 0.1
@@ -45,7 +45,7 @@ def make_region_filters(
     data_cov: Any,
     *,
     noise_cov: Any = None,
-    method: str = "suppression",
+    method: str = "auto",
     components: int | None = None,
     alpha: float | None = None,
     orientation: str = "auto",
@@ -64,8 +64,10 @@ def make_region_filters(
     data_cov, noise_cov : mne.Covariance
         Of single trials: in the window of interest, and in the baseline.
     method : str
-        ``"suppression"`` (subspace suppression) or ``"nulling"`` (truncated SVD); or for
-        comparison, ``"lcmv"`` or MNE-Python's ``"minimum-norm"``, which null nothing.
+        ``"suppression"`` (subspace suppression), ``"nulling"`` (truncated SVD), or ``"soft"``
+        (penalties in place of nulls); or for comparison, ``"lcmv"`` or MNE-Python's
+        ``"minimum-norm"``. ``"auto"`` is suppression, unless that fails for most of the regions,
+        as it does for a whole parcellation. Then it is soft.
     components : int, optional
         k, the most singular vectors that any region keeps.
     alpha : float, optional
@@ -100,23 +102,17 @@ def make_region_filters(
             basis, problem = _problem(fields, moments, members, loading)
             names, indices = (list(column) for column in zip(*members, strict=True))
             orientations = problem.directions if fields.n_axes == 3 else None
-            counts = alphas = trade = None
             if method == "minimum-norm":
-                with mne.use_log_level("error"):
-                    rows = minimum_norm_weights(
-                        info, forward, lead, space, noise_cov, indices, orientations
-                    )
-                weights = rows @ space.expand(np.linalg.inv(basis).T)
-            elif method == "lcmv":
-                weights = problem.lcmv()
+                rows = minimum_norm_weights(
+                    info, forward, lead, space, noise_cov, indices, orientations
+                )
+                solved = Solution(method, rows @ space.expand(np.linalg.inv(basis).T))
             else:
-                given = 0.0 if method == "nulling" else alpha
-                weights, counts, alphas, trade = tune(problem, names, components, given)
-                trade = replace(trade, snr=trade.snr * REFERENCE)
-        quality = problem.quality(weights)
+                solved = solve(problem, names, method, components, alpha)
+        quality = problem.quality(solved.weights)
         filters = RegionFilters(
             names,
-            method,
+            solved.method,
             np.array([lead.layout.positions[index].mean(axis=0) for index in indices]),
             orientations,
             np.array([len(index) for index in indices]),
@@ -125,10 +121,10 @@ def make_region_filters(
             quality.crosstalk,
             quality.focal,
             problem.similarity,
-            counts,
-            alphas,
-            trade,
-            weights @ basis.T @ space.matrix,
+            solved.components,
+            solved.alpha,
+            solved.trade,
+            solved.weights @ basis.T @ space.matrix,
             space,
         )
         _warn(filters)
@@ -148,7 +144,9 @@ def check_options(method: str, components: Any, alpha: Any, orientation: str, lo
     check_share("loading", loading)
     for name, value in (("components", components), ("alpha", alpha)):
         if value is not None and name not in METHODS[method]:
-            users = " or ".join(key for key, used in METHODS.items() if name in used)
+            users = " or ".join(
+                key for key, used in METHODS.items() if name in used and key != "auto"
+            )
             raise InputError(f"The method {method} would ignore {name}. Drop it, or use {users}.")
     if loading is not None and method == "minimum-norm":
         raise InputError("The method minimum-norm would ignore loading. Drop it.")

@@ -30,7 +30,17 @@ def minimum_norm_weights(
 
     They read along the given orientations, or with None, along the normals.
     """
-    identity = _identity(info, lead, space)
+    with mne.use_log_level("error"):
+        kernel = _kernel(
+            _identity(info, lead, space), forward, space, info, noise_cov, orientations is None
+        )
+    sums = np.array([kernel[index].sum(axis=0) for index in members])
+    return sums if orientations is None else np.einsum("pk,pkm->pm", orientations, sums)
+
+
+def _kernel(
+    identity: Any, forward: Any, space: SensorSpace, info: Any, noise_cov: Any, is_fixed: bool
+) -> Array:
     if noise_cov is None:
         choose("noise covariance", "ad hoc", "MNE-Python's, since minimum norm needs one")
         noise = mne.make_ad_hoc_cov(identity.info)
@@ -38,15 +48,13 @@ def minimum_norm_weights(
         matrix = from_covariance(noise_cov, space.ch_names, info).matrix
         noise = mne.Covariance(matrix, identity.ch_names, [], [], noise_cov["nfree"])
     choose("minimum norm's λ²", LAMBDA2, "MNE-Python's default, with no depth weighting")
-    loose = 0.0 if orientations is None else 1.0
+    loose = 0.0 if is_fixed else 1.0
     operator = mne.minimum_norm.make_inverse_operator(
         identity.info, forward, noise, loose=loose, depth=None
     )
-    kernel = mne.minimum_norm.apply_inverse(
-        identity, operator, LAMBDA2, "MNE", pick_ori=None if orientations is None else "vector"
+    return mne.minimum_norm.apply_inverse(
+        identity, operator, LAMBDA2, "MNE", pick_ori=None if is_fixed else "vector"
     ).data
-    sums = np.array([kernel[index].sum(axis=0) for index in members])
-    return sums if orientations is None else np.einsum("pk,pkm->pm", orientations, sums)
 
 
 def _identity(info: Any, lead: LeadField, space: SensorSpace) -> Any:

@@ -29,6 +29,7 @@ def quality_height(filters: Any) -> float:
 
 def draw_quality(filters: Any, figure: Any) -> Any:
     """The cross-talk matrix, with bars of gain and SNR beside its rows."""
+    figure.clear()
     count, names = len(filters.names), labels(filters)
     matrix, gain, snr = figure.subplots(1, 3, sharey=True, width_ratios=[5, 1, 1])
     percent = np.where(np.eye(count, dtype=bool), np.nan, 100 * filters.crosstalk)
@@ -51,6 +52,7 @@ def draw_quality(filters: Any, figure: Any) -> Any:
 
 def draw_trade(filters: Any, figure: Any) -> Any:
     """Leak and SNR over α at each region's k, and over k at its α. Dots mark what is used."""
+    figure.clear()
     trade, names = filters.trade, labels(filters)
     over_alpha = [True] * (len(trade.alphas) > 1)
     columns = over_alpha + [False] * (len(trade.components) > 1) or [False]

@@ -1,6 +1,7 @@
 """Choosing k and α, or checking those that were given."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +11,47 @@ from ...base.types import Array
 from ...core import nulling
 from .result import RegionTrade
 
+REFERENCE = 10e-9  # A·m: the moment that the SNR is given for
 _WHY = "for each region in turn, from the trade between leak and SNR"
 
 
-def tune(
+class Solution(NamedTuple):
+    """Weights in the whitened space, and where the method has them, each region's k and α."""
+
+    method: str
+    weights: Array
+    components: Array | None = None
+    alpha: Array | None = None
+    trade: RegionTrade | None = None
+
+
+def solve(
+    problem: nulling.Problem,
+    names: Sequence[str],
+    method: str,
+    count: int | None,
+    alpha: float | None,
+) -> Solution:
+    """The weights of any of the beamformers, with what was left open chosen and noted."""
+    if method in ("lcmv", "soft"):
+        return Solution(method, problem.lcmv() if method == "lcmv" else problem.soft())
+    solved = _tune(problem, names, count, 0.0 if method == "nulling" else alpha)
+    if method == "auto" and count is None and alpha is None:
+        if not problem.is_worthwhile(solved.weights):
+            why = "at any k and α, exact nulls leave most of these regions leaky or lost in noise"
+            choose("method", "soft", why)
+            return Solution("soft", problem.soft())
+        choose("method", solved.method, "it keeps both leak and noise low for most regions")
+    if count is None:
+        choose("components", np.ravel(solved.components).tolist(), _WHY)
+    if alpha is None and method != "nulling":
+        choose("alpha", np.ravel(solved.alpha).tolist(), _WHY)
+    return solved._replace(method=method) if method == "nulling" else solved
+
+
+def _tune(
     problem: nulling.Problem, names: Sequence[str], count: int | None, alpha: float | None
-) -> tuple[Array, Array, Array, RegionTrade]:
-    """The weights, each region's k and α, and the trade that they were taken from."""
+) -> Solution:
     counts = np.array(nulling.COUNTS if count is None else [count])
     alphas, is_open = problem.alphas(), alpha is None
     if alpha is not None:
@@ -29,16 +64,13 @@ def tune(
         raise _too_many(problem, names, problem.select(counts[0], alphas[allowed[-1]]))
     rows, columns = nulling.best_settings(candidates)
     ks, chosen = counts[rows], alphas[allowed[columns]]
-    if count is None:
-        choose("components", ks.tolist(), _WHY)
-    if is_open:
-        choose("alpha", chosen.tolist(), _WHY)
     weights = np.empty((len(names), len(problem.whitener)))
     for k, a in set(zip(ks, chosen, strict=True)):
         users, solved = (ks == k) & (chosen == a), problem.nulling(problem.select(k, a))
         assert solved is not None
         weights[users] = solved[users]
-    return weights, ks, chosen, RegionTrade(counts, alphas, scores.leak, scores.snr)
+    trade = RegionTrade(counts, alphas, scores.leak, scores.snr * REFERENCE)
+    return Solution("suppression", weights, ks, chosen, trade)
 
 
 def _check_alpha(problem: nulling.Problem, names: Sequence[str], alpha: float) -> None:
@@ -57,7 +89,7 @@ def _too_many(problem: nulling.Problem, names: Sequence[str], kept: list[Array])
         remedy = f"Ask for {most} components at most, or use" if most else "Use"
         return InputError(
             f"The regions {listing(names)} need {total} constraints, but the data's rank is "
-            f"{rank}. {remedy} fewer regions."
+            f"{rank}. {remedy} fewer regions or the method soft."
         )
     alike = nulling.off_diagonal(problem.similarity)
     p, q = np.unravel_index(alike.argmax(), alike.shape)

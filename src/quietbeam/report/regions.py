@@ -1,0 +1,145 @@
+"""The report of region filters and their time courses."""
+
+from typing import Any
+
+import numpy as np
+
+from ..analysis.regions import plots
+from ..analysis.regions.make import ALIKE, LEAKY
+from ..analysis.regions.result import RegionFilters, RegionTimeCourses
+from ..core.nulling import LEAK_LIMITS, off_diagonal
+from .page import Page
+from .style import new_figure, plain
+from .write import page_of
+
+MOST_POINTS = 2000
+_HUI = (
+    "Hui HB, Pantazis D, Bressler SL, Leahy RM (2010). Identifying true cortical interactions in "
+    "MEG using the nulling beamformer. NeuroImage 49:3161-3174."
+)
+_RANA = (
+    "Rana KD, Vaina LM, Hämäläinen M. A method for reducing cross-talk in MEG data with subspace "
+    "suppression and the nulling beamformer. Poster."
+)
+_METHODS = {
+    "suppression": (
+        "a nulling beamformer with subspace suppression, which constrains at most k singular "
+        "vectors of each region's lead field, ranked by their singular values less α times the "
+        "norms of their projections on the other regions' lead fields",
+        [_HUI, _RANA],
+    ),
+    "nulling": (
+        "a nulling beamformer, which constrains the k leading singular vectors of each region's "
+        "lead field",
+        [_HUI],
+    ),
+    "soft": (
+        "a minimum-variance beamformer with unit gain for even activity in the region, and a "
+        "quadratic penalty on the lead fields of the other regions",
+        ["vanveen1997"],
+    ),
+    "lcmv": (
+        "a minimum-variance beamformer with unit gain for even activity in the region",
+        ["vanveen1997"],
+    ),
+    "minimum-norm": ("the minimum-norm estimate (λ² = 1/9), summed over the region", []),
+}
+
+
+@page_of.register
+def _(result: RegionFilters) -> Page:
+    return _page(result, None)
+
+
+@page_of.register
+def _(result: RegionTimeCourses) -> Page:
+    return _page(result.filters, result)
+
+
+def _page(filters: RegionFilters, courses: RegionTimeCourses | None) -> Page:
+    page = Page("Regions", f"Method: {filters.method}")
+    page.summary(*_summary(filters))
+    if courses is not None:
+        page.section("Time courses")
+        page.figure(
+            _courses(courses),
+            "Each region's total moment times its gain"
+            + (f", averaged over {len(courses.trials)} trials." if len(courses.trials) > 1 else ".")
+            + " The panels share one scale.",
+        )
+    _quality(page, filters)
+    if filters.trade is not None and filters.trade.snr[..., 0].size > 1:
+        page.section("Leak against SNR")
+        which = f"the {plots.MOST_CURVES} leakiest regions" * (
+            len(filters.names) > plots.MOST_CURVES
+        )
+        page.figure(
+            plots.draw_trade(filters, new_figure(height=plots.TRADE_HEIGHT)[0]),
+            f"Other settings for {which or 'each region'}. Dots mark those in use, and the dotted "
+            "line the cross-talk that the automatic choice aims to stay under.",
+        )
+    how, works = _METHODS[filters.method]
+    along = "the normals" if filters.orientations is None else "its most active direction"
+    page.methods(f"Each region's moment along {along} was estimated with {how}.", works)
+    return page
+
+
+def _summary(filters: RegionFilters) -> list[str]:
+    count, leaks = len(filters.names), off_diagonal(filters.crosstalk).max(axis=1)
+    if count == 1:
+        return [f"{filters.names[0]} is the only region, so nothing was nulled."]
+    clean, leaky = np.sum(leaks <= LEAK_LIMITS[-1]), np.sum(leaks > LEAKY)
+    pairs = np.sum(np.triu(filters.similarity, 1) > ALIKE)
+    return [
+        f"{clean} of {count} regions have under {LEAK_LIMITS[-1]:.0%} cross-talk from any other.",
+        f"The largest is {leaks.max():.0%}, into {filters.names[leaks.argmax()]}. "
+        + f"Above {LEAKY:.0%}: {leaky} of {count}. " * bool(leaky)
+        + f"Pairs that the sensors cannot tell apart: {pairs}. " * bool(pairs)
+        + "These figures trust the forward, and leave out all activity outside the regions.",
+    ]
+
+
+def _quality(page: Page, filters: RegionFilters) -> None:
+    page.section("Cross-talk, gain and SNR")
+    page.figure(
+        plots.draw_quality(filters, new_figure(height=plots.quality_height(filters))[0]),
+        "What even activity in a column's region gives in a row's filter, as a share of what the "
+        "same moment gives in that filter's own region.",
+    )
+    table = filters.table()
+    for name in ("leak", "focal_leak"):
+        table[name] = [round(100 * share, 1) for share in table[name]]
+    page.table(
+        ["Region", "Locations", "k", "α", "Gain", "SNR", "Leak (%)", "From", "Focal leak (%)"],
+        zip(*table.values(), strict=True),
+        "Gain is the output for a unit moment spread evenly. SNR is that of 10 nAm in one sample "
+        "of one trial. Leak is the largest cross-talk from another region; focal leak is the same "
+        "for single dipoles anywhere in the regions.",
+    )
+
+
+def _courses(courses: RegionTimeCourses) -> Any:
+    count, data, times = len(courses.names), courses.data * 1e9, courses.times
+    columns = 1 if count <= 3 else 2 if count <= 12 else 4
+    rows = -(-count // columns)
+    figure, axes = new_figure(rows, columns, 0.8 + rows * (1.4 if count <= 12 else 0.9))
+    starts = np.arange(0, len(times), -(-len(times) // MOST_POINTS))
+    reach = 1.05 * np.abs(data).max() or 1.0
+    for k, ax in enumerate(axes.flat):
+        if k >= count:
+            ax.remove()
+            continue
+        if len(starts) < len(times):  # an envelope, since thinning would alias
+            ends = (extreme.reduceat(data[k], starts) for extreme in (np.minimum, np.maximum))
+            ax.fill_between(times[starts], *ends, linewidth=0.3)
+        else:
+            ax.plot(times, data[k], linewidth=1)
+        ax.set_ylim(-reach, reach)
+        ax.set_title(plain(courses.names[k]), loc="left", fontsize=9, y=1, pad=2)
+        if k < count - columns:
+            ax.set_xticks([])
+        if k % columns:
+            ax.set_yticks([])
+    figure.supxlabel("Time (s)", fontsize=10)
+    figure.supylabel("nAm", fontsize=10)
+    return figure
