@@ -1,3 +1,4 @@
+from . import clinical as clinical
 from . import simulate as simulate
 from .analysis.archive import load as load
 from .analysis.denoise import denoise as denoise
@@ -8,6 +9,8 @@ from .analysis.localize import localize as localize
 from .analysis.regions.make import make_region_filters as make_region_filters
 from .analysis.regions.result import RegionFilters as RegionFilters
 from .analysis.regions.result import RegionTimeCourses as RegionTimeCourses
+from .analysis.resolution import Resolution as Resolution
+from .analysis.resolution import resolution_kernel as resolution_kernel
 from .analysis.result import Peak as Peak
 from .analysis.result import Result as Result
 from .analysis.statistics import Statistics as Statistics
@@ -31,4 +34,3 @@ from .io.dicom import write_dicom as write_dicom
 from .report.write import write_report as write_report
 
 __version__: str
-from . import clinical as clinical

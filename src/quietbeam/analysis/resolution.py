@@ -1,0 +1,145 @@
+"""How sharply a sensor array can image a point source."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.notes import Notes, collect
+from ..base.types import Array
+from ..core.design import check_share
+from ..core.resolution import full_width, resolution
+from ..core.scan import Visible, polarity
+from ..core.shrinkage import loaded_whitener, scatter
+from ..head.forward import dipole_fields
+from ..head.leadfield import make_lead_field
+from ..head.model import head_model_of
+from ..sensors.covariance import check_covariance
+from .archive import Saveable
+from .covariances import prepare_covariances
+from .fields import Fields
+
+BACKGROUND_SPACING = 0.01
+# Steps that grow with distance measure a width of 0.1 mm as well as one of 100 mm.
+STEPS = np.geomspace(1e-6, 0.08, 160)
+LEAST_VISIBLE = 0.1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Resolution(Saveable):
+    """The image of a point source, along three lines through it.
+
+    Attributes
+    ----------
+    position, orientation : ndarray, shape (3,)
+        The source in the head frame, without any part that the sensors do not see.
+    offsets : ndarray, shape (points,)
+        Signed distances from the source in metres, closest together near it.
+    kernel : ndarray, shape (3, points)
+        The output's amplitude along x, y and z. NaN outside the head.
+    peak : float
+        The kernel at the source. It is 1 without background.
+    fwhm : ndarray, shape (3,)
+        The full width at half maximum along x, y and z, in metres. NaN if the kernel does not
+        fall to half inside the head.
+    """
+
+    position: Array
+    orientation: Array
+    offsets: Array
+    kernel: Array
+    peak: float
+    fwhm: Array
+    notes: Notes = field(default_factory=Notes)
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        widths = ", ".join(f"{width:.1f}" for width in self.fwhm * 1000)
+        return f"<Resolution: peak {self.peak:.2f}, FWHM ({widths}) mm>"
+
+
+def resolution_kernel(
+    info: Any,
+    position: Any,
+    orientation: Any = None,
+    *,
+    snr: float = 2.0,
+    background: float = 0.0,
+    noise_cov: Any = None,
+    head_model: Any = None,
+    trans: Any = None,
+) -> Resolution:
+    """The minimum-variance beamformer's resolution kernel (Sekihara et al., 2006, equation 13).
+
+    It is a best case: the covariance and the head model are taken to be exact.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The sensors. Bad channels are left out and projectors are applied.
+    position : array-like, shape (3,)
+        Of the source, in metres in the head frame.
+    orientation : array-like, shape (3,), optional
+        By default, the one that the sensors see best.
+    snr : float
+        The source's root mean square over channels and time, as a multiple of the noise's, after
+        whitening.
+    background : float
+        σc / σ₁: the strength of incoherent activity all over the brain, relative to the source.
+        Its covariance is σc² times the mean of LLᵀ over a 10 mm grid.
+    noise_cov : mne.Covariance, optional
+        By default, white noise at the levels of `mne.make_ad_hoc_cov`. A baseline's covariance
+        already holds the brain's background.
+    head_model, trans
+        As in `make_forward`.
+    """
+    check_share("snr", snr, zero=False)
+    check_share("background", background)
+    point = _vector("position", position)
+    given = noise_cov is not None
+    with collect() as notes:
+        lead = make_lead_field(info, spacing=BACKGROUND_SPACING, head_model=head_model, trans=trans)
+        noise_cov = noise_cov if given else mne.make_ad_hoc_cov(info, verbose="error")
+        check_covariance("noise_cov", noise_cov)
+        space, moments = prepare_covariances(info, lead, noise_cov, noise_cov)
+        brain = Fields.of(lead, space, info).then(loaded_whitener(moments.loaded().control, 0))
+        visible = brain.visible()
+        local = dipole_fields(info, point, head_model, trans)[1] @ brain.matrix
+        direction = _seen_direction(orientation, local, visible)
+        offsets = np.concatenate([-STEPS[::-1], [0], STEPS])
+        lines = point + offsets[:, None] * np.eye(3)[:, None]
+        inside, fields = head_model_of(info, head_model, trans).fields(lines.reshape(-1, 3))
+    gram = scatter(brain[:].swapaxes(1, 2)) / len(brain)
+    kernel = np.full(lines.shape[:2], np.nan)
+    kernel.flat[inside] = resolution(
+        fields @ brain.matrix, direction @ local[0], gram, snr, background, visible
+    )
+    widths = np.array([full_width(offsets, profile) for profile in kernel])
+    settings = {"snr": snr, "background": background, "noise": "given" if given else "white"}
+    peak = float(kernel[0, len(STEPS)])
+    return Resolution(point, direction, offsets, kernel, peak, widths, notes, settings)
+
+
+def _vector(name: str, value: Any) -> Array:
+    try:
+        vector = np.array(value, float)
+    except (TypeError, ValueError):
+        vector = np.empty(0)
+    if vector.shape != (3,) or not np.isfinite(vector).all():
+        raise InputError(f"{name} must be three finite numbers, not {value!r}.")
+    return vector
+
+
+def _seen_direction(orientation: Any, local: Array, visible: Visible) -> Array:
+    axes = visible.axes(local)[0][0]
+    asked = axes[0] * polarity(axes[:1]) if orientation is None else orientation
+    asked = _vector("orientation", asked)
+    seen = axes.T @ axes @ asked
+    if np.linalg.norm(seen) <= LEAST_VISIBLE * np.linalg.norm(asked):
+        raise InputError(
+            "The sensors do not see this source: MEG misses radial sources and the centre of the "
+            "head. Leave orientation out, or move the source."
+        )
+    return seen / np.linalg.norm(seen)
