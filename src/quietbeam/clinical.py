@@ -1,6 +1,33 @@
 """What a clinical lab does with beamformers. Research software, not a medical device."""
 
+from .analysis.clinical.differential import (
+    BandPeak,
+    Differential,
+    TimeFrequencyImage,
+    differential,
+    time_frequency_image,
+)
 from .analysis.clinical.event_related import EventRelated, event_related
 from .analysis.clinical.extent import Extent, patch_extent
+from .analysis.clinical.laterality import Laterality, laterality
+from .analysis.clinical.marked import marked_spikes
+from .analysis.clinical.spike_result import Spikes, SpikeSource
+from .analysis.clinical.spikes import spikes
 
-__all__ = ["EventRelated", "Extent", "event_related", "patch_extent"]
+__all__ = [
+    "BandPeak",
+    "Differential",
+    "EventRelated",
+    "Extent",
+    "Laterality",
+    "SpikeSource",
+    "Spikes",
+    "TimeFrequencyImage",
+    "differential",
+    "event_related",
+    "laterality",
+    "marked_spikes",
+    "patch_extent",
+    "spikes",
+    "time_frequency_image",
+]

@@ -8,10 +8,14 @@ import numpy as np
 from ..base.errors import InputError, check_choice
 from ..base.notes import Notes, collect
 from ..base.types import Array
+from ..core.common_filter import Basis
 from ..core.grid import REACH, fit_patch
 from ..core.mcmv import joint_weights, residual_design, single_weights
 from ..core.scan import inverse, polarity
 from ..core.search import Gain, Source
+from ..core.shrinkage import Folds
+from ..core.temporal import cosines
+from ..sensors.channels import channel_types
 from .archive import Saveable
 from .contrast import Contrast, Question, prepare_contrast
 from .fields import Fields, lead_field_for
@@ -37,6 +41,8 @@ class VirtualSensors(Saveable):
         In the active window, of the averages or, for a change of power, of the single trials.
     weights : ndarray, shape (sources, channels)
         On `ch_names`.
+    noise : ndarray, shape (sources,), or None
+        The root mean square of the sensor noise that each filter passes in a single trial.
     """
 
     positions: Array
@@ -49,11 +55,38 @@ class VirtualSensors(Saveable):
     ch_names: list[str]
     notes: Notes = field(default_factory=Notes)
     settings: dict[str, Any] = field(default_factory=dict)
+    noise: Array | None = None
 
     @property
     def data(self) -> Array:
         """The average over trials, of shape (sources, times)."""
         return self.trials.mean(axis=0)
+
+    @property
+    def pseudo_z(self) -> Array:
+        """`data` over `noise`, which puts deep and shallow sources on one scale."""
+        if self.noise is None:
+            raise InputError(
+                "These virtual sensors have no estimate of the sensor noise. "
+                "Give their positions to quietbeam.virtual_sensors."
+            )
+        return self.data / self.noise[:, None]
+
+    def time_frequency(self, frequencies: Any, *, cycles: float = 5.0, baseline: Any = None) -> Any:
+        """The single trials' mean power in Morlet wavelets, as an MNE ``AverageTFR``.
+
+        Parameters
+        ----------
+        frequencies : array-like
+            In Hz.
+        cycles : float
+            Of each wavelet.
+        baseline : (float, float), optional
+            Give the change from this window as a share of its power, in place of (A·m)².
+        """
+        from .spectrogram import wavelet_power
+
+        return wavelet_power(self.trials, self.times, frequencies, cycles, baseline)
 
     def __repr__(self) -> str:
         return "<VirtualSensors: {} trials, {} sources, {} times>".format(*self.trials.shape)
@@ -110,8 +143,17 @@ def virtual_sensors(
         topographies = np.einsum("nk,nkr->nr", directions, local)
         directions = fields.in_head_frame(directions, index)
         sensors = take_courses(contrast, points, directions, topographies, covariance, joint)
+        sensors = replace(sensors, noise=_passed_noise(contrast, sensors.weights))
     settings = question.settings() | {"covariance": covariance, "joint": joint}
     return replace(sensors, notes=notes, settings=settings)
+
+
+def _passed_noise(contrast: Contrast, weights: Array) -> Array:
+    space, trials = contrast.space, contrast.trials
+    whitener = contrast.evidence.common if trials is None else Folds.of(cosines(trials)).whitener
+    types = np.array(channel_types(contrast.recording.info, space.ch_names))
+    reduced = np.linalg.lstsq(space.matrix.T, weights.T)[0].T
+    return Basis.of(whitener, space.matrix, types).passed(reduced)
 
 
 def _vectors(name: str, value: Any) -> Array:

@@ -44,6 +44,10 @@ class Basis:
         noise, turn = np.linalg.eigh(seen @ seen.T)
         return cls(whitener @ turn, np.maximum(noise, 0) / np.quantile(noise, 1 - QUIETEST))
 
+    def passed(self, weights: Array) -> Array:
+        """The root mean square of the sensor noise that each row of weights passes."""
+        return np.sqrt(self.noise @ (np.linalg.pinv(self.columns) @ weights.T) ** 2)
+
 
 def strongest(filters: Array, data: Array, window: slice = slice(None)) -> tuple[Array, Array]:
     """Each location's output for the mix that has the most power in a window, and that mix."""

@@ -1,0 +1,51 @@
+"""Samples that are no part of the background."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.types import Array
+from .shrinkage import loaded_whitener
+
+# A frequent transient raises a sample's squared length by less than chance does in hundreds of
+# dimensions. So the few largest principal components are tested on their own as well.
+DIMENSIONS = (4, 12, 40)
+TRIMMED, SWEEPS = 0.3, 8
+
+
+def ordinary_bound(whitened: Array) -> float:
+    """The squared length that a background's samples, in columns, stay below."""
+    lengths = np.sum(whitened**2, axis=0)
+    return float(np.quantile(lengths, 0.4) * (1 + 6 * np.sqrt(2 / len(whitened))))
+
+
+@dataclass(frozen=True)
+class Outliers:
+    """Whiteners of a background in some subspaces, and the bound in each."""
+
+    tests: list[tuple[Array, float]]
+
+    @classmethod
+    def of(cls, pilot: Array) -> "Outliers":
+        """Learn from samples in columns.
+
+        Transients hide in a covariance that holds them. So it is taken again and again from the
+        samples that fit it best, and the ordinary ones among the rest are then let back in.
+        """
+        components = np.linalg.eigh(pilot @ pilot.T)[1][:, ::-1]
+        tests, kept = [], np.ones(pilot.shape[1], bool)
+        for size in [*(size for size in DIMENSIONS if size < len(pilot)), len(pilot)]:
+            data = components[:, :size].T @ pilot
+            sweeps = SWEEPS if size in DIMENSIONS else 0
+            for sweep in range(sweeps + 2):
+                whitener = loaded_whitener(data[:, kept] @ data[:, kept].T / kept.sum(), 1e-6)
+                whitened = whitener.T @ data
+                lengths, bound = np.sum(whitened**2, axis=0), ordinary_bound(whitened)
+                kept = lengths <= (np.quantile(lengths, 1 - TRIMMED) if sweep < sweeps else bound)
+            tests.append((components[:, :size] @ whitener, bound))
+        return cls(tests)
+
+    def among(self, data: Array) -> Array:
+        """Which columns fail any test."""
+        fails = [np.sum((test.T @ data) ** 2, axis=0) > bound for test, bound in self.tests]
+        return np.any(fails, axis=0)
