@@ -20,7 +20,7 @@ from ..head.regions import Atlas, Parcellation, Sphere, locate_regions
 from ..sensors.channels import at_grade, channel_types
 from ..sensors.names import locate
 
-REGION_POWER = 0.999
+REGION_POWER = 0.9999
 EVOKED_POWER = 0.99
 # An Evoked with no more independent samples than this is a set of topographies, all to be nulled.
 FEW = 5

@@ -22,7 +22,8 @@ COUNTS = (*range(1, 13), 14, 16, 20, 24)
 N_ALPHAS = 12
 # The choice of k and α: see `best_settings`.
 LEAK_LIMITS = (0.05, 0.1)
-NOISE_SHARE = 0.1
+LEAST_SNR = 0.1
+EVEN_WEIGHT, NOISE_WEIGHT = 3.0, 0.2
 # The weights of focal cross-talk and of noise against even cross-talk: see `Problem.soft`.
 SOFT_FOCAL, SOFT_NOISE = 0.2, 0.1
 
@@ -54,7 +55,7 @@ class Region:
         """From fields of shape (locations, axes, sensors)."""
         rows = fields.reshape(-1, fields.shape[-1])
         if len(rows) > rows.shape[1]:
-            rows = np.linalg.qr(rows, mode="r")
+            rows = np.asarray(np.linalg.qr(rows, mode="r"))
         _, values, vectors = np.linalg.svd(rows, full_matrices=False)
         seen = values > NEGLIGIBLE * values[0]
         values, vectors = values[seen], vectors[seen]
@@ -188,10 +189,15 @@ class Problem:
             weights.append(row / (row @ field))
         return np.array(weights) @ self.whitener.T
 
+    def noise_correlation(self, weights: Array) -> Array:
+        """The correlation of the filters' outputs when only noise goes in."""
+        covariance = weights @ self.noise @ weights.T
+        return covariance * inverse(np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal())))
+
     def is_worthwhile(self, weights: Array) -> bool:
         """Whether at least half of the filters have little leak and keep some of LCMV's SNR."""
         scores, plain = Scores.of(self.quality(weights)), self.quality(self.lcmv())
-        good = (scores.leak <= LEAK_LIMITS[-1]) & (scores.snr >= NOISE_SHARE * plain.snr)
+        good = (scores.leak <= LEAK_LIMITS[-1]) & (scores.snr >= LEAST_SNR * plain.snr)
         return bool(good.mean() >= 0.5)
 
     def quality(self, weights: Array) -> Quality:
@@ -231,7 +237,7 @@ class Scores(NamedTuple):
     """A few numbers for each region, in the last axis.
 
     ``leak`` is the largest cross-talk from another region, and ``power`` the sum of the squares
-    of all cross-talk, even and focal.
+    of all cross-talk, focal and even, the latter times `EVEN_WEIGHT`.
     """
 
     snr: Array
@@ -242,7 +248,9 @@ class Scores(NamedTuple):
     def of(cls, quality: Quality) -> "Scores":
         """Sum up the measures of one set of filters."""
         even, focal = off_diagonal(quality.crosstalk), off_diagonal(quality.focal)
-        return cls(quality.snr, even.max(axis=1), np.sum(even**2 + focal**2, axis=1))
+        return cls(
+            quality.snr, even.max(axis=1), np.sum((EVEN_WEIGHT * even) ** 2 + focal**2, axis=1)
+        )
 
 
 def explore(problem: Problem, counts: Sequence[int], alphas: Array) -> Scores:
@@ -250,7 +258,7 @@ def explore(problem: Problem, counts: Sequence[int], alphas: Array) -> Scores:
     table = np.full((3, len(counts), len(alphas), len(problem.regions)), np.nan)
     known: dict[tuple[bytes, ...], Scores | float] = {}
     for i, j in np.ndindex(table.shape[1:3]):
-        kept = problem.select(counts[i], alphas[j])
+        kept = problem.select(counts[i], float(alphas[j]))
         key = tuple(index.tobytes() for index in kept)
         if key not in known:
             weights = problem.nulling(kept)
@@ -262,17 +270,17 @@ def explore(problem: Problem, counts: Sequence[int], alphas: Array) -> Scores:
 def best_settings(scores: Scores) -> tuple[Array, Array]:
     """For each region, the indices of its best count and α.
 
-    The best has the least squared error, if all regions are equally active and the noise is
-    `NOISE_SHARE` of the signal at the setting with the highest SNR. So the rule has no absolute
-    level in it. Settings within the first reachable of `LEAK_LIMITS` come first, unless their
-    noise would exceed the signal.
+    The best has the least sum of squared cross-talk and squared noise. Noise counts relative to
+    the setting with the highest SNR, so the rule has no absolute level in it. Settings within the
+    first reachable of `LEAK_LIMITS` come first, if they keep `LEAST_SNR` of that SNR.
     """
     snr, leak, power = (part.reshape(-1, part.shape[-1]).T for part in scores)
     chosen = []
     for own, leaks, powers in zip(snr, leak, power, strict=True):
-        noise = NOISE_SHARE * np.nanmax(np.abs(own)) / np.maximum(np.abs(own), 1e-300)
-        tiers = [(own > 0) & (noise <= 1) & (leaks <= limit) for limit in LEAK_LIMITS]
+        share = own / np.nanmax(np.abs(own))
+        error = np.hypot(np.sqrt(powers), NOISE_WEIGHT / np.maximum(np.abs(share), 1e-12))
+        tiers = [(share >= LEAST_SNR) & (leaks <= limit) for limit in LEAK_LIMITS]
         allowed = next(tier for tier in [*tiers, own > 0, np.isfinite(own)] if tier.any())
-        chosen.append(np.where(allowed, np.hypot(np.sqrt(powers), noise), np.inf).argmin())
+        chosen.append(np.where(allowed, error, np.inf).argmin())
     counts, alphas = np.unravel_index(chosen, scores.snr.shape[:2])
     return counts, alphas

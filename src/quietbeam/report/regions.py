@@ -13,6 +13,7 @@ from .style import new_figure, plain
 from .write import page_of
 
 MOST_POINTS = 2000
+ONE_SCALE = 12  # among more regions, the noisiest would flatten the rest
 _HUI = (
     "Hui HB, Pantazis D, Bressler SL, Leahy RM (2010). Identifying true cortical interactions in "
     "MEG using the nulling beamformer. NeuroImage 49:3161-3174."
@@ -65,7 +66,11 @@ def _page(filters: RegionFilters, courses: RegionTimeCourses | None) -> Page:
             _courses(courses),
             "Each region's total moment times its gain"
             + (f", averaged over {len(courses.trials)} trials." if len(courses.trials) > 1 else ".")
-            + " The panels share one scale.",
+            + (
+                " The panels share one scale."
+                if len(courses.names) <= ONE_SCALE
+                else " Each panel has its own scale, given after the name."
+            ),
         )
     _quality(page, filters)
     if filters.trade is not None and filters.trade.snr[..., 0].size > 1:
@@ -110,11 +115,23 @@ def _quality(page: Page, filters: RegionFilters) -> None:
     for name in ("leak", "focal_leak"):
         table[name] = [round(100 * share, 1) for share in table[name]]
     page.table(
-        ["Region", "Locations", "k", "α", "Gain", "SNR", "Leak (%)", "From", "Focal leak (%)"],
+        [
+            "Region",
+            "Locations",
+            "k",
+            "α",
+            "Gain",
+            "SNR",
+            "Leak (%)",
+            "From",
+            "Focal leak (%)",
+            "Noise r",
+        ],
         zip(*table.values(), strict=True),
         "Gain is the output for a unit moment spread evenly. SNR is that of 10 nAm in one sample "
         "of one trial. Leak is the largest cross-talk from another region; focal leak is the same "
-        "for single dipoles anywhere in the regions.",
+        "for single dipoles anywhere in the regions. Noise r is the largest correlation that noise "
+        "alone gives with another output: weak sources will seem to have it.",
     )
 
 
@@ -124,7 +141,7 @@ def _courses(courses: RegionTimeCourses) -> Any:
     rows = -(-count // columns)
     figure, axes = new_figure(rows, columns, 0.8 + rows * (1.4 if count <= 12 else 0.9))
     starts = np.arange(0, len(times), -(-len(times) // MOST_POINTS))
-    reach = 1.05 * np.abs(data).max() or 1.0
+    is_shared = count <= ONE_SCALE
     for k, ax in enumerate(axes.flat):
         if k >= count:
             ax.remove()
@@ -134,11 +151,13 @@ def _courses(courses: RegionTimeCourses) -> Any:
             ax.fill_between(times[starts], *ends, linewidth=0.3)
         else:
             ax.plot(times, data[k], linewidth=1)
-        ax.set_ylim(-reach, reach)
-        ax.set_title(plain(courses.names[k]), loc="left", fontsize=9, y=1, pad=2)
+        reach = np.abs(data if is_shared else data[k]).max() or 1.0
+        ax.set_ylim(-1.05 * reach, 1.05 * reach)
+        title = plain(courses.names[k]) + ("" if is_shared else f" ±{reach:.3g}")
+        ax.set_title(title, loc="left", fontsize=9 if is_shared else 8, y=1, pad=2)
         if k < count - columns:
             ax.set_xticks([])
-        if k % columns:
+        if k % columns or not is_shared:
             ax.set_yticks([])
     figure.supxlabel("Time (s)", fontsize=10)
     figure.supylabel("nAm", fontsize=10)

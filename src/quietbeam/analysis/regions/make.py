@@ -33,6 +33,8 @@ METHODS = {
     "minimum-norm": (),
 }
 LEAST_LOADING = 0.01
+# Noise added to the data covariance, per dimension and independent sample: measured, or white.
+BLEND, BLEND_WHITE = 2.0, 0.5
 ALIKE = 0.8
 LEAKY = 0.25
 FAINT = 0.1
@@ -78,7 +80,7 @@ def make_region_filters(
         direction in which the region is most active. "auto" is "normal" on a surface.
     loading : float, optional
         Added to each covariance's diagonal, as a share of its mean. By default 0.01, or more if
-        there are few samples.
+        there are few samples; and the fewer there are, the more noise is mixed into ``data_cov``.
 
     Returns
     -------
@@ -103,10 +105,12 @@ def make_region_filters(
             names, indices = (list(column) for column in zip(*members, strict=True))
             orientations = problem.directions if fields.n_axes == 3 else None
             if method == "minimum-norm":
+                root = space.expand(np.linalg.inv(basis).T)
+                noise = None if noise_cov is None else root @ root.T
                 rows = minimum_norm_weights(
-                    info, forward, lead, space, noise_cov, indices, orientations
+                    info, forward, lead, space, noise, indices, orientations
                 )
-                solved = Solution(method, rows @ space.expand(np.linalg.inv(basis).T))
+                solved = Solution(method, rows @ root)
             else:
                 solved = solve(problem, names, method, components, alpha)
         quality = problem.quality(solved.weights)
@@ -120,6 +124,7 @@ def make_region_filters(
             quality.snr * REFERENCE,
             quality.crosstalk,
             quality.focal,
+            problem.noise_correlation(solved.weights),
             problem.similarity,
             solved.components,
             solved.alpha,
@@ -148,8 +153,6 @@ def check_options(method: str, components: Any, alpha: Any, orientation: str, lo
                 key for key, used in METHODS.items() if name in used and key != "auto"
             )
             raise InputError(f"The method {method} would ignore {name}. Drop it, or use {users}.")
-    if loading is not None and method == "minimum-norm":
-        raise InputError("The method minimum-norm would ignore loading. Drop it.")
 
 
 def _oriented(lead: Any, space: Any, info: Any, orientation: str) -> Fields:
@@ -163,21 +166,33 @@ def _oriented(lead: Any, space: Any, info: Any, orientation: str) -> Fields:
     )
 
 
-def _problem(
-    fields: Fields, moments: Moments, members: Members, loading: float | None
-) -> tuple[Array, nulling.Problem]:
-    """The basis that whitens the noise, and the regions in it."""
-    needed = loading_for(moments.active, moments.samples[0])
+def _whitened(moments: Moments, loading: float | None) -> tuple[Array, Array]:
+    """The basis that whitens the noise, and the regularised data covariance in it."""
+    needed, blend = loading_for(moments.active, moments.samples[0]), 0.0
     if moments.has_control:
         needed = max(needed, moments.loading)
     if loading is None:
         loading = max(needed, LEAST_LOADING)
         choose("loading", loading, "added to each covariance, as a share of its mean variance")
+        blend = BLEND if moments.has_control else BLEND_WHITE
+        blend *= len(moments.active) / moments.samples[0]
+        why = "noise added to the data covariance, as with few samples filters cancel the signal"
+        choose("share of noise", blend, why)
     elif needed and not loading:
         raise InputError("A covariance has too few samples to invert. Give a loading above zero.")
     basis = loaded_whitener(moments.control, loading)
-    ridge = loading * moments.active.diagonal().mean() * np.eye(len(basis))
-    active = basis.T @ (moments.active + ridge) @ basis
+    identity = np.eye(len(basis))
+    active = (
+        basis.T @ (moments.active + loading * moments.active.diagonal().mean() * identity) @ basis
+    )
+    return basis, active + blend * active.diagonal().mean() * identity
+
+
+def _problem(
+    fields: Fields, moments: Moments, members: Members, loading: float | None
+) -> tuple[Array, nulling.Problem]:
+    """The basis that whitens the noise, and the regions in it."""
+    basis, active = _whitened(moments, loading)
     whitener, fields = loaded_whitener(active, 0.0), fields.then(basis)
     regions = [nulling.Region.of(fields[index]) for _, index in members]
     floor = 1e-14 * fields.visible().strength

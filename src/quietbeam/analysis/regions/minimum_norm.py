@@ -10,7 +10,6 @@ from ...base.notes import choose
 from ...base.types import Array
 from ...head.leadfield import LeadField
 from ...sensors.channels import channel_types
-from ...sensors.covariance import from_covariance
 from ...sensors.names import locate
 from ...sensors.space import SensorSpace
 
@@ -22,35 +21,30 @@ def minimum_norm_weights(
     forward: Any,
     lead: LeadField,
     space: SensorSpace,
-    noise_cov: Any,
+    noise: Array | None,
     members: Sequence[Array],
     orientations: Array | None,
 ) -> Array:
     """Rows on the space's channels that sum the estimate over each region's locations.
 
-    They read along the given orientations, or with None, along the normals.
+    ``noise`` is a covariance of those channels. The rows read along the given orientations, or
+    with None, along the normals.
     """
     with mne.use_log_level("error"):
-        kernel = _kernel(
-            _identity(info, lead, space), forward, space, info, noise_cov, orientations is None
-        )
+        kernel = _kernel(_identity(info, lead, space), forward, noise, orientations is None)
     sums = np.array([kernel[index].sum(axis=0) for index in members])
     return sums if orientations is None else np.einsum("pk,pkm->pm", orientations, sums)
 
 
-def _kernel(
-    identity: Any, forward: Any, space: SensorSpace, info: Any, noise_cov: Any, is_fixed: bool
-) -> Array:
-    if noise_cov is None:
+def _kernel(identity: Any, forward: Any, noise: Array | None, is_fixed: bool) -> Array:
+    if noise is None:
         choose("noise covariance", "ad hoc", "MNE-Python's, since minimum norm needs one")
-        noise = mne.make_ad_hoc_cov(identity.info)
+        covariance = mne.make_ad_hoc_cov(identity.info)
     else:
-        matrix = from_covariance(noise_cov, space.ch_names, info).matrix
-        noise = mne.Covariance(matrix, identity.ch_names, [], [], noise_cov["nfree"])
+        covariance = mne.Covariance(noise, identity.ch_names, [], [], 1)
     choose("minimum norm's λ²", LAMBDA2, "MNE-Python's default, with no depth weighting")
-    loose = 0.0 if is_fixed else 1.0
     operator = mne.minimum_norm.make_inverse_operator(
-        identity.info, forward, noise, loose=loose, depth=None
+        identity.info, forward, covariance, loose=0.0 if is_fixed else 1.0, depth=None
     )
     return mne.minimum_norm.apply_inverse(
         identity, operator, LAMBDA2, "MNE", pick_ori=None if is_fixed else "vector"

@@ -58,6 +58,8 @@ class RegionFilters(Saveable):
         moment in p gives.
     focal_crosstalk : ndarray, shape (regions, regions)
         The same for single dipoles, as the root mean square over each region's locations.
+    noise_correlation : ndarray, shape (regions, regions)
+        The correlation of the outputs for that noise alone. Weak sources will seem to have it.
     similarity : ndarray, shape (regions, regions)
         How alike two regions' fields are, whatever the filters: from 0 to 1.
     components, alpha : ndarray or None
@@ -76,6 +78,7 @@ class RegionFilters(Saveable):
     snr: Array
     crosstalk: Array
     focal_crosstalk: Array
+    noise_correlation: Array
     similarity: Array
     components: Array | None
     alpha: Array | None
@@ -117,6 +120,7 @@ class RegionFilters(Saveable):
             "leak": leaks.max(axis=1).tolist(),
             "leak_from": [self.names[row.argmax()] if row.any() else None for row in leaks],
             "focal_leak": off_diagonal(self.focal_crosstalk).max(axis=1).tolist(),
+            "noise_correlation": np.abs(off_diagonal(self.noise_correlation)).max(axis=1).tolist(),
         }
 
     def plot(self) -> Any:

@@ -43,9 +43,9 @@ def solve(
             return Solution("soft", problem.soft())
         choose("method", solved.method, "it keeps both leak and noise low for most regions")
     if count is None:
-        choose("components", np.ravel(solved.components).tolist(), _WHY)
+        choose("components", np.asarray(solved.components).tolist(), _WHY)
     if alpha is None and method != "nulling":
-        choose("alpha", np.ravel(solved.alpha).tolist(), _WHY)
+        choose("alpha", np.asarray(solved.alpha).tolist(), _WHY)
     return solved._replace(method=method) if method == "nulling" else solved
 
 
@@ -92,7 +92,7 @@ def _too_many(problem: nulling.Problem, names: Sequence[str], kept: list[Array])
             f"{rank}. {remedy} fewer regions or the method soft."
         )
     alike = nulling.off_diagonal(problem.similarity)
-    p, q = np.unravel_index(alike.argmax(), alike.shape)
+    p, q = divmod(int(alike.argmax()), len(alike))
     return InputError(
         f"The regions' {total} constraints contradict each other; {names[p]} and {names[q]} are "
         "the most alike. Ask for fewer components, or merge these regions."
