@@ -173,8 +173,10 @@ def prepare_contrast(
     if known is not None:
         against = known
         if question.band is not None:
-            warn("The control covariance must come from the same band as the data, and cannot be "
-                 "checked for that. A control window or recording is filtered for you.")  # fmt: skip
+            warn(
+                "The control covariance must come from the same band as the data, which cannot be "
+                "checked. A control window or recording is filtered for you."
+            )
     elif second is not None:
         against = Side(second, slice(None) if question.versus is None else active)
     else:

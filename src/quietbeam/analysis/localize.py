@@ -125,16 +125,15 @@ def _analyse(
     choose("method", method.name, _reason(contrast, pooled) if automatic else "as asked")
 
     maps: list[Array] = []
+    moments = replace(evidence.moments, searching=True)
     if isinstance(method, MCMV):
-        search = (
-            finder.fit if method == MCMV() else finder.search_for(method.design(evidence.moments))
-        )
+        search = finder.fit if method == MCMV() else finder.search_for(method.design(moments))
         found, model = finder.jointly(search)
         maps = _maps(search, fields, model)
         values = np.max(maps, axis=0)
-        filters = scan_filters(filtered, contrast.space, SAM().design(evidence.moments), SAM())
+        filters = scan_filters(filtered, contrast.space, SAM().design(moments), SAM())
     else:
-        design = method.design(evidence.moments)
+        design = method.design(moments)
         filters = scan_filters(filtered, contrast.space, design, method)
         values = filters.image.values if len(filtered) == len(fields) else _scan(design, fields)
         found = finder.among_maxima(design)

@@ -94,5 +94,6 @@ def power_evidence(
         stacks.append((vectors * np.sqrt(np.maximum(values, 0)))[None])
         samples.append(control.samples)
     loud, soft = (1, 0) if decrease else (0, 1)
-    loading = None if groups > 1 else loading_for(scatter(stacks[soft]), samples[soft])
+    splits = groups > 1 or 4 <= stacks[soft].shape[-1] < space.rank  # independent columns
+    loading = None if splits else loading_for(scatter(stacks[soft]), samples[soft])
     return PowerEvidence(stacks[loud], stacks[soft], (samples[loud], samples[soft]), loading)

@@ -29,6 +29,8 @@ class Moments:
         Roughly how many independent samples stand behind R and C.
     channels
         The number of channels before reduction, over which MNE-Python averages its loading.
+    searching
+        Whether the image is made to find sources that may lie between its locations.
     """
 
     active: Array
@@ -39,6 +41,7 @@ class Moments:
     noise_edge: float | None = None
     samples: tuple[float, float] = (1e4, 1e4)
     channels: int | None = None
+    searching: bool = False
 
     def ridge(self, share: float) -> Array:
         """A share of the control's mean variance, on the diagonal."""

@@ -10,7 +10,7 @@ from ..base.types import Array
 from .design import Moments
 from .evidence import Control, group_bounds
 from .scan import Kernel, times
-from .shrinkage import FOLDS, Folds, loaded_whitener, scatter, toward_model
+from .shrinkage import Folds, loaded_whitener, scatter, toward_model
 from .small import eigh, gram, top_value
 from .temporal import cosines, effective_count, flatten, smoothness, spectrum, unpredicted
 
@@ -18,6 +18,8 @@ from .temporal import cosines, effective_count, flatten, smoothness, spectrum, u
 # the first, radii are several times too large for weak sources; with none, rival peaks are ignored.
 UNEXPLAINED = 0.5
 MOST_UNITS = 64
+# The control of an average shows only part of the background, which is not stationary either.
+AVERAGE_MARGIN = 2.0
 # Sources are seen through the strong directions of sensor space, so spectra are measured there.
 COARSE_LOADING = 0.5
 
@@ -61,7 +63,8 @@ class EvokedEvidence:
         forms = gram(times(fields, self.noise), np.ones(self.noise.shape[1]))
         noise = eigh(forms)[0][:, 0]
         quantile = chdtri(self.terms + 2, 1e-4) / self.terms
-        return float(max(np.median(noise) * quantile, 2 * noise.max()))
+        margin = AVERAGE_MARGIN if self.n_units == 1 else 1.0
+        return margin * float(max(np.median(noise) * quantile, 2 * noise.max()))
 
     def flipped(self, fields: Array, whitener: Array, signs: Array) -> Array:
         """The image of the average of sign-flipped units."""
@@ -107,9 +110,7 @@ def from_trials(
     keep, scale = flatten(power, smoothness(len(power), sfreq))
     response = response[..., keep] * (scale * np.sqrt(n))  # the average's noise is about one
 
-    contrasts = _contrasts(response)
-    for fold in range(min(FOLDS, n - 1)):
-        contrasts[fold::FOLDS] = background.as_if_new(contrasts[fold::FOLDS], fold)
+    contrasts = background.as_if_new(_contrasts(response))
     units, deviations = _grouped(response), _grouped(_residuals(contrasts))
     sample = contrasts[: max(2, 400 // len(keep))]
     return EvokedEvidence(
@@ -155,8 +156,7 @@ def from_average(
         columns = first.T @ columns
         background = Folds.of(columns)
         quiet = first @ background.whitener
-        parts = range(len(background.shares))
-        noise = np.hstack([background.as_if_new(columns[0, :, f::FOLDS], f) for f in parts])
+        noise = background.as_if_new(columns)[0]
         ratio = len(known) / len(prior)
         power = np.interp(np.arange(len(prior)) * ratio, np.arange(len(known)), known) * ratio
         keep, scale = flatten(power, prior)

@@ -39,15 +39,15 @@ class MCMV:
     def design(self, moments: Moments) -> Design:
         """Kernels A and B of tr(HᵀBH (HᵀAH)⁻¹), with the n of MAI and MPZ already taken off."""
         pencil = Pencil.of(moments.loaded(self.loading))
-        basis, ratios = pencil.filters, np.maximum(pencil.ratios, 1e-12)
         if self.localizer == "residual":
-            return residual_design(basis, Kernel(ratios - 1))
+            return residual_design(pencil.filters, Kernel(pencil.ratios - 1))
+        basis, ratios = pencil.filters, np.maximum(pencil.tamed().ratios, 1e-12)
         a = ratios ** -(2.0 if self.localizer in ("mpz", "mer") else 1.0)
         if self.localizer in ("mai", "mpz"):
             b = Kernel(a * (ratios - 1))
         elif moments.averaged is None:
             raise InputError(
-                f"The localizer {self.localizer!r} is for evoked responses. Use 'residual' or 'mai'."
+                f"The localizer {self.localizer!r} is for evoked responses. Use 'mai' instead."
             )
         else:  # in this basis the average's second moment is R − C
             b = Kernel((ratios - 1) / ratios**2)

@@ -84,6 +84,7 @@ class LCMV:
 
 def scalar_design(pencil: Pencil, normalization: str, loading: float) -> Design:
     """Kernels in the basis where the noise is the identity and the data covariance diagonal."""
+    pencil = pencil.tamed()
     moments, basis = pencil.moments, pencil.filters
     ridge = loading * pencil.ratios.sum() / (moments.channels or len(basis))
     variances = pencil.ratios + ridge

@@ -1,6 +1,6 @@
 """R v = γ C v: how the active covariance differs from the control (Sekihara et al., 2006)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -11,6 +11,7 @@ from ..base.types import Array
 from .design import Moments, check_count
 
 MOST_COMPONENTS = 20
+MOST_EXCESS = 10.0
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,19 @@ class Pencil:
                 "The control covariance is singular. Leave loading to be chosen, or raise it."
             ) from error
         return cls(np.maximum(ratios[::-1], 0), np.ascontiguousarray(filters[:, ::-1]), moments)
+
+    def tamed(self) -> "Pencil":
+        """The pencil of C + α(R − C), for minimum-variance weights that must find a source.
+
+        Such weights cancel a strong source that is not exactly on the grid. So an evoked response
+        enters at its single-trial strength, and nothing exceeds the control more than tenfold.
+        """
+        moments = self.moments
+        if not moments.searching:
+            return self
+        share = min(1 / (moments.averaged or 1), MOST_EXCESS / max(self.ratios[0] - 1, MOST_EXCESS))
+        choose("signal share", share, "of R − C in the weights, so that sources do not cancel")
+        return replace(self, ratios=1 + share * (self.ratios - 1))
 
     def size(self, components: int | None = None) -> int:
         """Q: as asked, or the number of ratios that noise does not explain.

@@ -36,8 +36,8 @@ def band_terms(pieces: Array, sfreq: float, band: Band | None) -> Array:
     inside[0] = False
     if not inside.any():
         raise InputError(
-            f"A window of {length / sfreq:.3g} s resolves steps of {frequencies[1]:.3g} Hz, and none "
-            f"falls in the band {band[0]} to {band[1]} Hz. Widen the band or lengthen the windows."
+            f"A window of {length / sfreq:.3g} s resolves steps of {frequencies[1]:.3g} Hz, and "
+            f"none falls in {band[0]} to {band[1]} Hz. Widen the band or lengthen the windows."
         )
     terms = rfft((pieces - pieces.mean(axis=-1, keepdims=True)) * taper)[..., inside]
     return np.concatenate([terms.real, terms.imag], -1) * np.sqrt(2 / length / np.sum(taper**2))
@@ -71,8 +71,8 @@ def stack_roots(roots: list[Array], shares: Array) -> Array:
 class PowerEvidence:
     """Paired units of the condition that should be louder and of the one that should be softer.
 
-    Each has the shape (units, sensors, columns) and holds roots of covariances. A single unit
-    cannot be cross-validated, and comes with its ``loading``.
+    Each has the shape (units, sensors, columns) and holds roots of covariances. A softer side
+    that cannot be cross-validated comes with its ``loading``.
     """
 
     loud: Array
@@ -107,11 +107,11 @@ class PowerEvidence:
     def common(self) -> Array:
         """A whitener of both conditions, each weighted by its samples."""
         share = self.samples[0] / sum(self.samples)
-        if self.loading is None:
+        if self.n_units > 1:
             both = [self.loud * np.sqrt(share), self.soft * np.sqrt(1 - share)]
             return Folds.of(np.concatenate(both, axis=-1)).whitener
         pooled = share * self.moments.active + (1 - share) * self.moments.control
-        return loaded_whitener(pooled, max(self.loading, 0.01))
+        return loaded_whitener(pooled, max(self.moments.loading, 0.01))
 
     def signal(self, whitener: Array) -> Kernel:
         """The whitened difference of the covariances."""
@@ -119,10 +119,16 @@ class PowerEvidence:
         return Kernel(*np.linalg.eigh(whitener.T @ change @ whitener))
 
     def ceiling(self, fields: Array) -> float:
-        """Five deviations of a variance ratio, above the bias of filters tuned to one side."""
-        tuned = Kernel(*np.linalg.eigh(self.quiet.T @ self.moments.control @ self.quiet))
-        bias = 1 - np.min(tuned.forms(fields)[:, 0, 0], initial=1, where=fields[:, 0].any(axis=1))
-        return float(bias + np.expm1(5 * np.sqrt(2 / self.samples[0] + 2 / self.samples[1])))
+        """The power that new samples of the softer condition could have, over that of its own."""
+        own = np.median(largest(self._forms_of(fields, self.quiet.T @ self.soft)))
+        deviation = np.sqrt(2 / self.samples[0] + 2 / self.samples[1])
+        if self.loading is not None:
+            return float(np.exp(6 * deviation) / min(own, 1) - own)
+        new = largest(self._forms_of(fields, self._soft.as_if_new(self.soft))).max()
+        return float(max(new, own) * np.exp(2.5 * deviation) - own)
+
+    def _forms_of(self, fields: Array, units: Array) -> Array:
+        return _forms(fields, _narrow(np.hstack(units))) / self.n_units
 
     def flipped(self, fields: Array, whitener: Array, signs: Array) -> Array:
         """The image with the two conditions swapped in some units."""

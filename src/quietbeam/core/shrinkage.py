@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.optimize import isotonic_regression
@@ -32,12 +33,7 @@ class Folds:
         The covariance is the sum over samples and the mean over units. Samples have to be
         independent to be split, as spectral coefficients are.
         """
-        if len(units) > 1:
-            count = min(FOLDS, len(units))
-            pieces = [units[fold::count] for fold in range(count)]
-        else:
-            count = min(FOLDS, units.shape[-1])
-            pieces = [units[..., fold::count] for fold in range(count)]
+        pieces = [units[index] for index in _split(units)]
         parts = np.array([scatter(piece) for piece in pieces]) / len(units)
         shares = np.array([piece.size for piece in pieces]) / units.size
         return cls(parts / shares[:, None, None], shares)
@@ -81,15 +77,25 @@ class Folds:
         loaded = values + LOADINGS[:, None, None] * np.diag(self.covariance).mean()
         return float(LOADINGS[(np.sum(np.log(loaded) + held / loaded, 2) @ self.shares).argmin()])
 
-    def as_if_new(self, columns: Array, fold: int) -> Array:
-        """Whiten a fold's own data so that filters pass as much of it as they would of new data.
+    def as_if_new(self, units: Array) -> Array:
+        """Whiten data that were split as these folds were, each part by the other parts.
 
         Filters are tuned against the very noise that they were made from, so whitening that
-        noise directly makes it look too small.
+        noise directly makes it look smaller than new noise would.
         """
-        vectors = self._held_out[1][fold % len(self.shares)]
         unwhiten = self.whitener.T / np.sum(self.whitener**2, axis=0)[:, None]
-        return unwhiten @ ((vectors / self.variances) @ (vectors.T @ columns))
+        whitened = np.empty_like(units)
+        for index, vectors in zip(_split(units), self._held_out[1], strict=True):
+            whitened[index] = unwhiten @ (vectors / self.variances) @ vectors.T @ units[index]
+        return whitened
+
+
+def _split(units: Array) -> list[Any]:
+    if len(units) > 1:
+        count = min(FOLDS, len(units))
+        return [np.s_[fold::count] for fold in range(count)]
+    count = min(FOLDS, units.shape[-1])
+    return [np.s_[..., fold::count] for fold in range(count)]
 
 
 def loaded_whitener(covariance: Array, loading: float) -> Array:

@@ -3,6 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import mne
+import numpy as np
+
 from ..base.errors import InputError, listing
 from ..base.notes import choose, warn
 from .names import locate
@@ -56,16 +59,25 @@ def at_grade(recording: Any, grade: int | None, what: str) -> Any:
     if grade is None or own is None or own == grade:
         return recording
     try:
-        copy = recording.copy()
-        if hasattr(copy, "load_data") and not hasattr(copy, "n_times"):  # a Raw can stay on disk
-            copy.load_data()
-        if any(projector["active"] for projector in copy.info["projs"]):
+        if any(projector["active"] for projector in recording.info["projs"]):
             raise RuntimeError("projectors were already applied")
-        copy.apply_gradient_compensation(grade)
+        copy = _compensated(recording, grade)
     except (RuntimeError, ValueError) as error:
         raise InputError(
             f"The data are at compensation grade {own} and {what} at grade {grade}, and the data "
-            f"cannot be converted ({error}). Keep the reference channels, or make both at one grade."
+            f"cannot be converted ({error}). Keep the reference channels, or use one grade."
         ) from error
     choose("compensation grade", grade, f"converted from grade {own}, to match {what}")
     return copy
+
+
+def _compensated(recording: Any, grade: int) -> Any:
+    """MNE converts only Raw, so other data get the matrix that it applies to an identity."""
+    if isinstance(recording, mne.io.BaseRaw):
+        return recording.copy().apply_gradient_compensation(grade, verbose="error")
+    identity = mne.io.RawArray(np.eye(len(recording.ch_names)), recording.info, verbose="error")
+    matrix = identity.apply_gradient_compensation(grade, verbose="error").get_data()
+    data, info = matrix @ recording.copy().get_data("all"), identity.info
+    if isinstance(recording, mne.Evoked):
+        return mne.EvokedArray(data, info, recording.tmin, nave=recording.nave, verbose="error")
+    return mne.EpochsArray(data, info, tmin=recording.tmin, proj=False, verbose="error")

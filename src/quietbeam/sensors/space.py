@@ -135,7 +135,14 @@ def build_space(
     matrix -= matrix @ projected @ projected.T
 
     reduced = [replace(sample, matrix=matrix @ sample.matrix @ matrix.T) for sample in samples]
-    turn = _restriction(reduced, None if null is None else matrix @ null(names).T, rank)
+    nulls = np.zeros((len(matrix), 0))
+    if null is not None:
+        fields = null(names)
+        nulls = matrix @ fields.T  # those that a projector has removed already leave only rounding
+        nulls = nulls[
+            :, np.linalg.norm(nulls, axis=0) > 1e-6 * np.linalg.norm(fields * scale, axis=1)
+        ]
+    turn = _restriction(reduced, nulls, rank)
     if turn is not None:
         matrix = turn @ matrix
         reduced = [replace(sample, matrix=turn @ sample.matrix @ turn.T) for sample in reduced]
@@ -167,12 +174,12 @@ def _healthy(info: Any, names: Sequence[str], samples: Sequence[Sample]) -> Arra
     return np.flatnonzero([name not in suspects for name in names])
 
 
-def _restriction(samples: list[Sample], nulls: Array | None, rank: int | None) -> Array | None:
+def _restriction(samples: list[Sample], nulls: Array, rank: int | None) -> Array | None:
     """Orthonormal rows for the subspace to work in, or None for all of it."""
     size = len(samples[0].matrix)
     # Two samples show one empty direction with small differences, which must count once.
     removed = _span(np.hstack([empty_directions(sample) for sample in samples]), 0.05)
-    if nulls is not None:
+    if nulls.size:
         removed = _span(np.hstack([removed, nulls / np.linalg.norm(nulls, axis=0)]))
     if size - removed.shape[1] < 2:
         raise InputError(

@@ -84,7 +84,7 @@ def check_band(band: Any, info: Any) -> Band | None:
 
 
 def filtered(data: Array, info: Any, band: Band | None, *, check: bool = False) -> Array:
-    """Filter along the last axis with MNE's default FIR, except at edges that ``info`` has already."""
+    """Filter the last axis with MNE's default FIR, but not at edges that ``info`` has."""
     low, high = band or (None, None)
     low = low if low and low > info["highpass"] * 1.001 else None
     high = high if high and high < info["lowpass"] * 0.999 else None
