@@ -1,0 +1,169 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import linalg
+
+import quietbeam as qb
+from quietbeam.base.notes import collect
+from quietbeam.core.design import Moments
+from quietbeam.core.mcmv import joint_weights
+from quietbeam.core.pencil import Pencil
+from quietbeam.core.power import band_terms, mean_root
+from quietbeam.core.scan import Visible
+from quietbeam.core.search import Gain
+from quietbeam.core.shrinkage import Folds
+from quietbeam.core.vbfa import fit_factors, fit_partitioned
+
+SEEDS = st.integers(0, 10**6)
+inv = np.linalg.inv
+
+
+def world(seed, sources=3, channels=20):
+    """Topographies H in columns, a source covariance P, and a noise covariance N."""
+    rng = np.random.default_rng(seed)
+    mixing, noise = rng.normal(size=(sources, sources + 2)), rng.normal(size=(channels, 60))
+    return rng.normal(size=(channels, sources)), mixing @ mixing.T, noise @ noise.T / 60
+
+
+@given(SEEDS, st.sampled_from([0.0, 0.1]))
+def test_exact_covariances_give_the_true_signal_covariance(seed, loading):
+    h, p, n = world(seed)
+    pencil = Pencil.of(Moments(h @ p @ h.T + n, n).loaded(loading))
+    assert pencil.size() == 3
+    np.testing.assert_allclose(pencil.signal(3), h @ p @ h.T, atol=1e-9)
+    np.testing.assert_allclose(pencil.projector(3) @ h, h, atol=1e-9)
+
+
+def test_the_published_form_follows_equations_25_to_34():
+    h, p, n = world(0)
+    r, root = h @ p @ h.T + n, linalg.sqrtm(n)
+    gamma, u = (part[..., -3:] for part in np.linalg.eigh(inv(root) @ r @ inv(root)))
+    estimate = root @ (u * gamma) @ u.T @ root + 0.2 * np.diag(n).mean() * np.eye(20)
+    projector = root @ u @ u.T @ inv(root)
+    field = np.random.default_rng(1).normal(size=20)
+    field /= np.linalg.norm(field)
+    power = 1 / (field @ inv(estimate) @ field)
+
+    design = qb.Prewhitening(mu=0.2, subtract_background=False).design(Moments(r, n))
+    solved = design.solve((field @ design.basis)[None, None], Visible())
+    assert solved.values[0] == pytest.approx(power)
+    weights = solved.weights[0, 0] @ design.readout
+    np.testing.assert_allclose(weights, projector.T @ inv(estimate) @ field * power, atol=1e-10)
+
+
+def test_the_subspace_size_follows_the_sources_in_filtered_samples():
+    rng = np.random.default_rng(0)
+    h = rng.normal(size=(40, 4))
+
+    def sample(gain):  # each independent sample stands ten times, as after a low-pass
+        data = np.repeat(rng.normal(size=(40, 300)) + gain * h @ rng.normal(size=(4, 300)), 10, 1)
+        return data @ data.T / 3000
+
+    assert 4 <= Pencil.of(Moments(sample(1), sample(0))).size() <= 10
+
+
+@given(SEEDS)
+def test_joint_weights_have_unit_gain_and_do_not_depend_on_the_sources_covariance(seed):
+    h, p, n = world(seed)
+    weights = joint_weights(h.T, h @ p @ h.T + n)
+    np.testing.assert_allclose(weights @ h, np.eye(3), atol=1e-9)
+    np.testing.assert_allclose(weights, joint_weights(h.T, n), atol=1e-9)
+
+
+def summed_gains(localizer, h, moments):
+    design = qb.MCMV(localizer=localizer).design(moments)
+    fields = h.T @ design.basis
+    gains = (Gain(design, fields[k, None, None], Visible()).beyond(fields[:k]) for k in range(3))
+    return sum(gain.values[0] for gain in gains)
+
+
+@given(SEEDS, st.sampled_from(["mai", "mpz"]))
+def test_mai_and_mpz_equal_the_trace_of_pg_at_the_true_sources(seed, localizer):
+    h, p, n = world(seed)
+    total = summed_gains(localizer, h, Moments(h @ p @ h.T + n, n))
+    assert total == pytest.approx(np.trace(p @ h.T @ inv(n) @ h))
+
+
+@pytest.mark.parametrize("localizer", ["mai", "mpz", "mer", "rmer", "residual"])
+def test_greedy_gains_add_up_to_the_localizer_at_any_sources(localizer):
+    (true, p, n), h = world(1), world(2)[0]
+    e = true @ p @ true.T
+    ri, ni = inv(e + n), inv(n)
+    g, s, t, ebar = (h.T @ k @ h for k in (ni, ri, ri @ n @ ri, ri @ e @ ri))
+    expected = {
+        "mai": np.trace(g @ inv(s)) - 3,
+        "mpz": np.trace(s @ inv(t)) - 3,
+        "mer": np.trace(ebar @ inv(t)),
+        "rmer": np.trace(ebar @ inv(s)),
+        "residual": np.trace(h.T @ ni @ e @ ni @ h @ inv(g)),
+    }
+    total = summed_gains(localizer, h, Moments(e + n, n, averaged=1))
+    assert total == pytest.approx(expected[localizer])
+
+
+def factor_data(seed, samples=2000):
+    rng = np.random.default_rng(seed)
+    a, b, noise = rng.normal(size=(30, 2)), rng.normal(size=(30, 4)), rng.uniform(0.3, 1, (30, 1))
+
+    def moment(mixing):
+        data = mixing @ rng.normal(size=(mixing.shape[1], samples))
+        data += noise * rng.normal(size=data.shape)
+        return data @ data.T / samples
+
+    return a, b, noise[:, 0], moment(np.hstack([a, b])), moment(b)
+
+
+@given(SEEDS, st.sampled_from([15, 200, 2000]))
+def test_the_bound_never_falls(seed, samples):
+    *_, task, control = factor_data(seed, samples)
+    background = fit_factors(control, samples, 7, max_iter=60)
+    start = np.random.default_rng(seed).normal(size=(30, 5))
+    for fit in (background, fit_partitioned(task, samples, background, start, max_iter=60)):
+        assert len(fit.bounds) > 2
+        assert all(new >= old - 1e-9 * abs(old) for old, new in pairwise(fit.bounds))
+
+
+def test_factor_analysis_prunes_and_finds_the_noise_and_the_factors():
+    _, b, noise, _, control = factor_data(0)
+    fit = fit_factors(control, 2000, 14)
+    assert fit.converged
+    assert 4 <= fit.mixing.shape[1] <= 7
+    np.testing.assert_allclose(fit.noise_precision**-0.5, noise, rtol=0.15)
+    assert np.degrees(linalg.subspace_angles(fit.mixing[:, :4], b)).max() < 4
+
+
+def test_pfa_recovers_the_signal_covariance_and_says_when_it_has_not_converged():
+    a, _, _, task, control = factor_data(1, 20000)
+    moments = Moments(task, control, samples=(20000, 20000))
+    signal, _ = qb.PFA().separate(moments)
+    assert np.linalg.norm(signal - a @ a.T) < 0.1 * np.linalg.norm(a @ a.T)
+    with collect() as notes, pytest.warns(qb.QuietbeamWarning, match="did not converge"):
+        qb.PFA(max_iter=2).separate(moments)
+    assert notes.choices["converged"] is False
+
+
+def test_a_band_covariance_holds_the_power_in_the_band_and_no_other():
+    times = np.arange(400) / 200
+    pieces = np.array([3 * np.sin(2 * np.pi * 20 * times), 5 + np.sin(2 * np.pi * 60 * times)])
+    terms = band_terms(pieces, 200, (15, 25))
+    np.testing.assert_allclose(terms @ terms.T, [[4.5, 0], [0, 0]], atol=0.01)
+
+
+def test_a_streamed_root_gives_the_mean_covariance():
+    pieces = np.random.default_rng(0).normal(size=(50, 6, 9))
+    root = mean_root(pieces)
+    assert root.shape == (6, 6)
+    np.testing.assert_allclose(root @ root.T, np.mean(pieces @ pieces.swapaxes(1, 2), axis=0))
+
+
+@pytest.mark.parametrize("columns", [3, 30])
+def test_cross_validated_whitening_leaves_new_data_with_unit_variance(columns):
+    rng = np.random.default_rng(0)
+    mixing = rng.normal(size=(60, 60)) * np.geomspace(1, 0.03, 60)
+    whitener = Folds.of(mixing @ rng.normal(size=(12, 60, columns)) / np.sqrt(columns)).whitener
+    variances = np.sum((whitener.T @ mixing) ** 2, axis=1)
+    assert variances.mean() == pytest.approx(1, abs=0.35)
+    assert variances.max() < 3
