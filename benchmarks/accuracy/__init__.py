@@ -1,0 +1,1 @@
+"""Localisation error against MNE-Python, on known sources. See docs/accuracy.md."""
