@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import quietbeam as qb
-from quietbeam.workflow.places import read_nulls, read_regions
+from quietbeam.workflow.places import file_in, read_nulls, read_regions
 from quietbeam.workflow.settings import Head
 
 WINDOWS = ("--active", 0, 0.3, "--control", -0.3, 0)
@@ -87,6 +87,23 @@ def test_a_parcellation_on_a_real_recording(run, shared, tmp_path):
     assert qb.load(tmp_path / "out").names == names
 
 
+def test_localize_takes_a_null(run, grid, files, tmp_path):
+    done = run(
+        *("localize", files / "two-epo.fif", "--active", 0, 0.12, "--control", -0.3, 0),
+        *("--null", ",".join(f"{x * 1000:g}" for x in grid.a) + ":11", "--spacing", 10),
+        *("--permutations", 19, "--no-report", "--out", tmp_path / "out"),
+    )
+    assert done.code == 0, done.err
+    weights = qb.load(tmp_path / "out").filters.weights
+    field = qb.simulate.epochs(
+        grid.info, grid.sources[:1], n_trials=1, background=0, sensor_noise=0
+    )
+    field = field.average().get_data(tmin=0.08)[:, 0]
+    assert np.all(
+        np.abs(weights @ field) <= 0.01 * np.linalg.norm(weights, axis=1) * np.linalg.norm(field)
+    )
+
+
 def test_files_that_name_regions_and_nulls(grid, cortex, files, tmp_path):
     nibabel.Nifti1Image(np.ones((2, 2, 2), np.int16), np.eye(4)).to_filename(tmp_path / "a.nii.gz")
     (tmp_path / "a.tsv").write_text("index\tname\n1\tthalamus\n")
@@ -100,6 +117,7 @@ def test_files_that_name_regions_and_nulls(grid, cortex, files, tmp_path):
     projectors, (evoked,) = read_nulls([f"{tmp_path}/ecg-proj.fif", f"{files}/two-ave.fif"], Head())
     assert len(projectors) == 3
     assert evoked.nave == 60
+    assert list(map(file_in, texts)) == [f"{tmp_path}/a.nii.gz", texts[1], None]
     with pytest.raises(qb.InputError, match="neither projectors nor an average"):
         read_nulls([f"{files}/noise-cov.fif"], Head())
 

@@ -236,3 +236,19 @@ def test_bad_regions_are_named(grid, cortex):
         make([cortex.aud, mne.Label([10_000], hemi="lh")])
     with pytest.raises(qb.InputError, match="free orientations"):
         make(cortex.aud, orientation="free")
+
+
+@pytest.mark.parametrize("method", ["auto", "minimum-norm"])
+def test_a_label_and_a_deep_sphere_in_a_mixed_source_space(cortex, method):
+    places = dict(rr=np.array([[-0.02, -0.02, 0], [-0.024, -0.02, 0]]), nn=np.eye(3)[:2])
+    src = mne.read_source_spaces(cortex.subjects / "fsaverage5/bem/fsaverage5-ico-3-src.fif")
+    src += mne.setup_volume_source_space(pos=places)
+    forward = qb.make_forward(cortex.info, src=src, trans="fsaverage")
+    regions = [cortex.aud, qb.Sphere(forward["source_rr"][-1], 0.005)]
+    filters = qb.make_region_filters(
+        cortex.info, forward, regions, cortex.noise, noise_cov=cortex.noise, method=method
+    )
+    centre = mne.transforms.apply_trans(forward["mri_head_t"], cortex.aud.pos.mean(axis=0))
+    assert np.linalg.norm(filters.positions[0] - centre) < 0.01
+    assert filters.sizes[1] == 2
+    assert np.all(filters.gain > 0)

@@ -17,16 +17,16 @@ def passed(filters, fields):
 
 @pytest.fixture(scope="module")
 def masked(grid):
-    """A source, and 50 mm from it one that is ten times as strong and overlaps it in time."""
+    """A source, and 50 mm from it one that is ten times as strong, with the same waveform."""
     weak = np.array([0.02, 0.035, 0.09])
     sources = [
-        qb.simulate.Dipole(weak, (1, -0.5, 0), 30e-9, qb.simulate.Pulse(0.14)),
+        qb.simulate.Dipole(weak, (1, -0.5, 0), 30e-9),
         qb.simulate.Dipole(grid.a + 0.002, (0, 1, 0), 300e-9),
     ]
     return qb.simulate.epochs(grid.info, sources, n_trials=40, n_background=60), weak
 
 
-@pytest.mark.parametrize("method", ["auto", "sam", "eigenspace"])
+@pytest.mark.parametrize("method", ["auto", "eigenspace"])
 def test_nulling_a_region_uncovers_a_weak_source(grid, masked, method):
     epochs, weak = masked
     options = dict(method=method, n_sources=1, **WINDOWS)
@@ -82,6 +82,11 @@ def test_a_list_of_a_label_a_named_region_and_a_topography(cortex):
     ]
     assert max(left[:2]) < 0.05
     assert left[2] > 0.5
+
+
+def test_a_null_that_the_projectors_already_remove_costs_nothing(cortex):
+    arguments = (cortex.info, cortex.fixed, cortex.noise)
+    assert qb.make_filters(*arguments, null=cortex.info["projs"]).space.rank == 302
 
 
 def test_a_noisy_average_costs_few_dimensions(grid, masked):

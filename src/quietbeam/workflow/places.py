@@ -38,6 +38,13 @@ def read_nulls(texts: Sequence[str], head: Head) -> list[Any] | None:
     return [_read(text, head, True) for text in texts] or None
 
 
+def file_in(text: str) -> str | None:
+    """The path that such a text holds, if it names a file."""
+    match = _PREFIXES.fullmatch(text.strip())
+    file = match and _FILE.fullmatch(match["rest"])
+    return file["path"] if file else None
+
+
 def _read(text: str, head: Head, is_null: bool) -> Any:
     match = _PREFIXES.fullmatch(text.strip())
     assert match is not None
