@@ -13,6 +13,7 @@ from .analysis.clinical.laterality import Laterality, laterality
 from .analysis.clinical.marked import marked_spikes
 from .analysis.clinical.spike_result import Spikes, SpikeSource
 from .analysis.clinical.spikes import spikes
+from .report.movie import write_movie
 
 __all__ = [
     "BandPeak",
@@ -30,4 +31,5 @@ __all__ = [
     "patch_extent",
     "spikes",
     "time_frequency_image",
+    "write_movie",
 ]

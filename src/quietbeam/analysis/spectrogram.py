@@ -1,18 +1,30 @@
 """Time-frequency power of virtual sensors."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 
 from ..base.errors import InputError
 from ..base.types import Array
+from ..core.scan import inverse
 from ..sensors.windows import window_samples
+
+CYCLES = 4.0
+MOST_TIMES = 300
 
 
 def lowest_frequency(times: Array, cycles: float) -> float:
     """The frequency below which a wavelet, of ten standard deviations, is longer than the data."""
-    return float(10 * cycles / (2 * np.pi * (times[-2] - times[1])))
+    return float(10 * cycles / (2 * np.pi * np.ptp(times) * (1 - 2 / (len(times) + 1))))
+
+
+def default_frequencies(times: Array, cycles: float, band: Any) -> Array:
+    """Frequencies evenly spread over as much of a band as the data allow."""
+    low, high = band or (None, None)
+    low = max(low or 4, lowest_frequency(times, cycles))
+    high = min(high or max(40, 2 * low), 0.45 / (times[1] - times[0]))
+    return np.linspace(low, high, 25) if low < high else np.zeros(0)
 
 
 def wavelet_power(
@@ -42,3 +54,41 @@ def wavelet_power(
     return mne.time_frequency.AverageTFRArray(
         info, power, times.copy(), frequencies, nave=len(trials), method="morlet"
     )
+
+
+class PowerOverview(NamedTuple):
+    """The change of power, as (sources, frequencies, times) shares of a reference's."""
+
+    times: Array
+    frequencies: Array
+    change: Array
+    reference: str
+
+
+def overview_power(sensors: Any) -> PowerOverview | None:
+    """Virtual sensors' power against their control window, or else their mean, for display.
+
+    Times at which a wavelet reaches past the data, to two standard deviations, are NaN.
+    """
+    times, control = sensors.times, sensors.settings.get("control")
+    frequencies = default_frequencies(times, CYCLES, sensors.settings.get("band"))
+    if not len(frequencies):
+        return None
+    is_window = isinstance(control, tuple)
+    window = slice(None)
+    if is_window:
+        window = window_samples("control", control, times[0], len(times), 1 / (times[1] - times[0]))
+    margin = np.minimum(times - times[0], times[-1] - times)
+    whole = margin >= 2 * CYCLES / (2 * np.pi * frequencies[:, None])
+    starts = np.unique(np.linspace(0, len(times), MOST_TIMES, endpoint=False).astype(int))
+    sizes, changes = np.diff([*starts, len(times)]), []
+    for trials in sensors.trials.swapaxes(0, 1):
+        power = wavelet_power(trials[:, None], times, frequencies, CYCLES, None).data[0]
+        total, count = (np.sum((part * whole)[:, window], axis=1) for part in (power, 1))
+        change = power * (count * inverse(total))[:, None] - 1
+        changes.append(np.where(whole & (count > 0)[:, None], change, np.nan))
+        changes[-1] = np.add.reduceat(changes[-1], starts, axis=1) / sizes
+    reference = "the control window" if is_window else "its mean over time"
+    times = np.add.reduceat(times, starts) / sizes
+    overview = PowerOverview(times, frequencies, np.array(changes), reference)
+    return overview if np.isfinite(overview.change).any() else None

@@ -72,20 +72,24 @@ class VirtualSensors(Saveable):
             )
         return self.data / self.noise[:, None]
 
-    def time_frequency(self, frequencies: Any, *, cycles: float = 5.0, baseline: Any = None) -> Any:
+    def time_frequency(
+        self, frequencies: Any = None, *, cycles: float = 4.0, baseline: Any = None
+    ) -> Any:
         """The single trials' mean power in Morlet wavelets, as an MNE ``AverageTFR``.
 
         Parameters
         ----------
-        frequencies : array-like
-            In Hz.
+        frequencies : array-like, optional
+            In Hz. By default the band, or 4 to 40 Hz, as far as the trials' length allows.
         cycles : float
             Of each wavelet.
         baseline : (float, float), optional
             Give the change from this window as a share of its power, in place of (A·m)².
         """
-        from .spectrogram import wavelet_power
+        from .spectrogram import default_frequencies, wavelet_power
 
+        if frequencies is None:
+            frequencies = default_frequencies(self.times, cycles, self.settings.get("band"))
         return wavelet_power(self.trials, self.times, frequencies, cycles, baseline)
 
     def __repr__(self) -> str:

@@ -1,0 +1,128 @@
+"""The reports of differential images."""
+
+from typing import Any
+
+import numpy as np
+
+from ..analysis.clinical.differential import Differential, TimeFrequencyImage
+from .clinical import (
+    FILTERS,
+    NO_PROOF,
+    add_image,
+    add_places,
+    against,
+    counted,
+    interval,
+    place,
+)
+from .page import Mark, Page
+from .style import new_figure
+from .write import page_of
+
+_DEFINITIONS = {
+    "pseudo-t": "pseudo-T, the difference of the powers over twice the passed sensor noise",
+    "pseudo-f": "pseudo-F, the larger power over the smaller less one, negative for a fall",
+    "pseudo-z": "pseudo-Z, the active power over the passed sensor noise",
+}
+_MOST_DRAWN = 6
+
+
+@page_of.register
+def _differential_page(result: Differential) -> Page:
+    settings = result.settings
+    page = _start(result, "Differential image", interval(settings["band"], "Hz"), {})
+    caption = f"Colour shows {result.image.quantity} beyond the threshold, {result.threshold:.3g}."
+    positions = [peak.position for peak in result.peaks]
+    add_image(page, result.image, positions, caption, result.threshold)
+    _add_methods(page, settings, "", "the image")
+    return page
+
+
+@page_of.register
+def _sliding_page(result: TimeFrequencyImage) -> Page:
+    peaks, settings = result.peaks, result.settings
+    columns = {
+        "Band": [interval(peak.band, "Hz") for peak in peaks],
+        "Time (s)": [peak.latency for peak in peaks],
+    }
+    bands = ", ".join(interval(band, "Hz") for band in result.bands)
+    page = _start(result, "Time-frequency image", bands, columns)
+    if peaks:
+        shown = {f"Peak {k}": peak for k, peak in enumerate(peaks[:_MOST_DRAWN], 1)}
+        page.section("Where")
+        page.slices(
+            {name: result.at(peak.latency or 0, peak.band) for name, peak in shown.items()},
+            [Mark(name, peak.position, name) for name, peak in shown.items()],
+            f"Colour shows {result.image.quantity} in each peak's own window and band.",
+        )
+        page.section("When")
+        page.figure(_tiles(result), "The image at each peak. Dots mark what is significant.")
+    else:
+        add_image(page, result.image, [], "")
+    sliding = (
+        f"Windows of {settings['length']:g} s slid in steps of {settings['step']:g} s, and each "
+        "window and band had its own common filter. "
+    )
+    _add_methods(page, settings, sliding, "all locations, windows and bands")
+    return page
+
+
+def _start(result: Any, title: str, bands: str, columns: dict[str, list[Any]]) -> Page:
+    peaks, settings = result.peaks, result.settings
+    page = Page(title, f"{interval(settings['active'], 's')} against {against(settings)}; {bands}")
+    if not peaks:
+        page.summary("No change of power stands out.", NO_PROOF)
+        return page
+    lines = [
+        f"Peak {k}: a {'rise' if peak.value > 0 else 'fall'} at ({place(peak.position)}) mm in the "
+        f"head frame{_when(peak)}; p = {peak.p_value:.2g}."
+        for k, peak in enumerate(peaks[:_MOST_DRAWN], 1)
+    ]
+    page.summary(f"Power changes significantly, with {counted(len(peaks), 'peak')}.", *lines)
+    page.section("Peaks")
+    columns |= {
+        result.image.quantity: [peak.value for peak in peaks],
+        "p": [peak.p_value for peak in peaks],
+        "Root of the change (nAm)": [1e9 * peak.moment for peak in peaks],
+    }
+    caption = "p is family-wise. A weak peak near a strong one may be its side lobe."
+    add_places(page, [peak.position for peak in peaks], result.image.anatomy, columns, caption)
+    return page
+
+
+def _when(peak: Any) -> str:
+    if peak.latency is None:
+        return ""
+    return f", at {interval(peak.band, 'Hz')}, largest around {peak.latency:.2f} s"
+
+
+def _tiles(result: TimeFrequencyImage) -> Any:
+    peaks, rows = result.peaks[:_MOST_DRAWN], np.arange(len(result.bands))
+    height = 0.6 + len(peaks) * (0.7 + 0.25 * len(rows))
+    figure, axes = new_figure(len(peaks), 1, height, sharex=True)
+    half = (np.diff(result.times).mean() if len(result.times) > 1 else 0.1) / 2
+    extent = (result.times[0] - half, result.times[-1] + half, -0.5, len(rows) - 0.5)
+    for k, (ax, peak) in enumerate(zip(axes.flat, peaks, strict=True), 1):
+        values = result.values[
+            np.linalg.norm(result.image.positions - peak.position, axis=1).argmin()
+        ]
+        colours = {"cmap": "RdBu_r", "vmin": -abs(values).max(), "vmax": abs(values).max()}
+        shown = ax.imshow(values, origin="lower", aspect="auto", extent=extent, **colours)
+        bands, windows = np.nonzero(abs(values) > result.thresholds[:, None])
+        ax.plot(result.times[windows], bands, "o", color="white", markeredgecolor="black", ms=5)
+        ax.set_yticks(rows, [interval(band, "Hz") for band in result.bands])
+        ax.set_ylabel(f"Peak {k}")
+        figure.colorbar(shown, ax=ax, label=result.image.quantity, aspect=8, pad=0.02)
+    axes[-1, 0].set_xlabel("Middle of the window (s)")
+    return figure
+
+
+def _add_methods(page: Page, settings: dict[str, Any], sliding: str, family: str) -> None:
+    page.methods(
+        "Power was compared by synthetic aperture magnetometry, through one filter made from both "
+        f"conditions. {sliding}{FILTERS} The image shows {_DEFINITIONS[settings['statistic']]}, at "
+        "the orientation where that is largest in size. Thresholds hold the error rate over "
+        f"{family} at {settings['statistics']['alpha']:g}, by swapping the conditions within "
+        "groups of trials.",
+        ["robinson1999", "nichols2002"],
+    )

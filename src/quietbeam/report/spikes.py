@@ -1,0 +1,168 @@
+"""The reports of spikes and of a source's extent."""
+
+from typing import Any
+
+import numpy as np
+
+from ..analysis.clinical.extent import Extent
+from ..analysis.clinical.spike_result import Spikes
+from . import figures
+from .clinical import NO_PROOF, NOT_A_DEVICE, add_image, add_places, counted, interval, place
+from .page import Mark, Page
+from .style import COLOURS, new_figure
+from .write import page_of
+
+_MOST_DRAWN, _MOST_LISTED, _MOST_TRACES, _BINS = 6, 100, 40, 1200
+_AROUND = 0.15  # seconds drawn to each side of a spike
+_PATCHES = (
+    "Patches with a uniform current along the cortical normals were grown from many centres, and "
+    "fitted to the whitened field."
+)
+
+
+@page_of.register
+def _spikes_page(result: Spikes) -> Page:
+    is_marked, peaks = "marks" in result.settings, result.peaks
+    title = "Marked spikes" if is_marked else "Spikes"
+    page = Page(title, interval(result.settings["band"], "Hz"))
+    page.summary(*_findings(result, is_marked))
+    if peaks:
+        _add_sources(page, result, "z" if is_marked else "Kurtosis")
+    caption = f"Colour shows {result.image.quantity}. A spot's size is not its source's."
+    add_image(page, result.image, [peak.position for peak in peaks], caption)
+    if peaks and result.positions is not None:
+        placed = result.positions[result.sources >= 0]
+        page.figure(figures.projections(result.image, placed), "Crosses mark the single spikes.")
+    if peaks:
+        page.section("When")
+        page.figure(
+            _traces(result),
+            "Left: each peak's virtual sensor, with its spikes marked. Right: up to "
+            f"{_MOST_TRACES} of them, and their mean. The filter adds the side lobes.",
+        )
+    if len(result.times):
+        listed = np.sort(np.argsort(-result.scores)[:_MOST_LISTED])
+        rows = [
+            [f"{result.times[k]:.3f}", result.sources[k] + 1 or None, result.scores[k]]
+            for k in listed
+        ]
+        caption = "Times count from the first sample. Sizes are in standard deviations."
+        caption += f" The {_MOST_LISTED} largest are listed." * (len(result.times) > _MOST_LISTED)
+        page.table(["Time (s)", "Peak", "Size"], rows, caption)
+    if extents := {k: peak.extent for k, peak in enumerate(peaks, 1) if peak.extent}:
+        _add_extents(page, {f"Peak {k}": extent for k, extent in extents.items()})
+    page.methods(_methods(result.settings) + f" {_PATCHES}" * bool(extents), ["robinson1999"])
+    return page
+
+
+@page_of.register
+def _extent_page(extent: Extent) -> Page:
+    page = Page("Extent of a source")
+    page.summary(
+        f"The best patch covers {_area(extent)}.",
+        f"Its centre is at ({place(extent.position)}) mm in the head frame, and it explains "
+        f"{extent.fits.max():.0%} of the whitened field, at {1e3 * extent.density:.2g} nAm/mm².",
+    )
+    _add_extents(page, {"Patch": extent})
+    page.methods(_PATCHES)
+    return page
+
+
+def _findings(result: Spikes, is_marked: bool) -> list[str]:
+    if not result.peaks:
+        what = "The marked spikes do not stand" if is_marked else "No spikes stand"
+        return [f"{what} out from the background.", NO_PROOF]
+    noun = "marked spike" if is_marked else "candidate spike"
+    lines = [
+        f"Peak {k}: {counted(peak.count, 'spike')} at ({place(peak.position)}) mm in the head frame"
+        + (f", from a patch of {_area(peak.extent)}." if peak.extent else ".")
+        for k, peak in enumerate(result.peaks[:_MOST_DRAWN], 1)
+    ]
+    caveat = "" if is_marked else "Sharp rhythms and artefacts can pass too, so review each one. "
+    total = counted(int(np.sum(result.sources >= 0)), noun)
+    return [f"{total}, at {counted(len(result.peaks), 'place')}.", *lines, caveat + NOT_A_DEVICE]
+
+
+def _area(extent: Extent) -> str:
+    low, high = 1e4 * np.array(extent.plausible)
+    return f"{1e4 * extent.area:.2g} cm² ({low:.2g} to {high:.2g} fit about as well)"
+
+
+def _add_sources(page: Page, result: Spikes, quantity: str) -> None:
+    peaks = result.peaks
+    columns: dict[str, list[Any]] = {
+        quantity: [peak.value for peak in peaks],
+        "Spikes": [peak.count for peak in peaks],
+        "Moment (nAm)": [1e9 * peak.moment for peak in peaks],
+        "Dipole fit (%)": [round(100 * peak.fit) for peak in peaks],
+    }
+    if result.positions is not None:
+        columns["Spread (mm)"] = [1e3 * (peak.spread or 0) for peak in peaks]
+    caption = "The moment is the spikes' median in the band, which holds only part of their size."
+    page.section("Peaks")
+    add_places(page, [peak.position for peak in peaks], result.image.anatomy, columns, caption)
+
+
+def _traces(result: Spikes) -> Any:
+    count, times = min(len(result.peaks), _MOST_DRAWN), result.sensors.times
+    figure, axes = new_figure(
+        count, 2, 0.6 + 1.5 * count, sharex="col", sharey="row", width_ratios=(3, 1)
+    )
+    starts = np.unique(np.linspace(0, len(times), _BINS, endpoint=False).astype(int))
+    lags = np.arange(-(half := round(_AROUND / times[1])), half + 1)
+    for k, (whole, close) in enumerate(axes):
+        course, colour = 1e9 * result.sensors.trials[0, k], COLOURS[k % len(COLOURS)]
+        ends = [pick.reduceat(course, starts) for pick in (np.minimum, np.maximum)]
+        whole.fill_between(times[starts], *ends, color=colour, linewidth=0.4)
+        whole.set(ylabel=f"Peak {k + 1} (nAm)", xlim=times[[0, -1]])
+        at = np.rint(result.times[result.sources == k] / times[1]).astype(int)
+        whole.plot(times[at], course[at], "o", color="black", markersize=3)
+        if len(at):
+            pieces = course.take(at[:, None] + lags, mode="clip")
+            close.plot(1e3 * lags * times[1], pieces[:_MOST_TRACES].T, color="#bbbbbb", lw=0.5)
+            close.plot(1e3 * lags * times[1], pieces.mean(axis=0), color=colour)
+    axes[-1, 0].set_xlabel("Time (s)")
+    axes[-1, 1].set_xlabel("From the spike (ms)")
+    return figure
+
+
+def _add_extents(page: Page, extents: dict[str, Extent]) -> None:
+    figure, ((ax,),) = new_figure(height=2.6)
+    for name, extent in extents.items():
+        ax.semilogx(1e4 * extent.areas, 100 * extent.fits, "o-", markersize=3, label=name)
+    ticks = [0.5, 1, 2, 4, 8, 16, 32, 64]
+    ax.set_xticks(ticks, map(str, ticks))
+    ax.minorticks_off()
+    ax.set(xlabel="Area (cm²)", ylabel="Field explained (%)")
+    ax.legend(frameon=False)
+    page.section("Extent")
+    page.figure(
+        figure,
+        "The best patch of each area. A flat curve leaves the extent open, and a few mm of "
+        "coregistration error can move its top.",
+    )
+    marks = [Mark(name, extent.position, name) for name, extent in extents.items()]
+    page.slices({name: extent.image for name, extent in extents.items()}, marks, "The best patch.")
+
+
+def _methods(settings: dict[str, Any]) -> str:
+    text = (
+        f"The data were filtered to {interval(settings['band'], 'Hz')}, and the background's "
+        "covariance was taken without its outlying samples. "
+    )
+    if "marks" in settings:
+        images = f"{text}Minimum-variance images were scaled to z-scores of that background. "
+        if settings["average"]:
+            return images + "The average at the marks was imaged at its peak."
+        return images + (
+            "Each spike was imaged at its peak, and the positions were clustered by average "
+            "linkage at 20 mm."
+        )
+    window = settings["window"]
+    over = f"averaged over windows of {window:g} s" if window else "over the whole record"
+    return text + (
+        "Minimum-variance weights came from the geometric mean of that and the whole covariance. "
+        f"The image is each output's excess kurtosis at its best orientation, {over} (SAM(g2)). A "
+        "dipole was fitted to the events at each peak, and candidate spikes are its virtual "
+        f"sensor's maxima above {settings['threshold']:g} standard deviations."
+    )
