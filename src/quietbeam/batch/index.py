@@ -1,0 +1,133 @@
+"""A study's overview: ``index.html`` to read, and ``recordings.tsv`` to compute with."""
+
+from typing import Any
+
+from ..base.files import atomic_file
+from ..io.tables import write_table
+from ..report.page import Link, Page
+from .outcome import Outcome, outliers
+from .plan import Plan
+
+_PEAK_COLUMNS = ["MNI x (mm)", "y", "z", "Effect", "t", "p", "Volume (ml)"]
+_METHODS = (
+    "Each recording was analysed as its report describes. Its image was brought to MNI305 space "
+    "through the participant's MRI or, without one, through a template fitted to the head, which "
+    "is approximate. A participant's recordings were averaged. Group tests used the square root of "
+    "each image, at the voxels covered in everyone. They controlled the family-wise error by the "
+    "permutation distribution of the largest t (Nichols and Holmes, 2002), with a tenth of the "
+    "largest variance added to each voxel's (Ridgway et al., 2012). A one-sample test is "
+    "one-sided, on each image less the image of the same data with the response cancelled or "
+    "reversed. Paired and two-group tests are two-sided."
+)
+_WORKS = (
+    "Nichols TE, Holmes AP (2002). Nonparametric permutation tests for functional neuroimaging: "
+    "a primer with examples. Human Brain Mapping 15(1):1-25.",
+    "Ridgway GR, Litvak V, Flandin G, Friston KJ, Penny WD (2012). The problem of low variance "
+    "voxels in statistical parametric mapping; a new hat avoids a 'haircut'. NeuroImage "
+    "59(3):2131-2141.",
+)
+
+
+def write_index(plan: Plan, outcomes: list[Outcome], groups: list[Outcome], title: str) -> int:
+    """Write both files. Returns the number of outliers."""
+    remarks = _remarks(plan, outcomes)
+    _write_table(plan, outcomes, remarks)
+    failed = [outcome for outcome in outcomes if outcome.error]
+    page = Page(title, "Study overview")
+    page.summary(
+        f"{len(outcomes) - len(failed)} of {len(outcomes)} analyses of recordings succeeded. "
+        f"Failures: {len(failed)}. Outliers: {sum(map(bool, remarks))}.",
+        *(_verdict(outcome) for outcome in groups if outcome.job.test),
+    )
+    if failed:
+        page.section("Failures", "These are left out of the group results.")
+        page.table(
+            ["Recording", "Analysis", "Error"], ([*_named(plan, o), o.error] for o in failed)
+        )
+    if any(remarks):
+        page.section("Outliers", "These are in the group results. Look at their reports.")
+        apart = (
+            [*_named(plan, o), text] for o, text in zip(outcomes, remarks, strict=True) if text
+        )
+        page.table(["Recording", "Analysis", "Why"], apart)
+    for outcome in groups:
+        _group_section(page, outcome)
+    page.section("Recordings")
+    columns = ["Trials", "Channels", "Peaks", "Top peak, MNI (mm)", "p", "Warnings"]
+    keys = ("trials", "channels", "peaks", "mni_mm", "p_value", "warnings")
+    rows = ([*_named(plan, o), *map(o.summary.get, keys)] for o in outcomes if not o.error)
+    page.table(["Recording", "Analysis", *columns], rows)
+    page.methods(_METHODS, _WORKS)
+    page.write(plan.out / "index.html", overwrite=True)
+    return sum(map(bool, remarks))
+
+
+def _remarks(plan: Plan, outcomes: list[Outcome]) -> list[str]:
+    remarks = [""] * len(outcomes)
+    for name in plan.study.analyses:
+        rows = [at for at, o in enumerate(outcomes) if o.job.name == name and not o.error]
+        for at, ways in zip(rows, outliers([outcomes[at].summary for at in rows]), strict=True):
+            remarks[at] = "; ".join(ways)
+    return remarks
+
+
+def _write_table(plan: Plan, outcomes: list[Outcome], remarks: list[str]) -> None:
+    places = [outcome.summary.get("mni_mm") or [None] * 3 for outcome in outcomes]
+    keys = ("trials", "channels", "peaks", "p_value", "warnings")
+    columns = {
+        "recording": [outcome.job.stem for outcome in outcomes],
+        "analysis": [outcome.job.name for outcome in outcomes],
+        "status": ["failed" if outcome.error else "done" for outcome in outcomes],
+        **{key: [outcome.summary.get(key) for outcome in outcomes] for key in keys},
+        **{f"mni_{axis}_mm": [place[at] for place in places] for at, axis in enumerate("xyz")},
+        "outlier": [text or None for text in remarks],
+        "error": [outcome.error for outcome in outcomes],
+    }
+    with atomic_file(plan.out / "recordings.tsv", overwrite=True) as scratch:
+        write_table(scratch, columns)
+
+
+def _named(plan: Plan, outcome: Outcome) -> tuple[Any, str]:
+    job = outcome.job
+    target = job.file("report.html" if job.report else "peaks.tsv").relative_to(plan.out)
+    return job.stem if outcome.error else Link(job.stem, target.as_posix()), job.name
+
+
+def _verdict(outcome: Outcome) -> str:
+    name, summary = outcome.job.name, outcome.summary
+    if outcome.error:
+        return f"The test {name} failed."
+    peaks = summary["peaks"]
+    if not peaks["t"]:
+        return (
+            f"The test {name} found nothing (smallest corrected p = {summary['smallest_p']:.2g})."
+        )
+    place = ", ".join(f"{peaks[f'mni_{axis}_mm'][0]:.0f}" for axis in "xyz")
+    return (
+        f"The test {name} found an effect, largest at MNI ({place}) mm "
+        f"(corrected p = {peaks['p_value'][0]:.2g})."
+    )
+
+
+def _group_section(page: Page, outcome: Outcome) -> None:
+    job, summary, test = outcome.job, outcome.summary, outcome.job.test
+    page.section(f"Test: {job.name}" if test else f"Mean: {job.name}", outcome.error or "")
+    if outcome.error:
+        return
+    people = f"{' and '.join(map(str, summary['participants']))} participants"
+    if test:
+        compared = " minus ".join(test.groups if test.kind == "two-group" else test.analyses)
+        page.text(
+            f"A {test.kind} test of {compared} in {people}, with {test.permutations} "
+            f"permutations and {test.smoothing:g} mm of smoothing. {_verdict(outcome)}"
+        )
+        if summary["peaks"]["t"]:
+            rows = zip(*summary["peaks"].values(), strict=True)
+            page.table(_PEAK_COLUMNS, rows, "Each significant region, at its largest effect.")
+        caption = f"The mean effect wherever the corrected p is at most {test.alpha:g}."
+    else:
+        place = ", ".join(f"{x:.0f}" for x in summary["peak_mm"])
+        page.text(f"The mean image of {people} is largest at MNI ({place}) mm.")
+        caption = f"Mean {summary['quantity']}, above halfway from its median to its maximum."
+    if (job.folder / "figure.png").exists():
+        page.figure(job.folder / "figure.png", caption)

@@ -1,0 +1,121 @@
+import json
+import shlex
+import shutil
+
+import pytest
+
+from quietbeam.batch import run as running
+from quietbeam.batch.outcome import outliers
+from quietbeam.io.tables import read_table
+
+
+def counts(done):
+    return done.out.splitlines()[0].removeprefix("Recordings: ").partition(".")[0]
+
+
+def test_the_output_is_a_bids_derivative_with_reports_and_an_index(run, small):
+    text = small.read_text().replace("report = false", "archive = true")
+    small.write_text(text.replace('"raw"', '"raw"\nparticipants = ["01", "02"]'))
+    recording = small.parent / "raw" / "sub-02" / "meg" / "sub-02_task-a_meg.fif"
+    recording.write_bytes(recording.read_bytes()[:500_000])
+    done = run("batch", small, "--serial")
+    assert done.code == 3 and counts(done) == "1 done, 0 up to date, 1 failed"
+    assert done.err.startswith("Failed: sub-02_task-a, tone: ") and "truncated" in done.err
+
+    out = small.parent / "derived"
+    assert json.loads((out / "dataset_description.json").read_text())["DatasetType"] == "derivative"
+    names = {
+        p.name.removeprefix("sub-01_task-a_desc-tone_") for p in (out / "sub-01/meg").iterdir()
+    }
+    assert {"peaks.tsv", "image.nii.gz", "report.html", "result.h5", "localize.json"} <= names
+    assert not list((out / "sub-02").rglob("*.*"))
+    index = (out / "index.html").read_text()
+    assert 'href="sub-01/meg/sub-01_task-a_desc-tone_report.html"' in index
+    assert "sub-02_task-a_meg.fif is truncated" in index and "data:image/png" in index
+    assert read_table(out / "recordings.tsv", [["status"]]).text("status") == ["done", "failed"]
+
+
+def test_a_job_gives_what_the_command_that_it_records_gives(run, small, tmp_path):
+
+    run("batch", small, "--serial")
+    prefix = small.parent / "derived" / "sub-03" / "meg" / "sub-03_task-a_desc-tone"
+    command = json.loads(prefix.with_name(f"{prefix.name}_localize.json").read_text())["Command"]
+    assert run(*shlex.split(command)[1:], "--no-report", "--out", tmp_path / "alone").code == 0
+    peaks = prefix.with_name(f"{prefix.name}_peaks.tsv").read_text()
+    assert peaks == (tmp_path / "alone" / "peaks.tsv").read_text() and peaks.count("\n") > 1
+
+
+def test_a_run_resumes_and_redoes_only_what_changed(run, small, monkeypatch):
+    def again():
+        return counts(run("batch", small, "--serial"))
+
+    def interrupted(job, run_job=running.run_job):
+        if job.participant == "02":
+            raise KeyboardInterrupt
+        return run_job(job)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(running, "run_job", interrupted)
+        assert run("batch", small, "--serial").code == 130
+    assert again() == "2 done, 1 up to date, 0 failed"
+    done = run("batch", small, "--serial")
+    assert counts(done) == "0 done, 3 up to date, 0 failed" and "0 done, 1 up to date" in done.out
+
+    raw, out = small.parent / "raw", small.parent / "derived"
+    channels = raw / "sub-01" / "meg" / "sub-01_task-a_channels.tsv"
+    channels.write_text(channels.read_text().replace("good", "bad", 1))
+    assert again() == "1 done, 2 up to date, 0 failed"
+    small.write_text(small.read_text() + "[participants.02]\nn_sources = 1\n# a comment\n")
+    assert again() == "1 done, 2 up to date, 0 failed"
+    (out / "sub-03" / "meg" / "sub-03_task-a_desc-tone_peaks.tsv").unlink()
+    assert again() == "1 done, 2 up to date, 0 failed"
+
+    (raw / "sub-03" / "meg" / "sub-03_task-a_meg.fif").write_text("lost")
+    assert again() == "0 done, 2 up to date, 1 failed"
+    assert not list((out / "sub-03").rglob("*.*"))
+    mean = json.loads((out / "group" / "mean-tone" / "summary.json").read_text())
+    assert mean["Summary"]["participants"] == [2]
+
+
+def test_a_folder_of_something_else_is_refused(run, small):
+    small.write_text(small.read_text().replace('"derived"', '"raw"'))
+    before = (small.parent / "raw" / "dataset_description.json").read_text()
+    done = run("batch", small, "--serial")
+    assert done.code == 1 and "already holds" in done.err
+    assert (small.parent / "raw" / "dataset_description.json").read_text() == before
+
+
+def test_listed_recordings_and_a_test_with_too_few_participants(run, small):
+    shutil.copy(small.parent / "raw/sub-01/meg/sub-01_task-a_meg.fif", small.parent / "anna.fif")
+    shutil.copy(small.parent / "raw/sub-01/meg/sub-01_task-a_events.tsv", small.parent / "anna.tsv")
+    entry = '[[recordings]]\npath = "anna.fif"\nparticipant = "anna"\nevent_table = "anna.tsv"'
+    text = small.read_text().replace('[bids]\nroot = "raw"', entry)
+    small.write_text(text + '[tests.t]\nkind = "one-sample"\nanalyses = "tone"')
+    done = run("batch", small, "--serial")
+    assert counts(done) == "1 done, 0 up to date, 0 failed"
+    assert done.code == 3 and "Failed: group, t: " in done.err and "too few" in done.err
+
+
+@pytest.mark.parametrize(
+    ("change", "remark"),
+    [
+        (dict(peaks=0, mni_mm=None), "no peak, where most have one"),
+        (dict(mni_mm=[45, -20, 40]), "top peak far from the others'"),
+        (dict(strength=5000.0), "unusually strong or weak"),
+        (dict(trials=11), "few trials"),
+        (dict(channels=150), "few channels"),
+    ],
+)
+def test_an_outlier_is_told_from_ordinary_variation(change, remark):
+    usual = [
+        dict(
+            peaks=1,
+            mni_mm=[k - 45, -20, 40],
+            strength=50.0 + 5 * k,
+            trials=60 - k,
+            channels=300 - k,
+        )
+        | dict(in_mni=True)
+        for k in range(10)
+    ]
+    assert outliers([*usual, usual[0] | change]) == [[]] * 10 + [[remark]]
