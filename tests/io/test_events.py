@@ -68,6 +68,12 @@ def test_an_mne_event_file_counts_from_the_start_of_acquisition(tmp_path):
     assert as_lists(read_events(recording(), tmp_path / "a-eve.fif")) == {"3": [100]}
 
 
+def test_an_event_without_a_time_is_left_out_with_a_warning(tmp_path):
+    (path := tmp_path / "events.tsv").write_text("onset\tname\n1.5\ta\nn/a\ta\n")
+    with pytest.warns(UserWarning, match="no time on line 3"):
+        assert as_lists(read_events(recording(), path)) == {"a": [150]}
+
+
 def test_onsets_in_ms_are_noticed(tmp_path):
     (path := tmp_path / "events.csv").write_text("onset\n1500\n2250\n")
     with pytest.raises(InputError, match=r"lasts 10 s.*onset_ms"):

@@ -1,5 +1,7 @@
 """The ``quietbeam`` command. Each subcommand is the function ``command`` of its own module."""
 
+import atexit
+import gc
 from collections.abc import Callable, Sequence
 from functools import wraps
 from importlib import import_module
@@ -28,6 +30,9 @@ COMMANDS = (
 
 def main(args: Sequence[str] | None = None) -> None:
     """Run the command line. Always ends by raising `SystemExit`."""
+    if args is None:  # The process is ours. Collecting among the imports costs a tenth of a run.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_root)
     for name in COMMANDS:

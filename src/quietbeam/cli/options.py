@@ -21,6 +21,14 @@ import typer
 
 from ..workflow.settings import Analysis, Head, Output, Reading, Span
 
+_METAVARS: dict[Any, str] = {
+    str: "NAME",
+    list[str]: "NAMES",
+    Path: "PATH",
+    list[Path]: "PATH",
+    int: "N",
+    float: "NUMBER",
+}
 _OPEN_ENDS = {"band": ("none", "none"), "window": ("start", "end")}
 
 
@@ -54,14 +62,27 @@ Control = Annotated[
 Band = Annotated[
     Span | None, _option("The pass band in Hz; none for an open end.", metavar="LOW HIGH"), "band"
 ]
-ControlFile = Annotated[Path | None, _option("A recording or a covariance, as the control.")]
+ControlFile = Annotated[
+    Path | None, _option("A recording or a covariance, as the control.", metavar="PATH")
+]
 Events = Annotated[
     list[str] | None,
-    _option("Codes or names, such as 1,2; or an average's name.", "--events", "--condition"),
+    _option(
+        "Codes or names, such as 1,2; or an average's name.",
+        "--events",
+        "--condition",
+        metavar="NAMES",
+    ),
 ]
-Versus = Annotated[list[str] | None, _option("A second condition, to contrast with --events.")]
-Permutations = Annotated[int | None, _option("For p-values. Default: 499.", panel="Method")]
-Seed = Annotated[int | None, _option("Of the random numbers. Default: 0.", panel="Method")]
+Versus = Annotated[
+    list[str] | None, _option("A second condition, to contrast with --events.", metavar="NAMES")
+]
+Permutations = Annotated[
+    int | None, _option("For p-values. Default: 499.", panel="Method", metavar="N")
+]
+Seed = Annotated[
+    int | None, _option("Of the random numbers. Default: 0.", panel="Method", metavar="N")
+]
 Out = Annotated[Path, _option("The folder for the results.", metavar="DIR")]
 Overwrite = Annotated[bool, _option("Replace the results of an earlier run.", "--overwrite")]
 Report = Annotated[bool, _option("Write report.html. Default: yes.", "--report/--no-report")]
@@ -73,7 +94,7 @@ Dicom = Annotated[
 
 def _panel(panel: str, **options: tuple[Any, str]) -> dict[str, Any]:
     return {
-        name: Annotated[kind | None, _option(text, panel=panel)]
+        name: Annotated[kind | None, _option(text, panel=panel, metavar=_METAVARS[kind])]
         for name, (kind, text) in options.items()
     }
 
@@ -112,7 +133,8 @@ _GROUPS: dict[Any, dict[str, Any]] = {
         versus=Versus,
         band=Band,
         response=Annotated[
-            str, _option("evoked, or increase or decrease of power. Default: evoked.")
+            str,
+            _option("evoked, or increase or decrease of power. Default: evoked.", metavar="NAME"),
         ],
         permutations=Permutations,
         seed=Seed,
@@ -124,6 +146,11 @@ _GROUPS: dict[Any, dict[str, Any]] = {
             loading=(float, "Diagonal loading, as a fraction."),
             normalization=(str, "Of lcmv, sam and eigenspace weights."),
             localizer=(str, "What mcmv maximises."),
+            null=(
+                list[str],
+                "What no filter may pass: a region, as in quietbeam regions (X,Y,Z:RADIUS in mm, "
+                "aparc:NAME, a label or an atlas), or an artefact (-proj.fif, -ave.fif).",
+            ),
         ),
     ),
 }

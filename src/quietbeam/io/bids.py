@@ -30,4 +30,5 @@ def read_bids(path: Path) -> tuple[Any, Path | None]:
 
     bids_path = mne_bids.get_bids_path_from_fname(path.absolute(), check=False)
     table = bids_path.find_matching_sidecar("events", ".tsv", on_error="ignore")
-    return mne_bids.read_raw_bids(bids_path), table and Path(table)
+    has_rows = table and b"\n" in Path(table).read_bytes().strip()
+    return mne_bids.read_raw_bids(bids_path), Path(table) if table and has_rows else None

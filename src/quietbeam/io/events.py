@@ -185,14 +185,16 @@ def _from_file(raw: Any, path: Path) -> list[tuple[str, int]]:
 def _from_table(path: Path, sfreq: float) -> list[tuple[str, int]]:
     table = read_table(path, [[*_SECONDS, "sample"]])
     if column := table.find(*_SECONDS):
-        samples = np.rint(table.numbers(column) * _SECONDS[column] * sfreq).astype(int)
+        samples = np.rint(table.numbers(column, missing=np.nan) * _SECONDS[column] * sfreq)
     else:
-        samples = table.numbers("sample", whole=True).astype(int)
+        samples = table.numbers("sample", whole=True)
+    if untimed := [str(line) for line in np.array(table.lines)[np.isnan(samples)]]:
+        warn(f"{path.name} gives no time on line {listing(untimed)}. Those events were left out.")
     columns = [column for column in (table.find(*_NAMES), table.find(*_CODES)) if column]
     labels = [table.text(column) for column in columns] or [["event"] * len(samples)]
     return [
-        (re.sub(r"^(\d+)[.,]0+$", r"\1", name), sample)
+        (re.sub(r"^(\d+)[.,]0+$", r"\1", name), int(sample))
         for names in labels
         for name, sample in zip(names, samples, strict=True)
-        if name
+        if name and not np.isnan(sample)
     ]

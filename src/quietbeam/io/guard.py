@@ -1,5 +1,6 @@
 """What every reader shares: MNE's warnings become notes, and its failures one clear line."""
 
+import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,8 +12,8 @@ from ..base.errors import InputError, QuietbeamWarning
 from ..base.files import PathLike
 from ..base.notes import warn
 
-# Files may have any name, and FieldTrip's geometry is checked where it is read.
-_IRRELEVANT = ("does not conform to MNE naming conventions", "without an info dict")
+# Files may have any name, and participants.tsv any columns.
+_IRRELEVANT = ("does not conform to MNE naming conventions", "Unable to map the following column")
 
 
 @contextmanager
@@ -20,6 +21,8 @@ def reading(path: PathLike, what: str) -> Iterator[None]:
     """Guard a block that reads ``path``, which should be ``what``, such as "a BEM solution"."""
     if not Path(path).exists():
         raise InputError(f"{path} does not exist. Check the path.")
+    logger, mute = logging.getLogger("mne"), lambda record: False  # MNE may log its warnings too.
+    logger.addFilter(mute)
     try:
         with mne.use_log_level("WARNING"), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -31,6 +34,8 @@ def reading(path: PathLike, what: str) -> Iterator[None]:
             f"Cannot read {path} as {what}: it is damaged, incomplete or something else "
             f"({one_line(error) or type(error).__name__})."
         ) from error
+    finally:
+        logger.removeFilter(mute)
     for warning in caught:
         text = one_line(warning.message)
         if issubclass(warning.category, QuietbeamWarning):

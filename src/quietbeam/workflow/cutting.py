@@ -73,10 +73,26 @@ def _filtered_info(info: mne.Info, band: Band | None) -> tuple[mne.Info, Array]:
     high = high if high and high < info["lowpass"] else None
     if low is None and high is None:
         return info, np.ones(1)
-    kernel = mne.filter.create_filter(None, info["sfreq"], low, high, verbose="error")
+    kernel = _kernel(info["sfreq"], low, high)
     choose("filter", f"zero-phase FIR of {len(kernel)} samples", "applied before trials were cut")
     edges = dict(highpass=low or info["highpass"], lowpass=high or info["lowpass"])
     return mne.Info({**info, **edges}), kernel
+
+
+def _kernel(sfreq: float, low: float | None, high: float | None) -> Array:
+    """The kernel of `mne.filter.create_filter`, whose import of scipy.signal takes 0.6 s."""
+
+    def low_pass(edge: float, side: int, room: float) -> Array:
+        width = min(max(edge / 4, 2.0), room)
+        length = round(3.3 * sfreq / width) | 1
+        taps = np.sinc((2 * edge + side * width) / sfreq * (np.arange(length) - length // 2))
+        taps *= np.hamming(length)
+        return taps / taps.sum()
+
+    upper = low_pass(high, +1, sfreq / 2 - high) if high else np.ones(1)
+    lower = low_pass(low, -1, low) if low else np.zeros(1)
+    size = max(len(upper), len(lower))
+    return np.pad(upper, (size - len(upper)) // 2) - np.pad(lower, (size - len(lower)) // 2)
 
 
 def _read_filtered(

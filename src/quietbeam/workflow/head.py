@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import mne
+import numpy as np
 
 from ..base.errors import InputError, check_choice
 from ..base.progress import step
@@ -50,6 +51,11 @@ def lead_field(info: Any, head: Head) -> LeadField:
     with step("Building the head model"):
         if head.forward:
             return _from_file(head)
+        if lacks_montage(info):
+            raise InputError(
+                "The EEG channels have no positions. Give --montage: a file of positions, or a "
+                "template such as standard_1020."
+            )
         anatomy = _anatomy(head, head.trans)
         return make_lead_field(
             info,
@@ -59,6 +65,13 @@ def lead_field(info: Any, head: Head) -> LeadField:
             trans=None if anatomy else head.trans,
             anatomy=anatomy,
         )
+
+
+def lacks_montage(info: Any) -> bool:
+    """Whether there is EEG and no MEG, and no electrode has a position."""
+    places = [info["chs"][at]["loc"][:3] for at in mne.pick_types(info, eeg=True, exclude=[])]
+    has_meg = len(mne.pick_types(info, meg=True, exclude=[])) > 0
+    return bool(places) and not has_meg and not np.nan_to_num(places).any()
 
 
 def read_source_space(head: Head) -> Any:

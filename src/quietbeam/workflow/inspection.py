@@ -17,6 +17,7 @@ from ..sensors import recording as sensors
 from ..sensors.channels import common_channels
 from ..sensors.quality import suspect_channels
 from ..sensors.space import build_space
+from .head import lacks_montage
 from .load import channel_picks, events_of, open_recording
 from .settings import Reading, command_line, given
 
@@ -46,7 +47,7 @@ def inspect_recording(path: Path, reading: Reading) -> tuple[dict[str, str], str
             facts["Averages"] = listing(events, 20)
         else:
             facts["Events"] = describe(events)
-        facts["Coregistration"] = _coregistration(data, reading)
+        facts["Coregistration"] = _coregistration(data)
     return facts, _suggestion(recording, reading, events, list(suspects))
 
 
@@ -84,13 +85,15 @@ def _rank_and_suspects(data: Any, reading: Reading) -> tuple[str, dict[str, str]
     return "; ".join(ranks) or "There are no MEG or EEG channels.", suspects
 
 
-def _coregistration(data: Any, reading: Reading) -> str:
+def _coregistration(data: Any) -> str:
+    if lacks_montage(data.info):
+        return "The EEG channels have no positions. Give them with --montage."
     try:
         with collect() as notes:
             geometry = read_geometry(data.info)
             sphere = head_sphere(geometry)
     except InputError as error:
-        return str(error) + ("" if "meg" in data or reading.montage else " Or give --montage.")
+        return str(error)
     centre = ", ".join(str(round(x)) for x in sphere.centre * 1e3)
     parts = [
         "fiducials" if geometry.fiducials is not None else "no fiducials",
@@ -105,6 +108,10 @@ def _suggestion(recording: Recording, reading: Reading, events: Events, suspects
     data = recording.parts[0]
     end = float(data.times[-1])
     settings: dict[str, Any] = {}
+    if recording.kind == "continuous":  # Only events with room for a trial around them count.
+        room = round(0.3 * data.info["sfreq"]) + 1
+        fitting = {k: at[(at >= room) & (at < data.n_times - room)] for k, at in events.items()}
+        events = {name: at for name, at in fitting.items() if len(at)}
     if events and (recording.kind == "continuous" or len(events) > 1):
         settings["events"] = [max(events, key=lambda name: len(events[name]))]
     if recording.kind == "continuous" and events:
@@ -118,9 +125,6 @@ def _suggestion(recording: Recording, reading: Reading, events: Events, suspects
     settings |= given(reading)
     if bads := [*reading.bads, *suspects]:
         settings["bads"] = [",".join(bads)]
-    unplaced = (
-        "meg" not in data and not np.nan_to_num([c["loc"][:3] for c in data.info["chs"]]).any()
-    )
-    if unplaced:
+    if lacks_montage(data.info):
         settings["montage"] = "standard_1020"
     return command_line("localize", recording.path, settings | dict(out="results"))

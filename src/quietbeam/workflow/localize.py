@@ -17,6 +17,7 @@ from ..io.folder import output_folder
 from ..sensors.windows import as_pair
 from .head import check_head, lead_field
 from .load import check_reading, load, load_control
+from .places import read_nulls
 from .settings import Analysis, Head, Output, Reading, flag
 from .write import check_dicom, with_record, write_result
 
@@ -108,7 +109,11 @@ def _prepare(recording: Path, reading: Reading, head: Head, analysis: Analysis) 
     )
     Question.of(loaded.data, **question)  # A mistake in it shows before a slow head model is built.
     how = dict(method=_method(analysis), n_sources=analysis.n_sources)
-    arguments = question | how | dict(statistics=_statistics(analysis))
+    arguments = (
+        question
+        | how
+        | dict(statistics=_statistics(analysis), null=read_nulls(analysis.null, head))
+    )
     return Prepared(loaded.data, lead_field(loaded.data.info, head), arguments)
 
 

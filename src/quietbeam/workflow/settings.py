@@ -59,6 +59,7 @@ class Analysis:
     loading: float | None = None
     normalization: str | None = None
     localizer: str | None = None
+    null: tuple[str, ...] = ()
     permutations: int | None = None
     seed: int | None = None
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +27,13 @@ def with_record(result: Any, notes: Notes, command: str, recording: Path, *group
 
 
 def write_result(
-    result: Any, folder: Path, *, report: bool, title: str, dicom: Path | None = None
+    result: Any,
+    folder: Path,
+    *,
+    report: bool,
+    title: str,
+    dicom: Path | None = None,
+    archive: bool = True,
 ) -> None:
     """Write the tables, image, source estimate, archive and report of `localize`'s result."""
     with step("Writing"):
@@ -36,7 +41,8 @@ def write_result(
         names = [f"peak_{number}" for number in range(1, len(result.peaks) + 1)]
         write_time_courses(folder / "time_courses.tsv", result.times, names, result.time_courses)
         write_image(result.image, folder)
-        result.save(folder)
+        if archive:
+            result.save(folder)
     if dicom:
         from ..io.dicom import write_dicom
         from ..io.folder import MANIFEST
@@ -108,9 +114,8 @@ def anatomy_columns(positions: Array, anatomy: Anatomy | None) -> dict[str, list
 
 def check_dicom(series: Path, head: Head) -> None:
     """Refuse, before computing, a DICOM export that cannot succeed."""
-    if find_spec("highdicom") is None:
-        raise InputError("--dicom needs highdicom: pip install 'quietbeam[dicom]'.")
+    from ..io.dicom_series import read_series
+
     if not head.subject:
         raise InputError("--dicom needs the subject's own MRI. Give --subject and --trans.")
-    if not series.is_dir():
-        raise InputError(f"{series} is not a folder. Give the folder of the MRI's DICOM series.")
+    read_series(series)

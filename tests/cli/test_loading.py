@@ -1,0 +1,107 @@
+"""What the commands make of a file before any analysis."""
+
+import tracemalloc
+
+import mne
+import numpy as np
+import pytest
+
+from quietbeam.base.errors import InputError
+from quietbeam.base.notes import collect
+from quietbeam.workflow.load import load
+from quietbeam.workflow.settings import Reading
+
+pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.base.errors.QuietbeamWarning")
+WINDOWS = [(0.05, 0.15), (-0.2, 0.0)]
+
+
+def noise(seconds, onsets, sfreq=500.0):
+    data = np.random.default_rng(0).normal(5e-5, 1e-5, (20, round(seconds * sfreq)))
+    raw = mne.io.RawArray(data, mne.create_info(20, sfreq, "eeg"), first_samp=777)
+    return raw.set_annotations(mne.Annotations(onsets, 0, "tone"))
+
+
+def cut(raw, tmp_path, **options):
+    raw.save(tmp_path / "a_raw.fif", fmt="double", overwrite=True)
+    return load(tmp_path / "a_raw.fif", Reading(), events=["tone"], windows=WINDOWS, **options)
+
+
+@pytest.mark.parametrize("band", [(1, 40), (None, 30), (15, None), (0.3, 245), (15, 30)])
+def test_trials_equal_those_of_mne_filtering_the_whole_recording(tmp_path, band):
+    first = noise(80, np.arange(0.4, 79.7, 1.1))
+    raw = mne.concatenate_raws([first, noise(20, [0.5, 10, 19.6])])
+    ours = cut(raw, tmp_path, band=band).data
+    theirs = mne.Epochs(raw.filter(*band), tmin=ours.tmin, tmax=ours.tmax, baseline=None)
+    np.testing.assert_allclose(ours.get_data(), theirs.get_data(), rtol=0, atol=1e-13)
+    np.testing.assert_array_equal(ours.events[:, 0], theirs.events[:, 0])
+    for edge in ("highpass", "lowpass"):
+        assert ours.info[edge] == theirs.info[edge]
+
+
+def test_trials_in_bad_segments_or_past_an_end_are_left_out_and_nan_does_not_spread(tmp_path):
+    raw = noise(20, [0.1, 3, 6, 9])
+    raw.annotations.append(raw.first_time + 5.9, 0.5, "BAD_lost")
+    raw[:, 3000:3100] = np.nan
+    with collect() as notes:
+        trials = cut(raw, tmp_path).data
+    assert (trials.events[:, 0] - 777).tolist() == [1500, 4500]
+    assert np.isfinite(trials.get_data()).all()
+    assert "1 reach past an end of the recording, and 1 into a segment" in notes.warnings[0]
+
+
+def test_a_band_is_chosen_only_for_an_evoked_response_in_drifting_data(tmp_path):
+    raw = noise(20, [3, 6, 9])
+    with collect() as notes:
+        assert cut(raw, tmp_path).band == (1, 40)
+    assert notes.choices["band (Hz)"] == [1, 40]
+    assert cut(raw, tmp_path, response="increase").band is None
+    assert cut(raw, tmp_path, band=(None, None)).data.info["highpass"] == 0
+    assert cut(raw.filter(2, None), tmp_path).band is None
+
+
+def test_memory_does_not_grow_with_the_recording(tmp_path):
+    peaks = []
+    for seconds in (100, 1000):
+        noise(seconds, np.linspace(5, seconds - 5, 20)).save(
+            path := tmp_path / f"{seconds}_raw.fif"
+        )
+        tracemalloc.start()
+        load(path, Reading(), events=["tone"], windows=WINDOWS)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.2 * peaks[0]
+
+
+def test_averages_are_chosen_by_name_and_combined_by_their_trials(tmp_path):
+    info = mne.create_info(4, 100.0, "eeg")
+    averages = [
+        mne.EvokedArray(np.full((4, 9), value), info, comment=name, nave=nave)
+        for name, value, nave in [("aud/left", 1.0, 30), ("aud/right", 5.0, 10), ("vis", 7.0, 5)]
+    ]
+    mne.write_evokeds(path := tmp_path / "a-ave.fif", averages)
+    loaded = load(path, Reading(), events=["aud"], versus=["vis"])
+    assert (loaded.data.data[0, 0], loaded.data.nave, loaded.versus.data[0, 0]) == (2, 40, 7)
+    with pytest.raises(InputError, match=r"aud/left, aud/right, vis.*--condition"):
+        load(path, Reading())
+    with pytest.raises(InputError, match="share trials"):
+        load(path, Reading(), events=["aud"], versus=["left"])
+
+
+def test_epochs_are_chosen_by_name_or_code(shared):
+    path = shared / "formats" / "eeg-words-epo.fif"
+    theirs = mne.read_epochs(path)["related"]
+    for name in ("related", str(theirs.event_id["related"])):
+        ours = load(path, Reading(), events=[name]).data
+        np.testing.assert_array_equal(ours.get_data(), theirs.get_data())
+    assert len(load(path, Reading()).data) == 200
+
+
+@pytest.mark.parametrize(
+    ("channels", "count"), [(None, 306), ("grad", 204), ("EEG", 60), ("meg,eeg", 366)]
+)
+def test_only_the_chosen_channels_are_kept_and_bad_ones_marked(shared, channels, count):
+    reading = Reading(channels=channels, bads=("MEG2443, eeg 053",))
+    raw = load(shared / "audvis" / "audvis_raw.fif", reading).data
+    assert len(raw.ch_names) == count
+    assert raw.info["bads"] == [name for name in ("MEG 2443", "EEG 053") if name in raw.ch_names]
+    assert not raw.preload
