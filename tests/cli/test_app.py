@@ -21,5 +21,5 @@ def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "quietbeam", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "localize" in done.out and "typer" in imported
+    assert "localize" in done.stdout and "typer" in imported
     assert not imported & {"numpy", "mne", "pydantic", "numba"}

@@ -5,7 +5,6 @@ import gc
 from collections.abc import Callable, Sequence
 from functools import wraps
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -36,8 +35,7 @@ def main(args: Sequence[str] | None = None) -> None:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_root)
     for name in COMMANDS:
-        if find_spec(f"{__package__}.{name}"):
-            app.command(name)(_guarded(import_module(f"{__package__}.{name}").command))
+        app.command(name)(_guarded(import_module(f"{__package__}.{name}").command))
     app(args=args, prog_name="quietbeam")
 
 
