@@ -82,7 +82,8 @@ def page_of_findings(findings: Sequence[Finding], figures: Mapping[str, Path], b
     page.summary(
         f"{sum(bool(claim.holds) for claim in claims)} of {len(claims)} claims hold.",
         "All data are simulated. Where a source gives no number, the threshold in the claim is "
-        "ours. A claim that fails here may hold under settings that the source leaves open.",
+        "ours. A claim that fails here may hold under settings that the source leaves open. Only "
+        "the sources' text was at hand, not their figures, so 'Published' paraphrases it.",
         basis,
     )
     for finding in findings:

@@ -191,7 +191,7 @@ def projection(setup: Setup) -> Finding:
         Curves("distance to the neighbour (mm)", "leak (%)", gaps, lines)
     ]
     setting = (
-        f"The lecture compares the two in a diagram. {WHITE} Two independent, parallel sources "
+        f"The lecture's text gives no numbers. {WHITE} Two independent, parallel sources "
         "have 20 nAm each. Projection reads the data along the target's field, with w = l/‖l‖²."
     )
     caption = "The neighbour's share in the target's output. Both filters have unit gain."

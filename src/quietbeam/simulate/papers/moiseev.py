@@ -44,9 +44,9 @@ def noise_weights(setup: Setup) -> Finding:
             published,
             f"noise weights {series(noise[1:], '.2f')}; full {series(full[1:], '.2f')}",
             bool(np.all(sign * (noise - full)[1:] > 0)),
-            f"With no mismatch they score {noise[0]:.3f} and {full[0]:.3f}, set by the noise in "
-            f"the outputs. At 1 mm it is {noise[1]:.3f} and {full[1]:.3f}: at this SNR a small "
-            "mismatch suppresses too little to tell the weights apart.",
+            f"With no mismatch, noise and full weights score {noise[0]:.3f} and {full[0]:.3f}, "
+            "as the noise in the outputs dictates. At this SNR a mismatch of a millimetre or two "
+            "suppresses too little to tell them apart.",
         )
 
     fidelity, snr, gain, off = (mean(name) for name in ("fidelity", "snr", "gain", "off"))

@@ -54,7 +54,7 @@ def kernels(setup: Setup) -> Finding:
         Claim(
             "Background at σc = 0.5 σ₁ lowers the kernel's peak by more than 70 % at SSNR 2",
             "more than 70 %",
-            f"{loss[1]:.0f} %",
+            f"a loss of {loss[1]:.0f} %",
             loss[1] > 70,
         ),
         Claim(

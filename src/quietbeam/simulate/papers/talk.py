@@ -80,7 +80,7 @@ def short_control(setup: Setup) -> Finding:
         ],
     ]
     setting = (
-        "The talk names a control of 400 samples and little else. Ours: the three-source scene at "
+        "The talk's text names only a control of 400 samples. Ours: the three-source scene at "
         "ratio 2, a task of 1,200 samples, 20 draws, and every method at its defaults. Those add "
         "diagonal loading to a short control, without which prewhitening cannot use one of fewer "
         "samples than sensors. A small area can also mean that one source outshines the others, "
@@ -94,7 +94,7 @@ def imperfect_control(setup: Setup) -> Finding:
     """Both methods when the sources are active in the control too."""
     lead, images = plane(setup.info), defaultdict(list)
     methods = RIVALS | {FEW_FACTORS: PFA(control_factors=20), EXACT: METHODS[EXACT]}
-    for rng in setup.draws(8):
+    for rng in setup.draws(5):
         scene = Scene.draw(setup.info, rng)
         for scenario, intensities in SCENARIOS.items():
             for ratio in RATIOS:
@@ -113,6 +113,7 @@ def imperfect_control(setup: Setup) -> Finding:
     for scenario in SCENARIOS:
         worst = max(ghost[scenario, name, x] for name in ("Prewhitening", "PFA") for x in RATIOS)
         first, second, ours = ([error[scenario, name, x] for x in RATIOS] for name in RIVALS)
+        ideal = [error[scenario, EXACT, ratio] for ratio in RATIOS]
         claims.append(
             Claim(
                 f"{scenario}: both find the sources that grow within 5 mm, and show the others at "
@@ -123,7 +124,7 @@ def imperfect_control(setup: Setup) -> Finding:
                 max(*first, *second) < 5 and worst < 0.25,
                 "Where the two sources that grow lie 13 mm apart, the deeper is a shoulder of the "
                 "other's peak and has no maximum of its own. With exact covariances the error is "
-                f"{error[scenario, EXACT, RATIOS[0]]:.1f} mm, and the whitened scan has "
+                f"{series(ideal, '.1f')} mm, and the whitened scan has "
                 f"{series(ours, '.1f')} mm.",
             )
         )
@@ -155,7 +156,7 @@ def imperfect_control(setup: Setup) -> Finding:
         "Published: 96 pairs of data sets, ratios of 0.5, 0.33 and 0.25, and two tables of "
         "intensities from control to task: (1, 1.5, 1) to (1.5, 1.5, 1.5), and (1.5, 1.5, 1) to "
         "(1, 1.5, 1.5). Ours: the three-source scene; intensities are amplitudes; the 96 pairs of "
-        "1,200 samples are pooled into one pair of covariances; eight draws of the background. "
+        "1,200 samples are pooled into one pair of covariances; five draws of the background. "
         "The talk describes control-only sources but has no table for them, so the third case, "
         "(1.5, 0, 0) to (0, 1.5, 1.5), is ours."
     )
