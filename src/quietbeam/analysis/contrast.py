@@ -133,7 +133,7 @@ def prepare_contrast(
     check_rank: Callable[[int], None] = lambda rank: None,
 ) -> Contrast:
     """Reconcile the inputs, and gather the evidence."""
-    data = at_grade(question.data, lead and lead.grade, "the forward")
+    data = at_grade(question.data, None if lead is None else lead.grade, "the forward")
     other, covariance, info = question.other, question.covariance, data.info
     others, bads, projectors = {} if lead is None else {"the forward": lead.ch_names}, [], []
     if other is not None:
@@ -192,7 +192,7 @@ def _compare_filters(info: Any, other: Any, band: Band | None) -> None:
     passed = [
         (max(i["highpass"], low or 0), min(i["lowpass"], high or np.inf)) for i in (info, other)
     ]
-    if not np.allclose(*passed, rtol=0.1, atol=0.2):
+    if not np.allclose(passed[0], passed[1], rtol=0.1, atol=0.2):
         warn(
             "The two recordings pass different frequencies ({:.3g} to {:.3g} Hz and {:.3g} to "
             "{:.3g} Hz). Give a band that both hold.".format(*passed[0], *passed[1])

@@ -1,6 +1,6 @@
 """A lead field as the analyses use it: checked against the data, and scanned block by block."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from ..base.errors import InputError
 from ..base.notes import choose, replay, warn
 from ..base.progress import track
+from ..base.threads import slices, spread
 from ..base.types import Array
 from ..core.grid import Grid
 from ..core.scan import SILENT, Visible
@@ -108,23 +109,32 @@ class Fields:
 
     def blocks(self, description: str) -> Iterator[tuple[slice, Array]]:
         """All the fields, a cache-sized block at a time."""
-        for start in track(range(0, len(self), BLOCK), description):
-            block = slice(start, min(start + BLOCK, len(self)))
+        for block in track(slices(len(self), BLOCK), description):
             yield block, self[block]
 
-    def grid(self, most: int | None = None) -> Grid:
-        """The fields held for searching: all, or about ``most``, spread by the golden ratio."""
-        if most is not None and most < len(self):
-            index = np.flatnonzero(np.arange(len(self)) * 0.6180339887 % 1 < most / len(self))
-            return Fields(
-                self.lead.take(index), self.matrix, self.directions, self.along_normal
-            ).grid()
-        fields = np.empty((len(self), self.n_axes, self.matrix.shape[1]))
-        for block, part in self.blocks("Lead field"):
-            fields[block] = part
+    def scan(self, work: Callable[[slice, Array], None], description: str) -> None:
+        """Call ``work(block, fields)`` for every block, on several threads."""
+        blocks = slices(len(self), BLOCK // 2)
+        done = spread(lambda block: work(block, self[block]), blocks)
+        for _ in zip(track(blocks, description), done, strict=True):
+            pass
+
+    def subset(self, most: int) -> Array:
+        """The indices of at most about so many locations, spread evenly by the golden ratio."""
+        index = np.arange(len(self))
+        return index[index * 0.6180339887 % 1 < most / len(self)]
+
+    def at(self, index: Array) -> Array:
+        """The fields of many locations, computed on several threads."""
+        return np.concatenate(
+            list(spread(self.__getitem__, [index[b] for b in slices(len(index), BLOCK // 2)]))
+        )
+
+    def grid(self) -> Grid:
+        """A view for searching, which can look between the points of a lattice."""
         layout = self.lead.layout
-        spacing = layout.spacing if fields.shape[1] == 3 else None
-        return Grid(layout.positions, fields, Visible.of(fields, self.directions), spacing)
+        spacing = layout.spacing if self.n_axes == 3 else None
+        return Grid(layout.positions, self, self.visible(), spacing)
 
     def normals(self, index: slice | Array) -> Array | None:
         """The cortical normals of some locations, if the source space has them."""

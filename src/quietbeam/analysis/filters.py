@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..base.notes import Notes, collect
+from ..base.threads import block_threads
 from ..base.types import Array
 from ..core.design import Design, Method
 from ..core.mcmv import MCMV
@@ -134,7 +135,7 @@ def make_filters(
             "Multi-source weights belong to a few sources, not to a grid. Use localize to find "
             "them, or virtual_sensors if you know where they are."
         )
-    with collect() as notes:
+    with collect() as notes, block_threads():
         lead = lead_field_for(info, forward)
         nulls = null_fields(null, lead, info)
         space, moments = prepare_covariances(info, lead, data_cov, noise_cov, nulls, rank)
@@ -148,13 +149,14 @@ def scan_filters(fields: Fields, space: SensorSpace, design: Design, method: Met
     fields = fields.then(design.basis)
     visible = fields.visible()
     values, orientations = np.empty(len(fields)), np.empty((len(fields), 3))
-    coefficients = np.empty(0)
-    for block, part in fields.blocks("Filters"):
+    coefficients = np.empty((len(fields), design.outputs(fields.n_axes), space.rank))
+
+    def work(block: slice, part: Array) -> None:
         solved = design.solve(part, visible, fields.normals(block))
-        if block.start == 0:
-            coefficients = np.empty((len(fields), *solved.weights.shape[1:]))
         values[block], coefficients[block] = solved.values, solved.weights
         orientations[block] = fields.in_head_frame(solved.orientations, block)
+
+    fields.scan(work, "Filters")
     image = Image(fields.lead.layout, values, quantity(method), fields.lead.anatomy)
     settings = {"method": method.name, "options": asdict(method)}  # type: ignore[call-overload]
     return Filters(

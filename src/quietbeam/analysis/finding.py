@@ -19,10 +19,13 @@ from .fields import Fields
 from .statistics import Judge
 
 MOST_SOURCES = 8
+SCANNED = 5000  # locations of a lattice, from the best of which a search climbs
 MOST_SATELLITES = 5
-# Dipoles closer than this, in metres, are one source. Neighbours up to the second distance are too,
-# unless the user gave the count or the weaker explains a good share of what the stronger does.
-SAME_SOURCE, NEIGHBOURS, NEIGHBOUR_SHARE = 0.010, 0.025, 0.4
+SAME_SOURCE = 0.010
+# Unless the user gave the count, a dipole that explains less than this share of what its neighbour
+# does is part of that neighbour: within the first distance, or within the second if the two cancel or
+# it is not far above the noise. Splitting on such evidence would drag a good position away.
+NEIGHBOUR_SHARE, NEIGHBOURS, DOUBTFUL_NEIGHBOURS = 0.5, 0.025, 0.045
 # A source must explain this share of what the stronger ones do. Less is what an imperfect head
 # model leaves of them, which is phase-locked too and would pass any test.
 MODEL_ERROR = 0.03
@@ -50,11 +53,14 @@ class Finder:
     def fit(self) -> Search:
         """The search for the best-fitting dipoles."""
         design = residual_design(self.whitener, self.judge.evidence.signal(self.whitener))
-        return Search(design, self.fields.then(self.whitener).grid())
+        return self.search_for(design)
 
     def search_for(self, design: Design) -> Search:
-        """A search with other kernels."""
-        return Search(design, self.fields.then(design.basis).grid())
+        """A search with a design's kernels."""
+        fields = self.fields.then(design.basis)
+        grid = fields.grid()
+        index = fields.subset(SCANNED if grid.spacing else len(fields))
+        return Search(design, grid, grid.positions[index], fields.at(index))
 
     def jointly(self, search: Search) -> tuple[list[Found], Model]:
         """Add sources while they stand out, then drop any that no longer does after refitting."""
@@ -68,8 +74,8 @@ class Finder:
                     break
                 if self.n_sources is None and not self._assess([*known, new], basis)[1]:
                     break
-                grown = search.refit(model._replace(sources=(*model.sources, new)))
-                if self._is_split(model, new, grown):
+                grown = search.refit(model._replace(sources=(*model.sources, new)), SAME_SOURCE)
+                if self._is_split(model, new, grown, basis):
                     grown = model._replace(satellites=(*model.satellites, new))
                 model = grown
         while True:
@@ -83,22 +89,25 @@ class Finder:
         fields = _reduced(sources, basis)
         return self._report(list(sources), fields, fields, [p for p, _ in verdicts]), model
 
-    def _is_split(self, model: Model, new: Source, grown: Model) -> bool:
+    def _is_split(self, model: Model, new: Source, grown: Model, basis: Array) -> bool:
         """Whether a further dipole has only split a source that was already there."""
-        closest = grown.closest()
-        if closest < SAME_SOURCE:
+        if grown.closest() < SAME_SOURCE:
             return True
-        if self.n_sources is not None or closest > min(
-            NEIGHBOURS, model.closest() - SAME_SOURCE / 2
-        ):
+        if self.n_sources is not None or not model.sources:
             return False
-        nearest = min(model.sources, key=lambda source: separation(source, new), default=new)
-        return new.value < NEIGHBOUR_SHARE * nearest.value
+        before = min(model.sources, key=lambda source: separation(source, new))
+        if new.value >= NEIGHBOUR_SHARE * before.value:
+            return False
+        after, second = sorted(grown.sources, key=lambda source: separation(source, before))[:2]
+        # A source gains from having a neighbour only if the two partly cancel each other.
+        cancels = max(after.value, second.value) > 1.1 * before.value
+        fields = _reduced([*model.sources, new], basis)
+        is_clear = not cancels and self.judge.overwhelms(fields[-1], fields[:-1])
+        return separation(after, second) < (NEIGHBOURS if is_clear else DOUBTFUL_NEIGHBOURS)
 
-    def among_maxima(self, design: Design) -> list[Found]:
+    def among_maxima(self, design: Design, values: Array) -> list[Found]:
         """Take an image's local maxima, from the top, if they stand out."""
         grid = self.fields.then(design.basis).grid()
-        values = design.scan(grid.fields, grid.visible).values
         peaks: list[Source] = []
         fits: list[Source] = []
         p_values = []
@@ -128,9 +137,7 @@ class Finder:
         is_leftover = gains[-1] < MODEL_ERROR * sum(gains[:-1]) or not fields[-1].any()
         if is_leftover and self.n_sources is None:
             return None, False
-        # Sources that a refit has hardly moved need no new permutations.
-        key = tuple(int(self.fit.grid.distances(s.position).argmin()) for s in sources[:-1])
-        p_value = self.judge.p_value(sources[-1].position, fields[-1], fields[:-1], key)
+        p_value = self.judge.p_value(np.array([source.position for source in sources]), fields)
         return p_value, self.judge.accepts(p_value, gains[-1])
 
     def _report(

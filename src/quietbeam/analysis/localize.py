@@ -8,6 +8,7 @@ import numpy as np
 from ..base.errors import InputError
 from ..base.notes import choose, collect
 from ..base.progress import step
+from ..base.threads import block_threads
 from ..base.types import Array
 from ..core.design import Design, Method, check_count
 from ..core.mcmv import MCMV
@@ -86,7 +87,7 @@ def localize(
         check_count("n_sources", n_sources, min(rank - 1, len(lead.layout)))
         check_count("components", getattr(options, "components", None), rank)
 
-    with collect() as notes:
+    with collect() as notes, block_threads():
         question = Question.of(data, active, control, band, response, versus)
         lead = lead_field_for(data.info, forward)
         lead = replace(lead, anatomy=lead.anatomy or Anatomy.from_template(data.info))
@@ -115,7 +116,8 @@ def _analyse(
 ) -> Result:
     evidence, is_evoked = contrast.evidence, contrast.question.response == "evoked"
     searched = fields.coarse(SEARCH_LOCATIONS).held()
-    filtered = searched if not len(searched) < len(fields) <= FILTER_LOCATIONS else fields
+    filtered = fields if len(searched) < len(fields) <= FILTER_LOCATIONS else searched
+    is_whole = len(searched) == len(fields)
     if len(filtered) < len(fields):
         choose("filter locations", len(filtered), "a subset, as weights for all would not fit")
     judge = Judge(evidence, searched, statistics, is_evoked)
@@ -129,14 +131,14 @@ def _analyse(
     if isinstance(method, MCMV):
         search = finder.fit if method == MCMV() else finder.search_for(method.design(moments))
         found, model = finder.jointly(search)
-        maps = _maps(search, fields, model)
+        maps = _maps(search, searched if is_whole else fields, model)
         values = np.max(maps, axis=0)
         filters = scan_filters(filtered, contrast.space, SAM().design(moments), SAM())
     else:
         design = method.design(moments)
         filters = scan_filters(filtered, contrast.space, design, method)
         values = filters.image.values if len(filtered) == len(fields) else _scan(design, fields)
-        found = finder.among_maxima(design)
+        found = finder.among_maxima(design, values if is_whole else _scan(design, searched))
 
     def image(values: Array) -> Image:
         return Image(fields.lead.layout, values, quantity(method), fields.lead.anatomy)
@@ -170,19 +172,25 @@ def _reason(contrast: Contrast, pooled: bool) -> str:
 def _maps(search: Search, fields: Fields, model: Model) -> list[Array]:
     """Each source's image given the others; with no source, the plain image."""
     others = [model.besides(index) for index in range(len(model.sources))] or [[]]
-    if len(fields) == len(search.grid.positions):
-        return [search.gain.given(given).values for given in others]
     maps = np.empty((len(others), len(fields)))
-    for block, part in fields.then(search.design.basis).blocks("Scan"):
+
+    def work(block: slice, part: Array) -> None:
         gain = Gain(search.design, part, search.grid.visible)
         maps[:, block] = [gain.given(given).values for given in others]
+
+    fields.then(search.design.basis).scan(work, "Scan")
     return list(maps)
 
 
 def _scan(design: Design, fields: Fields) -> Array:
-    fields = fields.then(design.basis)
+    fields, values = fields.then(design.basis), np.empty(len(fields))
     visible = fields.visible()
-    return np.concatenate([design.scan(part, visible).values for _, part in fields.blocks("Scan")])
+
+    def work(block: slice, part: Array) -> None:
+        values[block] = design.scan(part, visible).values
+
+    fields.scan(work, "Scan")
+    return values
 
 
 def _courses(contrast: Contrast, fields: Fields, found: list[Found]) -> VirtualSensors:
@@ -201,11 +209,7 @@ def _peak(contrast: Contrast, sensors: VirtualSensors, k: int, found: Found) -> 
     if contrast.question.response == "evoked":
         active, _ = contrast.question.windows(contrast.recording)
         course = np.abs(sensors.trials[:, k, active].mean(axis=0))
-        moment, latency = course.max(), float(sensors.times[active][course.argmax()])
-    else:
-        moments = contrast.evidence.moments
-        weights = np.linalg.lstsq(contrast.space.matrix.T, sensors.weights[k])[0]
-        moment = np.sqrt(max(weights @ (moments.active - moments.control) @ weights, 0))
+        latency = float(sensors.times[active][course.argmax()])
     position, orientation = sensors.positions[k], sensors.orientations[k]
-    value = found.source.value
-    return Peak(position, orientation, value, float(moment), latency, found.p_value, found.radius)
+    value, moment = found.source.value, float(sensors.moments[k])
+    return Peak(position, orientation, value, moment, latency, found.p_value, found.radius)

@@ -1,6 +1,6 @@
 """The methods, by name."""
 
-from typing import Any
+from typing import Any, cast
 
 from ..base.errors import check_choice
 from ..core.design import Method
@@ -19,7 +19,7 @@ METHODS: dict[str, Any] = {
 def as_method(method: Any, also: tuple[str, ...] = ()) -> Method:
     """The options that a name stands for. ``also`` lists further names for the error message."""
     if isinstance(method, tuple(METHODS.values())):
-        return method
+        return cast(Method, method)
     check_choice("method", method, [*also, *METHODS])
     return METHODS[method]()
 

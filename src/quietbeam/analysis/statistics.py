@@ -11,7 +11,7 @@ from ..base.types import Array
 from ..core.evidence import Evidence
 from ..core.resampling import confidence_radius, flip_test, sign_flips
 from ..core.scan import Kernel
-from ..core.search import Search, remainder
+from ..core.search import Search, orthonormal, remainder
 from ..core.small import largest
 from .fields import Fields
 
@@ -71,7 +71,8 @@ class Judge:
     ) -> None:
         self.evidence, self.options = evidence, options
         # Any fixed set of locations gives a valid test, and neighbours add little to it.
-        self._grid = fields.grid(most=TEST_LOCATIONS)
+        self._fields, self._index = fields, fields.subset(TEST_LOCATIONS)
+        self._whitened: dict[bool, Array] = {}
         self._rng = np.random.default_rng(options.seed)
         self._signs = sign_flips(evidence.n_units, options.permutations, self._rng, evoked)
         self._tests: dict[tuple[object, ...], tuple[Array, Array]] = {}
@@ -94,15 +95,19 @@ class Judge:
                 "control's noise."
             )
 
-    def _whitened(self, whitener: Array, others: Array) -> Array:
-        grid = self._grid.transformed(whitener)
-        return remainder(grid.fields, grid.visible, others @ whitener)
+    def _test_fields(self, quiet: bool) -> Array:
+        if quiet not in self._whitened:
+            fields = self._fields.then(self.evidence.quiet if quiet else self.evidence.common)
+            self._whitened[quiet] = orthonormal(fields.at(self._index), fields.visible())
+        return self._whitened[quiet]
+
+    def _distances(self, position: Array) -> Array:
+        return np.linalg.norm(self._fields.lead.layout.positions[self._index] - position, axis=1)
 
     @cached_property
     def _quiet(self) -> tuple[float, float]:
         """The most that noise would explain, and the most that one source does."""
-        quiet = self.evidence.quiet
-        fields = self._whitened(quiet, np.zeros((0, len(quiet))))
+        fields = self._test_fields(quiet=True)
         return self.evidence.ceiling(fields), float(largest(self._signal.forms(fields)).max())
 
     @cached_property
@@ -120,19 +125,24 @@ class Judge:
         new = np.linalg.qr(whitened.T)[0][:, -1]
         return float(self._signal.dot(new) @ new)
 
-    def p_value(
-        self, position: Array, field: Array, others: Array, key: tuple[int, ...]
-    ) -> float | None:
-        """The family-wise p-value of a source given others, which ``key`` identifies."""
+    def overwhelms(self, field: Array, others: Array) -> bool:
+        """Whether a source, given others, is far beyond any noise."""
+        return self.gain(field, others) > OVERWHELMING * self._quiet[0]
+
+    def p_value(self, positions: Array, fields: Array) -> float | None:
+        """The family-wise p-value of the last source, given those before it."""
         if self.evidence.n_units == 1:
             return None
-        strong = self.gain(field, others) > OVERWHELMING * self._quiet[0]
+        position, others = positions[-1], fields[:-1]
+        strong = self.overwhelms(fields[-1], others)
+        # Sources that a refit has hardly moved need no new permutations.
+        key = tuple(sorted(int(self._distances(other).argmin()) for other in positions[:-1]))
         if (strong, key) not in self._tests:
             whitener = self.evidence.quiet if strong else self.evidence.common
-            fields = self._whitened(whitener, others)
-            self._tests[strong, key] = flip_test(self.evidence, fields, whitener, self._signs)
+            left = remainder(self._test_fields(strong), others @ whitener)
+            self._tests[strong, key] = flip_test(self.evidence, left, whitener, self._signs)
         observed, null = self._tests[strong, key]
-        distances = self._grid.distances(position)
+        distances = self._distances(position)
         return float(np.mean(null >= observed[distances <= max(NEAR, distances.min())].max()))
 
     def accepts(self, p_value: float | None, gain: float) -> bool:

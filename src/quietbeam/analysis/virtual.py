@@ -19,6 +19,7 @@ from ..sensors.channels import channel_types
 from .archive import Saveable
 from .contrast import Contrast, Question, prepare_contrast
 from .fields import Fields, lead_field_for
+from .spectrogram import CYCLES, default_frequencies, wavelet_power
 
 OFF_SURFACE = 0.010
 
@@ -34,6 +35,9 @@ class VirtualSensors(Saveable):
     times : ndarray
     trials : ndarray, shape (trials, sources, times)
         A single trial for an average or for continuous data.
+    moments : ndarray, shape (sources,)
+        The largest deflection of the average in the active window or, for a change of power, the
+        root of that change.
     snr : ndarray, shape (sources,)
         Signal power over noise power in the active window. For an evoked response it is that of
         the average; for a change of power, the change over the softer condition.
@@ -49,6 +53,7 @@ class VirtualSensors(Saveable):
     orientations: Array
     times: Array
     trials: Array
+    moments: Array
     snr: Array
     correlation: Array
     weights: Array
@@ -73,7 +78,7 @@ class VirtualSensors(Saveable):
         return self.data / self.noise[:, None]
 
     def time_frequency(
-        self, frequencies: Any = None, *, cycles: float = 4.0, baseline: Any = None
+        self, frequencies: Any = None, *, cycles: float = CYCLES, baseline: Any = None
     ) -> Any:
         """The single trials' mean power in Morlet wavelets, as an MNE ``AverageTFR``.
 
@@ -86,8 +91,6 @@ class VirtualSensors(Saveable):
         baseline : (float, float), optional
             Give the change from this window as a share of its power, in place of (A·m)².
         """
-        from .spectrogram import default_frequencies, wavelet_power
-
         if frequencies is None:
             frequencies = default_frequencies(self.times, cycles, self.settings.get("band"))
         return wavelet_power(self.trials, self.times, frequencies, cycles, baseline)
@@ -226,10 +229,10 @@ def take_courses(
 ) -> VirtualSensors:
     """Unit-gain time courses of sources whose topographies are known in the reduced space."""
     moments = contrast.evidence.moments
-    signal = moments.active - moments.control
-    matrix = moments.control + moments.ridge(max(moments.loading, 1e-6))
+    # Loaded, the control predicts the noise that filters pass of new data. Bare, it flatters them.
+    background = matrix = moments.control + moments.ridge(max(moments.loading, 1e-6))
     if covariance == "full":
-        matrix = matrix + signal / (moments.averaged or 1)
+        matrix = background + (moments.active - moments.control) / (moments.averaged or 1)
     weights = topographies
     if len(topographies):
         weights = (joint_weights if joint else single_weights)(topographies, matrix)
@@ -237,11 +240,17 @@ def take_courses(
     recording = contrast.recording
     active, _ = contrast.question.windows(recording)
 
-    excess, noise = (np.sum(weights @ part * weights, axis=1) for part in (signal, moments.control))
+    noise = np.sum(weights @ background * weights, axis=1) / (moments.averaged or 1)
     if moments.averaged is None:
         outputs = np.hstack([trials[t, :, a:b] for t, a, b in recording.spans(active)])
+        excess = np.maximum(np.sum(weights @ moments.active * weights, axis=1) - noise, 0)
+        strengths = np.sqrt(excess)
     else:
-        outputs, excess = trials[..., active].mean(axis=0), excess - noise
+        outputs = trials[..., active].mean(axis=0)
+        if len(trials) > 2:
+            noise = trials[..., active].var(axis=0, ddof=1).mean(axis=1) / len(trials)
+        excess = np.maximum(np.mean(outputs**2, axis=1) - noise, 0)
+        strengths = np.abs(outputs).max(axis=1)
     outputs = outputs - outputs.mean(axis=1, keepdims=True)
     outputs *= inverse(np.linalg.norm(outputs, axis=1, keepdims=True))
     return VirtualSensors(
@@ -249,7 +258,8 @@ def take_courses(
         orientations,
         recording.tmin + np.arange(recording.n_times) / recording.sfreq,
         trials,
-        np.maximum(excess * inverse(noise), 0),
+        strengths,
+        excess * inverse(noise),
         outputs @ outputs.T,
         weights @ contrast.space.matrix,
         list(contrast.space.ch_names),

@@ -88,6 +88,10 @@ class Design:
     readout: Array
     unit_gain: bool = True
 
+    def outputs(self, axes: int) -> int:
+        """The number of filters at a location with so many axes."""
+        return 1
+
     def scan(self, fields: Array, visible: Visible) -> Best:
         """The image and the best orientations."""
         axes = normalise(visible.unit_axes(fields), self.denominator.forms(fields))

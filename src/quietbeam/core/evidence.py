@@ -1,5 +1,6 @@
 """What the search and the statistics need to know about a response."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -8,6 +9,9 @@ import numpy as np
 from ..base.types import Array
 from .design import Moments
 from .scan import Kernel
+
+Imager = Callable[[Array], Array]
+"""From orthonormal whitened fields to resampled images of shape (resamples, locations)."""
 
 
 class Evidence(Protocol):
@@ -39,11 +43,11 @@ class Evidence(Protocol):
     def ceiling(self, fields: Array) -> float:
         """Roughly the most that noise adds at any of these orthonormal, quiet-whitened fields."""
 
-    def flipped(self, fields: Array, whitener: Array, signs: Array) -> Array:
-        """The image for each row of signs, as (rows, locations)."""
+    def flipped(self, whitener: Array, signs: Array) -> Imager:
+        """The images for rows of signs."""
 
-    def bootstrapped(self, fields: Array, whitener: Array, counts: Array, source: Array) -> Array:
-        """The image for each row of counts, given the found source's whitened unit field."""
+    def bootstrapped(self, whitener: Array, counts: Array, source: Array) -> Imager:
+        """The images for rows of counts, given the found source's whitened unit field."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from scipy.special import chdtri
 
 from ..base.types import Array
 from .design import Moments
-from .evidence import Control, group_bounds
+from .evidence import Control, Imager, group_bounds
 from .scan import Kernel, times
 from .shrinkage import Folds, loaded_whitener, scatter, toward_model
 from .small import eigh, gram, top_value
@@ -66,26 +66,30 @@ class EvokedEvidence:
         margin = AVERAGE_MARGIN if self.n_units == 1 else 1.0
         return margin * float(max(np.median(noise) * quantile, 2 * noise.max()))
 
-    def flipped(self, fields: Array, whitener: Array, signs: Array) -> Array:
-        """The image of the average of sign-flipped units."""
-        return _images(fields, whitener.T @ self.units, signs / self.n_units)
+    def flipped(self, whitener: Array, signs: Array) -> Imager:
+        """Images of the average of sign-flipped units."""
+        return _imager(whitener.T @ self.units, signs / self.n_units)
 
-    def bootstrapped(self, fields: Array, whitener: Array, counts: Array, source: Array) -> Array:
-        """The image of the average of resampled units. The whitener is always the quiet one."""
+    def bootstrapped(self, whitener: Array, counts: Array, source: Array) -> Imager:
+        """Images of the average of resampled units. The whitener is always the quiet one."""
         assert self.deviations is not None
         average = whitener.T @ self._average
         fitted = np.outer(source, source @ average)
         units = fitted + UNEXPLAINED * (average - fitted) + self.deviations
-        return _images(fields, units, counts / self.n_units)
+        return _imager(units, counts / self.n_units)
 
 
-def _images(fields: Array, units: Array, weights: Array) -> Array:
+def _imager(units: Array, weights: Array) -> Imager:
     """Project the units once, and then mix them. Single precision is ample for ranking."""
-    size = np.abs(units).max()
-    stacked = np.hstack(units / size).astype(np.float32)
-    projected = times(fields.astype(np.float32), stacked).reshape(*fields.shape[:2], len(units), -1)
-    mixed = projected.swapaxes(2, 3).reshape(-1, len(units)) @ weights.T.astype(np.float32)
-    return top_value(mixed.reshape(*fields.shape[:2], -1, len(weights))).T * size**2
+    size, count = np.abs(units).max(), len(units)
+    columns = (np.moveaxis(units, 0, -1) / size).reshape(units.shape[1], -1).astype(np.float32)
+    mixing = np.ascontiguousarray(weights.T, np.float32)
+
+    def image(fields: Array) -> Array:
+        mixed = times(fields.astype(np.float32), columns).reshape(-1, count) @ mixing
+        return top_value(mixed.reshape(*fields.shape[:2], -1, len(weights))).T * size**2
+
+    return image
 
 
 def from_trials(
@@ -117,7 +121,7 @@ def from_trials(
         _moments(trials[..., active].mean(axis=0), n, control, power),
         units,
         background.whitener,
-        np.hstack(sample) / np.sqrt(n * len(sample)),
+        np.hstack(list(sample)) / np.sqrt(n * len(sample)),
         effective_count(power[keep] * scale**2),
         deviations * np.sqrt(len(units) / (len(units) - 1)),
         Folds.of(whole),

@@ -4,15 +4,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from ..base.types import Array
-from .scan import Visible, times
+from .scan import Visible
 
 POWERS = np.array([p for p in product(range(4), repeat=3) if sum(p) <= 3])
 STENCIL = np.array(sorted(product((-1.0, 0.0, 1.0), repeat=3), key=np.linalg.norm))
+QUADRATIC = np.array([[1, *offset, *np.outer(offset, offset).ravel()] for offset in STENCIL])
+QUADRATIC_FIT = np.linalg.pinv(QUADRATIC)
 NEIGHBOURHOOD = 3.1  # grid steps; wide enough to fix a cubic from one side at the grid's edge
+FINEST = 1.2e-4  # metres
 REACH = 0.87  # half a cell's diagonal: no point inside the grid is farther from a grid point
 
 
@@ -40,8 +44,9 @@ class Patch:
 
     def holds(self, points: Array) -> Array:
         """Which points lie within the grid."""
-        distance = np.linalg.norm(points[:, None] - self.neighbours, axis=2).min(axis=1)
-        return distance <= REACH * self.spacing
+        points, others = points - self.centre, self.neighbours - self.centre
+        squares = np.min(np.sum(others**2, axis=1) - 2 * points @ others.T, axis=1)
+        return squares + np.sum(points**2, axis=1) <= (REACH * self.spacing) ** 2
 
 
 def fit_patch(
@@ -63,10 +68,13 @@ def fit_patch(
 
 @dataclass(frozen=True)
 class Grid:
-    """Positions with their fields in some basis. ``spacing`` is None unless they fill a lattice."""
+    """Positions with their fields: an array, or anything that can be indexed like one.
+
+    ``spacing`` is None unless the positions fill a lattice.
+    """
 
     positions: Array
-    fields: Array
+    fields: Any
     visible: Visible
     spacing: float | None = None
 
@@ -92,22 +100,32 @@ class Grid:
         patch = self.patch(start)
         if patch is None:
             index = self.distances(start).argmin()
-            return self.positions[index], self.fields[[index]]
+            return self.positions[index], self.fields[np.array([index])]
         point, step = start, patch.spacing / 2
         for _ in range(60):
             points = point + step * STENCIL
-            best = np.where(patch.holds(points), score(patch.at(points)), -np.inf).argmax()
-            point = points[best]
+            values = np.where(patch.holds(points), score(patch.at(points)), -np.inf)
+            point, summit = points[values.argmax()], _summit(values)
+            if summit is not None:
+                point, step = points[0] + step * summit, step / 6
+            elif values.argmax() == 0:
+                step /= 3
+            if step < FINEST:
+                break
             if np.abs(point - patch.centre).max() > patch.spacing:
                 patch = self.patch(point) or patch
-            if best == 0:
-                step /= 3
-                if step < 4e-5:
-                    break
         return point, patch.at(point[None])
 
-    def transformed(self, matrix: Array) -> "Grid":
-        """The fields in another basis."""
-        fields = times(self.fields, matrix)
-        visible = Visible.of(fields, self.visible.directions)
-        return Grid(self.positions, fields, visible, self.spacing)
+
+def _summit(values: Array) -> Array | None:
+    """The top of a quadratic through the stencil's values, if it fits them and lies among them."""
+    if not np.isfinite(values).all():
+        return None
+    terms = QUADRATIC_FIT @ values
+    if np.abs(QUADRATIC @ terms - values).max() > 0.1 * np.ptp(values):
+        return None
+    curvature = terms[4:].reshape(3, 3)
+    if np.linalg.eigvalsh(curvature)[-1] >= 0:
+        return None
+    summit = np.linalg.solve(-2 * curvature, terms[1:4])
+    return summit if np.abs(summit).max() < 1 else None

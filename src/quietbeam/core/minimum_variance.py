@@ -24,7 +24,7 @@ class SAM:
     ----------
     normalization : str
         ``"unit-gain"`` (outputs in A·m), ``"array-gain"``, ``"unit-noise-gain"``, ``"pseudo-z"``
-        or ``"nai"``.
+        or ``"nai"``. Array gain is in units of the sensors' own standard deviation.
     loading : float
         Diagonal loading of the whitened data covariance, as a share of its mean variance. It is
         ``reg`` in `mne.beamformer.make_lcmv`.
@@ -111,6 +111,10 @@ class VectorDesign(Design):
     """W = R⁻¹L (LᵀR⁻¹L)⁻¹, normalised. The image is the summed power of its outputs."""
 
     normalization: str = "unit-gain"
+
+    def outputs(self, axes: int) -> int:
+        """One filter for each axis."""
+        return axes
 
     def scan(self, fields: Array, visible: Visible) -> Best:
         """The image, and the orientation that a scalar beamformer would choose."""

@@ -10,6 +10,7 @@ from scipy.fft import rfft, rfftfreq
 from ..base.errors import InputError
 from ..base.types import Array, Band
 from .design import Moments
+from .evidence import Imager
 from .scan import Kernel, times
 from .shrinkage import Folds, loaded_whitener, scatter
 from .small import gram, largest
@@ -56,7 +57,11 @@ def mean_root(pieces: Iterable[Array]) -> Array:
 
 
 def _narrow(columns: Array) -> Array:
-    return columns if columns.shape[1] <= len(columns) else np.linalg.qr(columns.T, mode="r").T
+    return (
+        columns
+        if columns.shape[1] <= len(columns)
+        else np.transpose(np.linalg.qr(columns.T, mode="r"))
+    )
 
 
 def stack_roots(roots: list[Array], shares: Array) -> Array:
@@ -128,24 +133,27 @@ class PowerEvidence:
         return float(max(new, own) * np.exp(2.5 * deviation) - own)
 
     def _forms_of(self, fields: Array, units: Array) -> Array:
-        return _forms(fields, _narrow(np.hstack(units))) / self.n_units
+        return _forms(fields, _narrow(np.hstack(list(units)))) / self.n_units
 
-    def flipped(self, fields: Array, whitener: Array, signs: Array) -> Array:
-        """The image with the two conditions swapped in some units."""
-        filters = times(fields, whitener.T)
-        forms = np.array(
-            [
-                _forms(filters, a) - _forms(filters, b)
-                for a, b in zip(self.loud, self.soft, strict=True)
-            ]
-        )
-        mixed = np.tensordot(signs / self.n_units, forms, 1)
-        return largest(mixed)
+    def flipped(self, whitener: Array, signs: Array) -> Imager:
+        """Images with the two conditions swapped in some units."""
+        both = np.concatenate([self.loud, self.soft], axis=2)
+        columns = whitener.T @ np.hstack(list(both))
+        side = np.repeat([1.0, -1.0], [self.loud.shape[2], self.soft.shape[2]])
 
-    def bootstrapped(self, fields: Array, whitener: Array, counts: Array, source: Array) -> Array:
-        """The image of resampled pairs."""
+        def image(fields: Array) -> Array:
+            n, axes = fields.shape[:2]
+            projected = times(fields, columns).reshape(n, axes, self.n_units, -1).swapaxes(1, 2)
+            forms = gram(projected.reshape(-1, axes, len(side)), side)
+            forms = forms.reshape(n, self.n_units, axes, axes)
+            return largest(np.tensordot(signs / self.n_units, forms, (1, 1)))
+
+        return image
+
+    def bootstrapped(self, whitener: Array, counts: Array, source: Array) -> Imager:
+        """Images of resampled pairs."""
         inflation = np.sqrt(self.n_units / (self.n_units - 1))
-        return self.flipped(fields, whitener, 1 + (counts - 1) * inflation)
+        return self.flipped(whitener, 1 + (counts - 1) * inflation)
 
 
 def _forms(filters: Array, root: Array) -> Array:

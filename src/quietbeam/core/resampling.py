@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..base.threads import slices, spread
 from ..base.types import Array
-from .evidence import Evidence
-from .search import Search, Source, remainder
+from .evidence import Evidence, Imager
+from .search import Search, Source, orthonormal, remainder
 
 CANDIDATES = 800
 
@@ -22,20 +23,20 @@ def sign_flips(n_units: int, most: int, rng: np.random.Generator, mirrored: bool
     return np.vstack([np.ones(n_units), rng.choice([-1.0, 1.0], (most, n_units))])
 
 
-def _blocks(fields: Array, rows: int) -> Iterator[slice]:
-    size = max(4, 32_000 // rows)
-    return (slice(start, start + size) for start in range(0, len(fields), size))
+def _images(image: Imager, fields: Array, rows: int) -> Iterator[Array]:
+    """The images of blocks of locations, small enough for the cache."""
+    return spread(lambda block: image(fields[block]), slices(len(fields), max(4, 32_000 // rows)))
 
 
 def flip_test(
     evidence: Evidence, fields: Array, whitener: Array, signs: Array
 ) -> tuple[Array, Array]:
     """The observed image, and each flip's largest value anywhere."""
-    observed, largest = np.empty(len(fields)), np.full(len(signs), -np.inf)
-    for block in _blocks(fields, len(signs)):
-        images = evidence.flipped(fields[block], whitener, signs)
-        observed[block], largest = images[0], np.maximum(largest, images.max(axis=1))
-    return observed, largest
+    observed, largest = [], np.full(len(signs), -np.inf)
+    for images in _images(evidence.flipped(whitener, signs), fields, len(signs)):
+        observed.append(images[0].copy())
+        largest = np.maximum(largest, images.max(axis=1))
+    return np.concatenate(observed), largest
 
 
 def _cloud(reach: float) -> Array:
@@ -65,18 +66,18 @@ def confidence_radius(
     values = search.gain.beyond(others).values
     best = np.argsort(-values)[:CANDIDATES]
     best = best[values[best] >= min(0.25 * values.max(), values.max())]
-    distances = grid.distances(peak)
     source = _fitted(search, peak, others)
-    floor = np.sort(distances)[min(1, len(distances) - 1)] / 2
-    fields, distances = remainder(grid.fields[best], grid.visible, others), distances[best]
+    floor = np.sort(grid.distances(peak))[:2][-1] / 2
+    fields, distances = (
+        search.gain.fields[best],
+        np.linalg.norm(search.positions[best] - peak, axis=1),
+    )
     if (patch := grid.patch(peak)) is not None:
         offsets, floor = _cloud(2 * patch.spacing), patch.spacing / 10
         offsets = offsets[patch.holds(peak + offsets)]
-        between = remainder(patch.at(peak + offsets), grid.visible, others)
-        fields = np.concatenate([fields, between])
+        fields = np.concatenate([fields, patch.at(peak + offsets)])
         distances = np.concatenate([distances, np.linalg.norm(offsets, axis=1)])
-    images = [
-        evidence.bootstrapped(fields[b], whitener, counts, source)
-        for b in _blocks(fields, len(counts))
-    ]
-    return float(max(np.quantile(distances[np.hstack(images).argmax(axis=1)], 0.95), floor))
+    fields = remainder(orthonormal(fields, grid.visible), others)
+    images = _images(evidence.bootstrapped(whitener, counts, source), fields, len(counts))
+    refits = np.hstack(list(images)).argmax(axis=1)
+    return float(max(np.quantile(distances[refits], 0.95), floor))

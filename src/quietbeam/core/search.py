@@ -17,7 +17,7 @@ from .small import eigh
 # A field that keeps less of its whitened energy once the other sources are removed is not new.
 # Without this limit, pairs of huge, nearly cancelling dipoles would fit the noise.
 NOVELTY = 0.15
-SETTLED = 1e-4
+SETTLED = 3e-4
 
 
 class Source(NamedTuple):
@@ -102,9 +102,13 @@ def _orthonormal(fields: Array, metric: Kernel) -> Array:
     return (vectors[:, seen] / np.sqrt(values[seen])).T @ fields
 
 
-def remainder(fields: Array, visible: Visible, others: Array) -> Array:
+def orthonormal(fields: Array, visible: Visible) -> Array:
+    """Each location's visible fields, recombined to be orthonormal."""
+    return visible.unit_axes(fields) @ fields
+
+
+def remainder(fields: Array, others: Array) -> Array:
     """Orthonormal whitened fields, less what the topographies in ``others`` explain."""
-    fields = visible.unit_axes(fields) @ fields
     if not len(others):
         return fields
     basis = np.linalg.qr(others.T)[0]
@@ -116,16 +120,19 @@ def remainder(fields: Array, visible: Visible, others: Array) -> Array:
 
 
 class Search:
-    """Adds and refits sources on a grid whose fields are in the design's basis."""
+    """Adds and refits sources on a grid whose fields are in the design's basis.
 
-    def __init__(self, design: Design, grid: Grid) -> None:
-        self.design, self.grid = design, grid
-        self.gain = Gain(design, grid.fields, grid.visible)
+    Only ``positions`` with their ``fields`` are scanned. Climbing from the best reaches the rest.
+    """
+
+    def __init__(self, design: Design, grid: Grid, positions: Array, fields: Array) -> None:
+        self.design, self.grid, self.positions = design, grid, positions
+        self.gain = Gain(design, fields, grid.visible)
 
     def propose(self, others: Sequence[Source], start: Array | None = None) -> Source:
         """The best further source: anywhere, or uphill from a starting point."""
         if start is None:
-            start = self.grid.positions[self.gain.given(others).values.argmax()]
+            start = self.positions[self.gain.given(others).values.argmax()]
 
         def scan(fields: Array) -> Best:
             return Gain(self.design, fields, self.grid.visible).given(others)
@@ -134,10 +141,13 @@ class Search:
         (value,), (orientation,) = scan(fields)
         return Source(position, orientation, orientation @ fields[0], float(value))
 
-    def refit(self, model: Model) -> Model:
-        """Move each source given the others until nothing moves, and sort them by their gain."""
+    def refit(self, model: Model, apart: float = 0.0) -> Model:
+        """Move each source given the others until nothing moves, and sort them by their gain.
+
+        It is given up once two sources come closer than ``apart``.
+        """
         sources = list(model.sources)
-        for sweep in range(12 if len(sources) > 1 else 0):
+        for sweep in range(10 if len(sources) > 1 else 0):
             moved = 0.0
             for index, old in enumerate(sources):
                 others = Model(tuple(sources), model.satellites).besides(index)
@@ -145,9 +155,9 @@ class Search:
                 if sweep < 3:  # a source may have been a compromise between two far apart
                     values = self.gain.given(others).values
                     if values.max() > new.value:
-                        new = self.propose(others, self.grid.positions[values.argmax()])
+                        new = self.propose(others, self.positions[values.argmax()])
                 sources[index] = new
                 moved = max(moved, separation(new, old))
-            if moved < SETTLED:
+            if moved < SETTLED or Model(tuple(sources)).closest() < apart:
                 break
         return Model(tuple(sorted(sources, key=lambda source: -source.value)), model.satellites)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from ..base.threads import spread
 from ..base.types import Array
 
 FOLDS = 4
@@ -47,7 +48,8 @@ class Folds:
     def _held_out(self) -> tuple[Array, Array, Array]:
         """Eigenvalues and vectors without each fold, and that fold's variance along them."""
         shares = self.shares[:, None, None]
-        values, vectors = np.linalg.eigh((self.covariance - shares * self.parts) / (1 - shares))
+        rests = (self.covariance - shares * self.parts) / (1 - shares)
+        values, vectors = map(np.array, zip(*spread(np.linalg.eigh, list(rests)), strict=True))
         held = np.sum(vectors * (self.parts @ vectors), axis=1)
         for fold, empty in enumerate(values < 1e-11 * values[:, -1:]):
             if empty.any():  # these directions are arbitrary, so they share one variance

@@ -46,7 +46,7 @@ def unpredicted(active: Array, control: Array, whitener: Array) -> Array:
     baseline adds no noise.
     """
     slow = control[..., :24]
-    x, y = (np.vstack(whitener.T @ part[:64]) for part in (slow, active))
+    x, y = ((whitener.T @ part[:64]).reshape(-1, part.shape[-1]) for part in (slow, active))
     moment = x.T @ x
     ridge = FLOOR * np.diag(moment).max() * np.eye(len(moment))
     return active - slow @ np.linalg.solve(moment + ridge, x.T @ y)

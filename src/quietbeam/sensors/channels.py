@@ -16,8 +16,11 @@ FEWEST = 4
 
 def channel_types(info: Any, names: Sequence[str]) -> list[str]:
     """The type of each named channel."""
-    types = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
-    return [types[name] for name in names]
+    # The type follows from these three, and asking MNE about every channel takes milliseconds.
+    keys = {ch["ch_name"]: (ch["kind"], ch["coil_type"], ch["unit"]) for ch in info["chs"]}
+    examples = {key: index for index, key in enumerate(keys.values())}
+    types = {key: mne.channel_type(info, index) for key, index in examples.items()}
+    return [types[keys[name]] for name in names]
 
 
 def common_channels(
@@ -27,7 +30,7 @@ def common_channels(
 
     ``others`` maps a description, such as "the forward", to its channel names.
     """
-    types = dict(zip(info["ch_names"], info.get_channel_types(), strict=True))
+    types = dict(zip(info["ch_names"], channel_types(info, info["ch_names"]), strict=True))
     names = [name for name, kind in types.items() if kind in SENSOR_TYPES]
     if not names:
         raise InputError("The data have no MEG or EEG channels. Check the channel types.")

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..base.types import Array
 _CTF_SYSTEM_NUMBER = re.compile(r"(?<=[A-Za-z0-9]{2})-\d{3,4}$")
 
 
+@lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
     """The key under which ``MEG 0113`` equals ``MEG0113``, and ``MLC11-2908`` equals ``MLC11``."""
     name = name.strip()
@@ -24,7 +26,10 @@ def locate(names: Sequence[str], among: Sequence[str]) -> Array:
     exact = {name: index for index, name in enumerate(among)}
     if all(name in exact for name in names):
         return np.array([exact[name] for name in names], dtype=int)
-    keys = [name_key(name) for name in among]
-    counts, asked = Counter(keys), Counter(map(name_key, names))
-    loose = {key: i for i, key in enumerate(keys) if counts[key] == 1 and asked[key] == 1}
-    return np.array([exact.get(name, loose.get(name_key(name), -1)) for name in names], dtype=int)
+    keys, asked = list(map(name_key, among)), list(map(name_key, names))
+    loose = dict(zip(keys, range(len(keys)), strict=True))
+    for spelled in (keys, asked):
+        if len(set(spelled)) < len(spelled):
+            loose.update({key: -1 for key, count in Counter(spelled).items() if count > 1})
+    pairs = zip(names, asked, strict=True)
+    return np.array([exact.get(name, loose.get(key, -1)) for name, key in pairs], dtype=int)

@@ -31,7 +31,7 @@ def suspect_channels(covariance: Array, names: Sequence[str], info: Any) -> dict
             if kind == "eeg":
                 block = block - block.mean(axis=0) - block.mean(axis=1)[:, None] + block.mean()
             found.update({index[i]: why for i, why in _noisy(block).items()})
-    return {names[i]: found[i] for i in sorted(found)}
+    return {names[int(i)]: found[i] for i in sorted(found)}
 
 
 def _noisy(covariance: Array) -> dict[int, str]:

@@ -177,7 +177,7 @@ def time_courses(
 
 
 def _correlated(courses: Array, correlation: float) -> Array:
-    flat = np.hstack(courses)
+    flat = np.hstack(list(courses))
     count, norms = len(flat), np.linalg.norm(flat, axis=1, keepdims=True)
     if not -1 / (count - 1) <= correlation <= 1:
         raise InputError(

@@ -1,0 +1,58 @@
+"""Threads over blocks of locations, in place of threads inside each matrix product.
+
+That spreads the small eigenproblems as well, and keeps the idle BLAS threads of NumPy and SciPy
+from spinning against each other. As many threads are used as BLAS is allowed.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+_threads: ContextVar[int] = ContextVar("threads", default=1)
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  Its BLAS must be loaded to be found.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def block_threads() -> Iterator[None]:
+    """Within this, BLAS has one thread, and `spread` has as many as BLAS had."""
+    count = min((library["num_threads"] for library in _blas().info()), default=1)
+    if count == 1:
+        yield
+        return
+    token = _threads.set(count)
+    try:
+        with _blas().limit(limits=1):
+            yield
+    finally:
+        _threads.reset(token)
+
+
+def spread(work: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
+    """Map over the items, and yield the outcomes in order."""
+    count = min(_threads.get(), len(items))
+    if count <= 1:
+        yield from map(work, items)
+        return
+    pool = ThreadPoolExecutor(count)
+    try:
+        yield from pool.map(work, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def slices(total: int, size: int) -> list[slice]:
+    """Consecutive blocks of at most some size."""
+    return [slice(start, min(start + size, total)) for start in range(0, total, size)]
