@@ -1,0 +1,45 @@
+"""The package as it is installed."""
+
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import quietbeam as qb
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_wheel_runs_the_demo_outside_the_checkout_with_nowhere_to_cache(tmp_path):
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT]
+    subprocess.run(build, check=True, capture_output=True)
+    site, blocked = tmp_path / "site", tmp_path / "a-file"
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site)
+    # A file in the place of each cache folder stops even root from writing there.
+    for place in (blocked, *(path.parent / "__pycache__" for path in site.rglob("__init__.py"))):
+        place.touch()
+    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "QUIETBEAM_CACHE"), str(blocked))
+    nowhere |= {"_MNE_FAKE_HOME_DIR": str(tmp_path), "MPLCONFIGDIR": str(tmp_path / "mpl")}
+    program = "import quietbeam.cli.app as app; print(app.__file__); app.main(['demo'])"
+    done = subprocess.run(
+        [sys.executable, "-c", program],
+        cwd=tmp_path,
+        env=os.environ | nowhere | {"PYTHONPATH": str(site)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.startswith(str(site))
+    errors = {line.split()[0]: float(line.split()[1]) for line in done.stdout.splitlines()[2:5]}
+    assert max(errors["default"], errors["prewhitened"]) < 10 < 20 < errors["conventional"]
+    for name in ("comparison.png", "comparison.html", "report.html", "peaks.tsv", "image.nii.gz"):
+        assert (tmp_path / "quietbeam-demo" / name).stat().st_size
+
+
+@pytest.mark.parametrize("name", qb.__all__)
+def test_every_public_name_is_documented(name):
+    assert getattr(qb, name).__doc__
+    assert f"`{name}" in (ROOT / "docs" / "interface.md").read_text("utf-8")
