@@ -1,12 +1,7 @@
 """What a clinical lab does with beamformers. Research software, not a medical device."""
 
-from .analysis.clinical.differential import (
-    BandPeak,
-    Differential,
-    TimeFrequencyImage,
-    differential,
-    time_frequency_image,
-)
+from .analysis.clinical.differential import differential, time_frequency_image
+from .analysis.clinical.differential_result import BandPeak, Differential, TimeFrequencyImage
 from .analysis.clinical.event_related import EventRelated, event_related
 from .analysis.clinical.extent import Extent, patch_extent
 from .analysis.clinical.laterality import Laterality, laterality

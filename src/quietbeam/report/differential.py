@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.clinical.differential import Differential, TimeFrequencyImage
+from ..analysis.clinical.differential_result import Differential, TimeFrequencyImage
 from .clinical import (
     FILTERS,
     NO_PROOF,
@@ -41,7 +41,7 @@ def _differential_page(result: Differential) -> Page:
 @page_of.register
 def _sliding_page(result: TimeFrequencyImage) -> Page:
     peaks, settings = result.peaks, result.settings
-    columns = {
+    columns: dict[str, list[Any]] = {
         "Band": [interval(peak.band, "Hz") for peak in peaks],
         "Time (s)": [peak.latency for peak in peaks],
     }

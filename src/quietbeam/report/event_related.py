@@ -59,11 +59,11 @@ def _add_peaks(page: Page, result: EventRelated) -> None:
     add_places(page, [peak.position for peak in peaks], result.image.anatomy, columns, caption)
     page.section("Where")
     page.slices(
-        {name: result.at(peak.latency, half_maximum=True) for name, peak in shown.items()},
+        {name: result.at(peak.latency) for name, peak in shown.items()},
         [Mark(name, peak.position, name) for name, peak in shown.items()],
-        "Pseudo-Z at each peak's instant, above half its maximum. The size of a spot is not the "
-        "size of its source.",
-        1e-9,
+        "Pseudo-Z at each peak's instant, above half of the weakest peak. A spot's size is not "
+        "its source's.",
+        min(peak.value for peak in shown.values()) / 2,
     )
 
 
@@ -73,5 +73,5 @@ def _courses(result: EventRelated) -> Any:
         ax.plot(1e3 * result.times, 1e9 * course, label=f"Peak {k}")
     ax.axhline(0, color="#999999", linewidth=0.6)
     ax.set(xlabel="Time (ms)", ylabel="Moment (nAm)", xlim=1e3 * result.times[[0, -1]])
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, borderpad=0)
     return figure

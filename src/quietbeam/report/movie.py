@@ -39,7 +39,7 @@ def draw_largest(ax: Any, result: EventRelated) -> None:
     ax.plot(times, result.plus_minus, color=COLOURS[5], lw=0.9, label="plus-minus")
     ax.axhline(result.noise_floor, color=COLOURS[1], ls="--", lw=1, label="noise floor")
     ax.set(xlabel="Time (ms)", ylabel="Largest pseudo-Z", ylim=(0, None), xlim=times[[0, -1]])
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderpad=0)
 
 
 def movie(result: EventRelated) -> bytes:
@@ -58,7 +58,7 @@ def movie(result: EventRelated) -> bytes:
     result.image.plot(axes=views)
     draw_largest(line, result)
     pictures, cursor = [ax.images[0] for ax in views], line.axvline(0, color="black")
-    clock = line.text(0.01, 0.95, "", transform=line.transAxes, va="top", weight="bold")
+    clock = line.text(0, 1.06, "", transform=line.transAxes, weight="bold")
     moving = [*pictures, cursor, clock]
     sizes, points = np.abs(result.values[:, samples]), 1e3 * result.image.positions
     reels = [
@@ -80,7 +80,7 @@ def movie(result: EventRelated) -> bytes:
             artist.set_visible(True)
             figure.draw_artist(artist)
         frames.append(Image.fromarray(np.array(canvas.buffer_rgba())[..., :3]))
-    palette = frames[anchor // stride].quantize(255)
+    palette = frames[anchor // stride].quantize(255, Image.Quantize.MAXCOVERAGE)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
     content = io.BytesIO()
     options = {"duration": _FRAME_MS, "loop": 0, "optimize": False}

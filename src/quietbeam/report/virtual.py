@@ -17,7 +17,7 @@ _MOST_DRAWN = 8
 @page_of.register
 def _virtual_page(sensors: VirtualSensors) -> Page:
     settings, count = sensors.settings, len(sensors.positions)
-    page = Page("Virtual sensors", interval(settings.get("band"), "Hz"))
+    page = Page("Virtual sensors", interval(settings["band"], "Hz") if settings.get("band") else "")
     page.summary(
         f"Time courses at {counted(count, 'position')}.",
         "A virtual sensor also picks up sources that were not listed. Activity in it does not "

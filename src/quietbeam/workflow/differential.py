@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..analysis.clinical.differential import TimeFrequencyImage, differential, time_frequency_image
+from ..analysis.clinical.differential import differential, time_frequency_image
+from ..analysis.clinical.differential_result import TimeFrequencyImage
 from ..base.errors import InputError, check_choice
 from ..core.differential import STATISTICS
 from ..io.tables import write_table

@@ -1,115 +1,25 @@
 """Differential SAM (Robinson and Vrba, 1999), in one window and band or in many."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import mne
 import numpy as np
 
 from ...base.errors import InputError, check_choice
-from ...base.notes import Notes, collect
+from ...base.notes import collect, warn
 from ...base.progress import step as announce
 from ...base.progress import track
 from ...base.types import Array, Band
 from ...core.differential import STATISTICS, Change, batches, critical
 from ...core.maxima import local_maxima
-from ...head.volume import to_nifti
 from ...sensors.windows import check_band
-from ..archive import Saveable
 from ..filters import MOST_BYTES
-from ..image import Image
 from ..result import Peak
 from ..statistics import Statistics
 from .comparison import Comparison, checked_statistics, place, power_question, swaps
+from .differential_result import BandPeak, Differential, TimeFrequencyImage
 from .scanner import MERGED, MOST_PEAKS, Scanner, check_size
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Differential(Saveable):
-    """A change of power in a band.
-
-    Attributes
-    ----------
-    peaks : tuple of Peak
-        Maxima and minima beyond the threshold, largest in size first. A fall has a negative
-        value. ``moment`` is the root of the change of power.
-    image : Image
-        The statistic, with its sign.
-    threshold : float
-        The size beyond which a value is significant, family-wise over the image and both signs.
-    """
-
-    peaks: tuple[Peak, ...]
-    image: Image
-    threshold: float
-    notes: Notes = field(default_factory=Notes)
-    settings: dict[str, Any] = field(default_factory=dict)
-
-    def __repr__(self) -> str:
-        return f"<Differential ({self.image.quantity}), peaks: {len(self.peaks)}>"
-
-
-@dataclass(frozen=True, eq=False)
-class BandPeak(Peak):
-    """A `Peak` in one ``band``. Its ``latency`` is the middle of its window."""
-
-    band: Band = (None, None)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class TimeFrequencyImage(Saveable):
-    """Changes of power in sliding windows and several bands.
-
-    Attributes
-    ----------
-    peaks : tuple of BandPeak
-        In each band, every place's largest rise and fall beyond the threshold. Those farthest
-        beyond it come first.
-    image : Image
-        That of the window and band that go farthest beyond their threshold.
-    times : ndarray
-        The middles of the windows.
-    bands : tuple of (float, float)
-    values : ndarray, shape (locations, bands, times)
-    thresholds : ndarray, shape (bands,)
-        Family-wise over all locations, windows, bands and both signs.
-    """
-
-    peaks: tuple[BandPeak, ...]
-    image: Image
-    times: Array
-    bands: tuple[Band, ...]
-    values: Array
-    thresholds: Array
-    notes: Notes = field(default_factory=Notes)
-    settings: dict[str, Any] = field(default_factory=dict)
-
-    def at(self, time: float, band: Any) -> Image:
-        """The image of the window nearest to a time in seconds, in one of `bands`."""
-        reach = self.settings["length"] / 2
-        if not self.times[0] - reach <= time <= self.times[-1] + reach:
-            raise InputError(
-                f"No window holds {time:g} s. Their middles run from {self.times[0]:.4g} to "
-                f"{self.times[-1]:.4g} s."
-            )
-        values = self._band(band)[:, np.abs(self.times - time).argmin()]
-        return replace(self.image, values=values.astype(float))
-
-    def to_nifti(self, band: Any, frame: str | None = None) -> Any:
-        """One of `bands` as a 4-D volume. ``frame`` is as in `Image.to_nifti`."""
-        step = float(np.diff(self.times).mean()) if len(self.times) > 1 else None
-        volume = to_nifti(self.image.layout, self._band(band), self.image.anatomy, frame, step)
-        volume.header["toffset"] = self.times[0]
-        return volume
-
-    def _band(self, band: Any) -> Array:
-        if np.ndim(band) != 1 or tuple(band) not in self.bands:
-            raise InputError(f"There is no band {band!r}. Choose from {self.bands}.")
-        return self.values[:, self.bands.index(tuple(band))]
-
-    def __repr__(self) -> str:
-        shape = f"{len(self.bands)} bands, {len(self.times)} windows"
-        return f"<TimeFrequencyImage ({self.image.quantity}): {shape}, peaks: {len(self.peaks)}>"
 
 
 def differential(
@@ -152,6 +62,8 @@ def differential(
         for index, _ in _extremes(scanner.fields.lead.layout.positions, values[:, None], threshold):
             peak = _peak(scanner, change, index, values[index], null)
             peaks += [peak] * _is_new(peak, peaks)
+        if not peaks and statistic != "pseudo-f":
+            _second_look(scanner, change, statistics)
     settings = _settings(question, statistic, statistics)
     image = scanner.image(values.astype(float), STATISTICS[statistic])
     return Differential(tuple(peaks), image, threshold, notes, settings)
@@ -203,6 +115,16 @@ def time_frequency_image(
     del settings["band"]
     settings |= {"bands": bands, "length": length, "step": step}
     return replace(result, notes=notes, settings=settings)
+
+
+def _second_look(scanner: Scanner, change: Change, statistics: Statistics) -> None:
+    """Warn if an empty result is only that of a statistic that grows with the background."""
+    values, null = _scan(scanner, change, "pseudo-f", statistics)
+    if np.abs(values).max() > critical(null, statistics.alpha / 10):
+        warn(
+            "This statistic finds nothing, but pseudo-F does. Loud background, or a strong source "
+            "that cancels itself between the grid's points, can hide a change. Try pseudo-f."
+        )
 
 
 def _settings(question: Any, statistic: str, statistics: Statistics) -> dict[str, Any]:

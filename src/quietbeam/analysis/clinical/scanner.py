@@ -85,7 +85,10 @@ class Scanner:
 
     def axes(self, fields: Array) -> Array:
         """The source directions of the filters, at the lengths that give them unit noise."""
-        return normalise(self.visible.unit_axes(fields), Kernel(self.basis.noise).forms(fields))
+        axes = self.visible.unit_axes(fields)
+        if (self.basis.noise == 1).all():  # rounding would turn axes that are already right
+            return axes
+        return normalise(axes, Kernel(self.basis.noise).forms(fields))
 
     def filters(self, fields: Array) -> Array:
         """The filters for some fields."""

@@ -192,14 +192,15 @@ class Setting:
         scaled = courses * inverse(np.linalg.norm(courses, axis=1, keepdims=True))
         by_source = [scores[sources == k] for k in range(len(fits))]
         return VirtualSensors(
-            np.reshape([fitted.position for fitted in fits], (-1, 3)),
-            np.reshape([fitted.orientation for fitted in fits], (-1, 3)),
-            np.arange(recording.n_times) / recording.sfreq,
-            courses[None],
-            np.array([np.sum(own**2) / max(len(own), 1) for own in by_source]),
-            (scaled @ scaled.T).astype(float),
-            weights @ self.space.matrix,
-            list(self.space.ch_names),
+            positions=np.reshape([fitted.position for fitted in fits], (-1, 3)),
+            orientations=np.reshape([fitted.orientation for fitted in fits], (-1, 3)),
+            times=np.arange(recording.n_times) / recording.sfreq,
+            trials=courses[None],
+            moments=np.abs(courses).max(axis=1).astype(float),
+            snr=np.array([np.sum(own**2) / max(len(own), 1) for own in by_source]),
+            correlation=(scaled @ scaled.T).astype(float),
+            weights=weights @ self.space.matrix,
+            ch_names=list(self.space.ch_names),
             noise=noise_basis(whitener, self.space, recording.info).passed(weights),
         )
 

@@ -21,6 +21,7 @@ BURSTY = 1.0  # the kurtosis that a resting brain's own rhythms reach
 ADVANTAGE = 1.2  # a new source must see its spikes so much better than the known ones do
 POOR_FIT = 0.25  # what a dipole explains less of does not come from one place in the brain
 LONE = 4 / 3  # a source with a single spike needs this multiple of the threshold
+NECK = -0.015  # the heart's field fits best at the bottom of a grid that reaches below this
 ROUNDS, MOST_NULLS = 3, 8
 
 
@@ -150,7 +151,9 @@ def _search(
             found = crossings(np.abs(scores), level, gap, stream.reach // stream.step)
             found = found[np.argsort(-np.abs(scores[found]))[:MOST_EVENTS]]
             peak = Top(int(index), excess > BURSTY + _chance(stream))
-            sorter.offer(peak, np.linalg.solve(halfway, row), samples[found], level == threshold)
+            sorter.offer(
+                peak, np.linalg.solve(halfway, row), samples[found], bool(level == threshold)
+            )
     return values, *sorter.finish()
 
 
@@ -163,6 +166,8 @@ class _Sorter:
 
     def __init__(self, setting: Setting) -> None:
         self._setting, self._scanner, self._matrix = setting, setting.scanner(), setting.matrix
+        heights = setting.fields.lead.layout.positions[:, 2]
+        self._neck = min(NECK, heights.min() + 0.15 * np.ptp(heights))
         self._vectors: dict[int, Array] = {}
         self._groups: list[Group] = []
         self._members: list[int] = []
@@ -196,7 +201,7 @@ class _Sorter:
         if not len(samples):
             return
         fitted = self._setting.dipole(self._scanner, top.location, vectors, vectors @ unit)
-        if fitted.fit < POOR_FIT:
+        if fitted.fit < POOR_FIT or fitted.position[2] < self._neck:
             self._patterns.append(fitted.pattern)
             self._rejected |= dict.fromkeys(samples.tolist() * loud, fitted.pattern)
         elif self._is_own(fitted.unit, vectors).any():
@@ -248,6 +253,18 @@ def unexplained(scores: Array, vectors: Array, setting: Setting) -> Array:
     return scores**2 < POOR_FIT * (np.sum(vectors**2, axis=1) - setting.background.bound)
 
 
+def _intruders(vectors: Array, units: Array, own: int, setting: Setting) -> Array:
+    """Which of a source's events are mostly another recurring transient, such as a heartbeat.
+
+    Among all dimensions, noise would hide that. A wide source's own misfit is allowed for.
+    """
+    others = setting.background.transients
+    basis = np.linalg.qr(np.column_stack([units.T, others]))[0][:, len(units) :]
+    foreign = np.sum((vectors @ basis) ** 2, axis=1) - 4 * basis.shape[1]
+    ratios = foreign / (vectors @ units[own]) ** 2
+    return ratios > max(0.5, 3 * np.median(ratios))
+
+
 def _detect(setting: Setting, values: Array, groups: list[Group], threshold: float) -> Spikes:
     """Find every spike at the full sampling rate, and give it to the source that sees it best."""
     stream, matrix = setting.stream, setting.matrix
@@ -257,11 +274,13 @@ def _detect(setting: Setting, values: Array, groups: list[Group], threshold: flo
     gap = round(GAP * stream.recording.sfreq)
     samples = crossings(scores.max(axis=0, initial=0), threshold, gap, stream.reach)
     vectors = np.reshape([stream.read(matrix, s, s + 1) for s in samples], (-1, len(matrix)))
-    odd = unexplained(sizes[:, samples].max(axis=0, initial=0), vectors, setting)
+    owners = sizes[:, samples].argmax(axis=0) if len(samples) else np.zeros(0, int)
+    odd = unexplained(sizes[owners, samples], vectors, setting)
+    for k in np.unique(owners):
+        odd[owners == k] |= _intruders(vectors[owners == k], units, k, setting)
     if odd.any():
         choose("transients left out", int(odd.sum()), "their fields fit none of the peaks")
-    samples = samples[~odd]
-    owners = sizes[:, samples].argmax(axis=0) if len(samples) else np.zeros(0, int)
+    samples, owners = samples[~odd], owners[~odd]
     strengths = scores[owners, samples].astype(float)
     credible = (np.bincount(owners)[owners] > 1) | (strengths >= LONE * threshold)
     samples, owners, strengths = samples[credible], owners[credible], strengths[credible]

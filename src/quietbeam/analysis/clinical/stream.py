@@ -23,6 +23,7 @@ RUN = 128  # consecutive samples that go to one fold of the covariance
 PILOT_RUNS = 64
 BURSTS = 1.0
 QUARTILE = 0.3186  # of the size of a standard normal value
+TRANSIENTS = 8
 HIGHEST = 70.0
 FEWEST_SECONDS = 5.0
 
@@ -137,11 +138,14 @@ class Background:
         The rest of the covariance, whitened.
     bound
         Ordinary samples, whitened, stay below this squared length.
+    transients
+        Whitened columns that span the outlying samples' strongest patterns.
     """
 
     whitener: Array
     excess: Array
     bound: float
+    transients: Array
 
     @classmethod
     def of(cls, stream: Stream, space: SensorSpace) -> "Background":
@@ -174,12 +178,14 @@ class Background:
         ordinary *= np.where(values > BURSTS, quietest.clip(1e-3, 1) ** 2, 1)
         whitener = whitener @ vectors / np.sqrt(ordinary)
         excess = np.diag((1 + values.clip(0)) / ordinary - 1)
-        return cls(whitener, excess, ordinary_bound(whitener.T @ pilot))
+        transients = np.eye(space.rank)[:, -min(TRANSIENTS, space.rank // 4 + 1) :]
+        return cls(whitener, excess, ordinary_bound(whitener.T @ pilot), transients)
 
     def without(self, patterns: Array) -> "Background":
         """The background in the directions that are orthogonal to some whitened rows."""
         rest = np.linalg.svd(patterns)[2][len(patterns) :].T
-        return Background(self.whitener @ rest, rest.T @ self.excess @ rest, self.bound)
+        excess, transients = rest.T @ self.excess @ rest, rest.T @ self.transients
+        return Background(self.whitener @ rest, excess, self.bound, transients)
 
     def halfway(self) -> Array:
         """What makes the whitener one of the geometric mean of this and the whole covariance.

@@ -20,6 +20,13 @@ def tangent(position, turn=0.0):
     return np.cos(turn) * first + np.sin(turn) * np.cross(outward, first)
 
 
+def anywhere(rng):
+    """A position in the upper half of the head, 50 to 65 mm from its centre."""
+    direction = rng.standard_normal(3)
+    direction[2] = abs(direction[2]) + 0.2
+    return CENTRE + rng.uniform(0.05, 0.065) * direction / np.linalg.norm(direction)
+
+
 def millimetres(found, truth):
     return 1e3 * float(np.linalg.norm(found - truth))
 
@@ -77,6 +84,20 @@ def with_braces(epochs, clean, ratio, seed):
     size = np.sqrt(np.mean(artefact[:, ~is_planar] ** 2))
     artefact *= ratio * np.sqrt(np.mean(clean[~is_planar] ** 2, axis=0).max()) / size
     return mne.EpochsArray(epochs.get_data() + artefact, info, tmin=times[0], verbose="error")
+
+
+def braces_case(background, position, seed, ratio=100):
+    """A response of 50 nAm at 100 ms on some trials, under `with_braces`."""
+    source = simulate.Dipole(position, tangent(position), 50e-9)
+    epochs = simulate.add(background, [source])
+    clean = (epochs.get_data() - background.get_data())[0]
+    return with_braces(epochs, clean, ratio, seed)
+
+
+def real_trials(raw, seconds=0.6):
+    """Continuous MEG that is low-passed at 40 Hz, as trials at 150 Hz around an arbitrary zero."""
+    epochs = mne.make_fixed_length_epochs(raw, seconds, preload=True, proj=False, verbose="error")
+    return epochs.pick("meg").decimate(4, verbose="error").shift_time(-seconds / 2)
 
 
 def spike_times(duration, count, rng):

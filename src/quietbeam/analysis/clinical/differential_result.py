@@ -1,0 +1,102 @@
+"""What `differential` and `time_frequency_image` return."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...base.errors import InputError
+from ...base.notes import Notes
+from ...base.types import Array, Band
+from ...head.volume import to_nifti
+from ..archive import Saveable
+from ..image import Image
+from ..result import Peak
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Differential(Saveable):
+    """A change of power in a band.
+
+    Attributes
+    ----------
+    peaks : tuple of Peak
+        Maxima and minima beyond the threshold, largest in size first. A fall has a negative
+        value. ``moment`` is the root of the change of power.
+    image : Image
+        The statistic, with its sign.
+    threshold : float
+        The size beyond which a value is significant, family-wise over the image and both signs.
+    """
+
+    peaks: tuple[Peak, ...]
+    image: Image
+    threshold: float
+    notes: Notes = field(default_factory=Notes)
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Differential ({self.image.quantity}), peaks: {len(self.peaks)}>"
+
+
+@dataclass(frozen=True, eq=False)
+class BandPeak(Peak):
+    """A `Peak` in one ``band``. Its ``latency`` is the middle of its window."""
+
+    band: Band = (None, None)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TimeFrequencyImage(Saveable):
+    """Changes of power in sliding windows and several bands.
+
+    Attributes
+    ----------
+    peaks : tuple of BandPeak
+        In each band, every place's largest rise and fall beyond the threshold. Those farthest
+        beyond it come first.
+    image : Image
+        That of the window and band that go farthest beyond their threshold.
+    times : ndarray
+        The middles of the windows.
+    bands : tuple of (float, float)
+    values : ndarray, shape (locations, bands, times)
+    thresholds : ndarray, shape (bands,)
+        Family-wise over all locations, windows, bands and both signs.
+    """
+
+    peaks: tuple[BandPeak, ...]
+    image: Image
+    times: Array
+    bands: tuple[Band, ...]
+    values: Array
+    thresholds: Array
+    notes: Notes = field(default_factory=Notes)
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def at(self, time: float, band: Any) -> Image:
+        """The image of the window nearest to a time in seconds, in one of `bands`."""
+        reach = self.settings["length"] / 2
+        if not self.times[0] - reach <= time <= self.times[-1] + reach:
+            raise InputError(
+                f"No window holds {time:g} s. Their middles run from {self.times[0]:.4g} to "
+                f"{self.times[-1]:.4g} s."
+            )
+        values = self._band(band)[:, np.abs(self.times - time).argmin()]
+        return replace(self.image, values=values.astype(float))
+
+    def to_nifti(self, band: Any, frame: str | None = None) -> Any:
+        """One of `bands` as a 4-D volume. ``frame`` is as in `Image.to_nifti`."""
+        step = float(np.diff(self.times).mean()) if len(self.times) > 1 else None
+        volume = to_nifti(self.image.layout, self._band(band), self.image.anatomy, frame, step)
+        volume.header["toffset"] = self.times[0]
+        return volume
+
+    def _band(self, band: Any) -> Array:
+        if np.ndim(band) != 1 or tuple(band) not in self.bands:
+            raise InputError(f"There is no band {band!r}. Choose from {self.bands}.")
+        return self.values[:, self.bands.index(tuple(band))]
+
+    def __repr__(self) -> str:
+        shape = f"{len(self.bands)} bands, {len(self.times)} windows"
+        return f"<TimeFrequencyImage ({self.image.quantity}): {shape}, peaks: {len(self.peaks)}>"
