@@ -1,6 +1,6 @@
 """Differential, event-related and laterality results over several draws. Prints Markdown tables.
 
-python benchmarks/clinical.py
+python benchmarks/images.py
 
 It needs the real recordings in ../shared/data.
 """

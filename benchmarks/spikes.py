@@ -161,5 +161,5 @@ if __name__ == "__main__":
         write_recordings(sys.argv[2])
     else:
         parts = {"streaming": streaming, "detection": detection, "patches": patches}
-        for name in sys.argv[1:] or parts:
+        for name in sorted(sys.argv[1:] or parts, key=list(parts).index):  # while memory is small
             parts[name]()

@@ -1,6 +1,7 @@
 """What `quietbeam virtual` does."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +73,7 @@ def virtual_to_folder(job: Job, options: VirtualOptions) -> VirtualSensors:
         )
         return replace(sensors, settings=sensors.settings | {"names": names})
 
-    return job.run("virtual", options, analyse, lambda *done: _write(*done, options.unit))
+    return job.run("virtual", options, analyse, partial(_write, unit=options.unit))
 
 
 def sensor_columns(sensors: Any) -> dict[str, list[Any]]:

@@ -172,9 +172,9 @@ def _slide(
     peaks: list[BandPeak] = []
     for index, b, w in sorted(found, key=lambda cell: -abs(scaled[cell]))[:MOST_PEAKS]:
         peak = _peak(*comparison.cell(windows[w], bands[b]), index, scaled[index, b, w], null)
-        own = {"value": float(values[index, b, w]), "latency": float(times[w]), "band": bands[b]}
+        peak = replace(peak, value=float(values[index, b, w]), latency=float(times[w]))
         if _is_new(peak, [other for other in peaks if other.band == bands[b]]):
-            peaks.append(BandPeak(**vars(peak) | own))
+            peaks.append(BandPeak(**vars(peak), band=bands[b]))
     best = np.unravel_index(np.abs(scaled).max(axis=0).argmax(), values.shape[1:])
     image = scanner.image(values[:, *best].astype(float), STATISTICS[statistic])
     return TimeFrequencyImage(tuple(peaks), image, times, bands, values, level * scales)

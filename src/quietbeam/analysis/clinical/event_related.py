@@ -169,7 +169,8 @@ def _analyse(
     # Weights from the scatter about the average do not cancel a source that is slightly misplaced.
     quiet = np.linalg.solve(columns, Folds.of(trials - trials.mean(axis=0)).whitener)
     peaks: list[Peak] = []
-    courses, places = [], []
+    places: list[tuple[Array, int]] = []
+    courses = []
     for index, sample in _maxima(scanner.fields.lead.layout.positions, sizes, floor):
         at, value = window.start + sample, float(sizes[index, sample])
         position, orientation, topography = _placed(scanner.flat, average, window, index, at)
@@ -241,10 +242,10 @@ def _maxima(positions: Array, sizes: Array, floor: float) -> list[tuple[int, int
     high = sizes > np.maximum(floor, sizes.max(axis=0) / 2)
     crest = high & (sizes >= padded[:, :-2]) & (sizes >= padded[:, 2:])
     found = []
-    for sample in np.flatnonzero(crest.any(axis=0)):
+    for sample in np.flatnonzero(crest.any(axis=0)).tolist():
         lit = np.flatnonzero(high[:, sample])
         tops = lit[local_maxima(positions[lit], sizes[lit, sample], SAME_PLACE)]
-        found += [(int(index), int(sample)) for index in tops[crest[tops, sample]]]
+        found += [(int(index), sample) for index in tops[crest[tops, sample]]]
     kept: list[tuple[int, int]] = []
     for index, sample in sorted(found, key=lambda pair: -sizes[pair]):
         repeats = any(

@@ -209,14 +209,24 @@ def _verdict(
 ) -> tuple[str, str]:
     if not any(changed):
         return "undetermined", f"Neither region shows a significant {response} of power."
-    for side, is_changed, margin in (("left", changed[0], low), ("right", changed[1], -high)):
-        if is_changed and margin > DOMINANT:
-            return side, (
-                f"The {side} region shows a significant {response}, and the index's whole "
-                f"interval lies more than {DOMINANT:g} to that side."
-            )
+    side, is_changed, margin = (
+        ("left", changed[0], low) if index > 0 else ("right", changed[1], -high)
+    )
+    if all(changed) and margin > DOMINANT:
+        return side, (
+            f"Both regions show a significant {response}, but the index's whole interval lies more "
+            f"than {DOMINANT:g} to the {side}."
+        )
+    if is_changed and not all(changed) and margin > 0 and abs(index) > DOMINANT:
+        return side, (
+            f"Only the {side} region shows a significant {response}, and the index's whole "
+            "interval lies on that side."
+        )
     if all(changed):
-        return "bilateral", f"Both regions show a significant {response}, and neither dominates."
+        return (
+            "bilateral",
+            f"Both regions show a significant {response}, and neither is shown to dominate.",
+        )
     return "undetermined", (
         f"Only the {'left' if changed[0] else 'right'} region shows a significant {response}, but "
         "the index does not show that it is the larger. More trials may decide."
