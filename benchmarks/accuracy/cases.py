@@ -131,7 +131,13 @@ def background(case, info, rng):
         return trials.filter(1, 40).crop(case.tmin, 0.3).apply_proj()
     raw, length = audvis(), 122
     gaps = np.sort(rng.integers(0, raw.n_times - case.trials * length, case.trials))
-    onsets = raw.first_samp + 60 + gaps + length * np.arange(case.trials)
+    starts = gaps + length * np.arange(case.trials)
+    if not case.count:
+        # The trials nearly fill the record, so draws would share most of their windows, and with
+        # them any chance difference. Starting anywhere, in a circle, costs at most one trial.
+        starts = np.sort((starts + rng.integers(raw.n_times)) % raw.n_times)
+        starts = starts[starts + length <= raw.n_times]
+    onsets = raw.first_samp + 60 + starts
     events = np.column_stack([onsets, 0 * onsets, 0 * onsets + 1])
     return mne.Epochs(raw, events, tmin=case.tmin, tmax=0.3, baseline=None, preload=True)
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pytest
@@ -19,6 +21,7 @@ from scenes import (
 import quietbeam as qb
 from quietbeam import simulate
 from quietbeam.analysis import localize as module
+from quietbeam.analysis.contrast import Question, prepare_contrast
 from quietbeam.analysis.methods import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
@@ -241,3 +244,14 @@ def test_denoising_brings_an_average_closer_to_the_truth(one, method):
         assert np.linalg.norm(average.data - truth) < 0.6 * np.linalg.norm(
             one.average().data - truth
         )
+
+
+def test_windows_of_nearly_equal_length_weigh_the_same_in_a_swap():
+    """Otherwise the lighter one looks louder after whitening, and p-values come out too small."""
+    data = trials([])
+    evidence = prepare_contrast(
+        Question.of(data, (0.02, 0.2), (-0.2, 0), BETA, "increase")
+    ).evidence
+    swapped = replace(evidence, loud=evidence.soft, soft=evidence.loud).common
+    expected = evidence.common @ evidence.common.T
+    np.testing.assert_allclose(swapped @ swapped.T, expected, atol=1e-6 * expected.max())

@@ -63,9 +63,14 @@ class Side:
         if not few.any():
             raise InputError("One of the windows is flat. If the data are simulated, add noise.")
         per_piece = effective_count(spectrum(few, loaded_whitener(scatter(few), 0.5)))
+        return roots, np.diff(bounds) / len(units), per_piece * self.pieces(units)
+
+    def pieces(self, units: list[list[Span]]) -> float:
+        """How many pieces' worth of data the units hold, counting overlaps once."""
         length = units[0][0].stop - units[0][0].start
-        pieces = sum(span.stop - span.start for span in self.spans) / length
-        return roots, np.diff(bounds) / len(units), per_piece * pieces
+        return min(
+            sum(map(len, units)), sum(span.stop - span.start for span in self.spans) / length
+        )
 
 
 def band_covariance(side: Side, space: SensorSpace, band: Band | None) -> Control:
@@ -93,6 +98,8 @@ def power_evidence(
         values, vectors = np.linalg.eigh(control.covariance)
         stacks.append((vectors * np.sqrt(np.maximum(values, 0)))[None])
         samples.append(control.samples)
+    else:  # Every piece must weigh the same in the common whitener, or swaps would not be fair.
+        samples[1] = samples[0] * control.pieces(units[1]) / active.pieces(units[0])
     loud, soft = (1, 0) if decrease else (0, 1)
     splits = groups > 1 or 4 <= stacks[soft].shape[-1] < space.rank  # independent columns
     loading = None if splits else loading_for(scatter(stacks[soft]), samples[soft])

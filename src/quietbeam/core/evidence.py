@@ -10,6 +10,10 @@ from ..base.types import Array
 from .design import Moments
 from .scan import Kernel
 
+# The observed response already holds one draw of noise, and a resample adds a second. With all
+# of the first, radii are several times too large for weak sources; with none, rivals are ignored.
+UNEXPLAINED = 0.5
+
 Imager = Callable[[Array], Array]
 """From orthonormal whitened fields to resampled images of shape (resamples, locations)."""
 

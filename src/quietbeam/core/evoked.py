@@ -8,15 +8,12 @@ from scipy.special import chdtri
 
 from ..base.types import Array
 from .design import Moments
-from .evidence import Control, Imager, group_bounds
+from .evidence import UNEXPLAINED, Control, Imager, group_bounds
 from .scan import Kernel, times
 from .shrinkage import Folds, loaded_whitener, scatter, toward_model
 from .small import eigh, gram, top_value
 from .temporal import cosines, effective_count, flatten, smoothness, spectrum, unpredicted
 
-# The observed average already holds one draw of noise, and a resample adds a second. With all of
-# the first, radii are several times too large for weak sources; with none, rival peaks are ignored.
-UNEXPLAINED = 0.5
 MOST_UNITS = 64
 # The control of an average shows only part of the background, which is not stationary either.
 AVERAGE_MARGIN = 2.0

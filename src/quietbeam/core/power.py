@@ -1,6 +1,6 @@
 """Evidence for a change of power that need not be phase-locked."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +10,7 @@ from scipy.fft import rfft, rfftfreq
 from ..base.errors import InputError
 from ..base.types import Array, Band
 from .design import Moments
-from .evidence import Imager
+from .evidence import UNEXPLAINED, Imager
 from .scan import Kernel, times
 from .shrinkage import Folds, loaded_whitener, scatter
 from .small import gram, largest
@@ -137,23 +137,32 @@ class PowerEvidence:
 
     def flipped(self, whitener: Array, signs: Array) -> Imager:
         """Images with the two conditions swapped in some units."""
-        both = np.concatenate([self.loud, self.soft], axis=2)
-        columns = whitener.T @ np.hstack(list(both))
-        side = np.repeat([1.0, -1.0], [self.loud.shape[2], self.soft.shape[2]])
-
-        def image(fields: Array) -> Array:
-            n, axes = fields.shape[:2]
-            projected = times(fields, columns).reshape(n, axes, self.n_units, -1).swapaxes(1, 2)
-            forms = gram(projected.reshape(-1, axes, len(side)), side)
-            forms = forms.reshape(n, self.n_units, axes, axes)
-            return largest(np.tensordot(signs / self.n_units, forms, (1, 1)))
-
-        return image
+        mixed = self._mixer(whitener, signs)
+        return lambda fields: largest(mixed(fields))
 
     def bootstrapped(self, whitener: Array, counts: Array, source: Array) -> Imager:
         """Images of resampled pairs."""
         inflation = np.sqrt(self.n_units / (self.n_units - 1))
-        return self.flipped(whitener, 1 + (counts - 1) * inflation)
+        mixed = self._mixer(whitener, UNEXPLAINED + (counts - 1) * inflation)
+        weights = whitener @ source
+        change = weights @ (self.moments.active - self.moments.control) @ weights
+        fitted = Kernel(np.array([(1 - UNEXPLAINED) * change]), source[:, None])
+        return lambda fields: largest(mixed(fields) + fitted.forms(fields))
+
+    def _mixer(self, whitener: Array, weights: Array) -> Callable[[Array], Array]:
+        """A function from fields to the forms of each weighted mean of the units."""
+        both = np.concatenate([self.loud, self.soft], axis=2)
+        columns = whitener.T @ np.hstack(list(both))
+        side = np.repeat([1.0, -1.0], [self.loud.shape[2], self.soft.shape[2]])
+
+        def mixed(fields: Array) -> Array:
+            n, axes = fields.shape[:2]
+            projected = times(fields, columns).reshape(n, axes, self.n_units, -1).swapaxes(1, 2)
+            forms = gram(projected.reshape(-1, axes, len(side)), side)
+            forms = forms.reshape(n, self.n_units, axes, axes)
+            return np.tensordot(weights / self.n_units, forms, (1, 1))
+
+        return mixed
 
 
 def _forms(filters: Array, root: Array) -> Array:
