@@ -96,7 +96,7 @@ def test_streamed_from_disk_equals_whole_in_memory(tmp_path, monkeypatch, window
 
 def test_memory_does_not_grow_with_duration(two_foci, tmp_path):
     forward, peaks = qb.make_forward(two_foci.info, spacing=0.015), []
-    for copies in (2, 10):
+    for copies in (2, 6):
         longer = mne.io.RawArray(np.tile(two_foci.get_data(), copies), two_foci.info)
         longer.save(tmp_path / f"{copies}_raw.fif")
         raw = mne.io.read_raw_fif(tmp_path / f"{copies}_raw.fif")
@@ -104,7 +104,7 @@ def test_memory_does_not_grow_with_duration(two_foci, tmp_path):
         assert len(spikes(raw, forward).times) == 24 * copies
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] - peaks[0] < 0.2 * 8 * two_foci.get_data().nbytes
+    assert peaks[1] - peaks[0] < 0.2 * 4 * two_foci.get_data().nbytes
 
 
 def test_marked_spikes_are_clustered_and_an_empty_mark_is_not_placed(two_foci, forward, onsets):
@@ -134,7 +134,8 @@ def test_averaging_places_spikes_too_weak_to_place_alone(quiet, forward, onsets)
 
 @pytest.fixture(scope="module")
 def cortical(real_raw, cortex_file):
-    return qb.make_forward(real_raw.info, src=cortex_file, trans="fsaverage")
+    finer = cortex_file.with_name("fsaverage5-ico-4-src.fif")
+    return qb.make_forward(real_raw.info, src=finer, trans="fsaverage")
 
 
 @pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
@@ -159,6 +160,8 @@ def test_patch_extent_of_an_evoked_response(real_trials, cortical):
     assert extent.area == pytest.approx(15e-4, rel=0.3)
     assert extent.density == pytest.approx(0.5e-3, rel=0.3)
     assert millimetres(patch_extent(data, fixed, **windows).position, centre) < 15
+    with pytest.warns(qb.QuietbeamWarning, match="far off|not determined"):
+        patch_extent(real_trials, cortical, **windows)
 
 
 def test_refusals(quiet, forward, movement):

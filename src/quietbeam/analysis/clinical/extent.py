@@ -28,6 +28,7 @@ AREAS = np.geomspace(0.5e-4, 64e-4, 22)
 RADIUS = 0.065  # along the cortex; enough for the largest area
 SEARCH, POLISH = 0.045, 0.008  # how far centres lie from the best dipole, then from the best ones
 MOST_CENTRES = 400
+GOOD_FIT = 0.75
 PLAUSIBLE = 1.1  # an area is not ruled out if its misfit is within this factor of the least
 
 
@@ -128,6 +129,11 @@ def fit_extent(scanner: Scanner, cortex: Cortex, average: Array) -> Extent:
         warn(
             f"Patches from {1e4 * plausible[0]:.2g} to {1e4 * plausible[-1]:.2g} cm² fit about "
             "equally well, so the extent is not determined. Average more events."
+        )
+    elif best[column] < GOOD_FIT:
+        warn(
+            f"No patch explains more than {best[column]:.0%} of the field, so the extent may be "
+            "far off. Average more events, check the coregistration, or use a finer cortex."
         )
     members = cortex.patch(position, AREAS[column])
     unit = vertex_fields[members].sum(axis=0, dtype=float)
