@@ -1,4 +1,4 @@
-"""Noise-covariance weights against traditional ones, with an error of position, on real background."""
+"""Noise weights against traditional ones, under an error of position, on real background."""
 
 import warnings
 

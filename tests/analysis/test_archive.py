@@ -1,3 +1,5 @@
+import inspect
+import json
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 
@@ -7,6 +9,7 @@ import pytest
 from scenes import dipole, locate, trials
 
 import quietbeam as qb
+from quietbeam.analysis.archive import Record
 from quietbeam.analysis.methods import METHODS
 
 SAVED = Path(__file__).parents[1] / "saved"
@@ -92,3 +95,9 @@ def test_damaged_foreign_and_newer_files_are_refused(result, tmp_path):
             qb.load(path)
     with pytest.raises(qb.InputError, match="There is no"):
         qb.load(tmp_path / "absent")
+
+
+def test_every_kind_of_format_1_can_still_be_built_from_its_saved_fields():
+    qb.load(SAVED / "format-1-result.h5")  # which imports every kind
+    for kind, saved in json.loads((SAVED / "format-1-fields.json").read_text()).items():
+        inspect.signature(Record.kinds[kind]).bind(**dict.fromkeys(saved.split()))

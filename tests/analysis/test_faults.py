@@ -390,3 +390,10 @@ def test_a_forward_for_another_head_position_is_flagged(one):
 def test_offsets_are_not_a_response(one, reference):
     offsets = 1e-11 * np.random.default_rng(0).normal(size=(148, 1))
     assert_same(locate(with_data(one, one.get_data() + offsets)), reference)
+
+
+def test_a_source_outside_the_grid_is_flagged(one, reference):
+    grid = mne.setup_volume_source_space(pos=8.0, sphere=(0, 0, 0.04, 0.04), mindist=0)
+    small = locate(one, qb.make_forward(one.info, src=grid))
+    assert any("edge of the grid" in warning for warning in small.notes.warnings)
+    assert not reference.notes.warnings

@@ -21,8 +21,9 @@ from scenes import (
 import quietbeam as qb
 from quietbeam import simulate
 from quietbeam.analysis import localize as module
-from quietbeam.analysis.contrast import Question, prepare_contrast
+from quietbeam.analysis.contrast import prepare_contrast
 from quietbeam.analysis.methods import METHODS
+from quietbeam.analysis.question import Question
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
 LOCALIZERS = [qb.MCMV(localizer=name) for name in ("mai", "mpz", "mer", "rmer")]

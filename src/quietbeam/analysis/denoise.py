@@ -7,8 +7,9 @@ from ..core.pfa import PFA
 from ..core.prewhitening import Prewhitening
 from ..sensors.channels import SENSOR_TYPES
 from ..sensors.names import locate
-from .contrast import Question, prepare_contrast
+from .contrast import prepare_contrast
 from .methods import as_method
+from .question import Question
 
 
 def denoise(

@@ -23,8 +23,8 @@ SCANNED = 5000  # locations of a lattice, from the best of which a search climbs
 MOST_SATELLITES = 5
 SAME_SOURCE = 0.010
 # Unless the user gave the count, a dipole that explains less than this share of what its neighbour
-# does is part of that neighbour: within the first distance, or within the second if the two cancel or
-# it is not far above the noise. Splitting on such evidence would drag a good position away.
+# does is part of that neighbour. That holds within the first distance, and within the second if the
+# two cancel or it is not far above the noise: splitting then would drag a good position away.
 NEIGHBOUR_SHARE, NEIGHBOURS, DOUBTFUL_NEIGHBOURS = 0.5, 0.025, 0.045
 # A source must explain this share of what the stronger ones do. Less is what an imperfect head
 # model leaves of them, which is phase-locked too and would pass any test.
@@ -153,6 +153,11 @@ class Finder:
         for k in track(range(len(sources)), "Confidence radii"):
             if (p_value := p_values[k]) is not None:  # in a step-down test, p never falls
                 p_value = floor = max(floor, p_value)
+            if self.fit.grid.is_at_edge(sources[k].position):
+                warn(
+                    f"Peak {k + 1} is pressed against the edge of the grid. Its source may lie "
+                    "outside, as the eyes, the heart and muscles do, or the head model may not fit."
+                )
             others = np.delete(fitted, k, axis=0)
             radius = self.judge.radius(self.fit, sources[k].position, others)
             found.append(Found(sources[k], fields[k], p_value, radius))

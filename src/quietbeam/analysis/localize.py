@@ -16,7 +16,7 @@ from ..core.minimum_variance import SAM
 from ..core.scan import polarity
 from ..core.search import Gain, Model, Search
 from ..head.anatomy import Anatomy
-from .contrast import Contrast, Question, prepare_contrast
+from .contrast import Contrast, prepare_contrast
 from .fields import Fields, lead_field_for
 from .filters import scan_filters
 from .finding import Finder, Found
@@ -24,6 +24,7 @@ from .image import Image
 from .methods import as_method, quantity
 from .nulls import null_fields
 from .overview import summarise
+from .question import Question
 from .result import Peak, Result
 from .statistics import Judge, Statistics
 from .virtual import VirtualSensors, take_courses

@@ -50,7 +50,8 @@ class Statistics:
             raise InputError(f"alpha must lie between 0 and 1, such as 0.05, not {self.alpha!r}.")
         if not isinstance(self.seed, int | np.integer) or self.seed < 0:
             raise InputError(f"seed must be a whole number of zero or more, not {self.seed!r}.")
-        for name, least in (("permutations", int(np.ceil(1 / self.alpha)) - 1), ("bootstraps", 20)):
+        fewest = int(np.ceil(1 / self.alpha)) - 1
+        for name, least, size in (("permutations", fewest, 1.5e3), ("bootstraps", 20, 26e3)):
             count = getattr(self, name)
             if not isinstance(count, int | np.integer) or count < least:
                 raise InputError(
@@ -58,7 +59,7 @@ class Statistics:
                 )
             if count > MOST_RESAMPLES:
                 raise InputError(
-                    f"{count} {name} would take about {count * 14e3 / 1e9:.1f} GB of memory. "
+                    f"{count} {name} would take about {count * size / 1e9:.1f} GB of memory. "
                     f"The limit is {MOST_RESAMPLES}, and 1000 are ample."
                 )
 

@@ -17,8 +17,9 @@ from ..core.shrinkage import Folds
 from ..core.temporal import cosines
 from ..sensors.channels import channel_types
 from .archive import Saveable
-from .contrast import Contrast, Question, prepare_contrast
+from .contrast import Contrast, prepare_contrast
 from .fields import Fields, lead_field_for
+from .question import Question
 from .spectrogram import CYCLES, default_frequencies, wavelet_power
 
 OFF_SURFACE = 0.010

@@ -11,7 +11,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..analysis.contrast import Question
+from ..analysis.question import Question
 from ..analysis.result import Result
 from ..base.errors import InputError
 from ..base.types import Array

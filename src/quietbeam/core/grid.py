@@ -95,6 +95,13 @@ class Grid:
             self._patches[index] = fit_patch(self.positions, fields, index, self.spacing)
         return self._patches[index]
 
+    def is_at_edge(self, point: Array) -> bool:
+        """Whether a climb to this point may have been stopped by the end of the lattice."""
+        if self.spacing is None:
+            return False
+        steps = self.distances(point) / self.spacing
+        return bool(steps.min() > 0.9 * REACH and np.sum(steps < 1.2) < 8)  # a cell has 8 corners
+
     def climb(self, score: Callable[[Array], Array], start: Array) -> tuple[Array, Array]:
         """Walk uphill from a point, and return the summit with its field, as a stack of one."""
         patch = self.patch(start)

@@ -29,6 +29,8 @@ def empty_directions(sample: Sample) -> Array:
     if not len(cliffs):
         return none
     rank = size - cliffs[0] - 1
-    if rank < max(4, size / 8) or 0.9 * sample.independent - 2 <= rank <= sample.count + 1:
+    is_end = 0.9 * sample.count - 2 <= rank <= sample.count + 1
+    is_band_edge = 0.9 * sample.independent - 2 <= rank <= 1.2 * sample.independent + 2
+    if is_end or is_band_edge or rank < max(4, size / 8):
         return none
     return vectors[:, : size - rank]

@@ -1,6 +1,7 @@
 """One way to read Raw, Epochs and Evoked, piece by piece and without changing them."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import mne
@@ -44,23 +45,27 @@ class Recording:
     def __init__(self, data: Any, names: Sequence[str]) -> None:
         self.info, self.sfreq = data.info, float(data.info["sfreq"])
         self.picks = locate(names, data.ch_names)
-        self._raw, self.n_averaged = None, 1
-        if isinstance(data, mne.io.BaseRaw):
-            self.kind, self.tmin, self.n_times, self.n_trials = "raw", 0.0, int(data.n_times), 1
-            self._raw = data
-            return
-        if isinstance(data, mne.Evoked):
-            self.kind, self._trials, self.n_averaged = "evoked", data.data[None], max(data.nave, 1)
-        else:
-            loaded = data if data.preload else data.copy()  # loading drops bad epochs in place
-            self.kind, self._trials = "epochs", loaded.get_data(copy=False, verbose="error")
-        self.tmin, self.n_times, self.n_trials = (
-            float(data.tmin),
-            len(data.times),
-            len(self._trials),
-        )
-        if not self.n_trials:
+        self._data, self.n_times = data, int(getattr(data, "n_times", 0) or len(data.times))
+        self._raw = data if isinstance(data, mne.io.BaseRaw) else None
+        is_average = isinstance(data, mne.Evoked)
+        self.kind = "raw" if self._raw is not None else "evoked" if is_average else "epochs"
+        self.tmin = 0.0 if self._raw is not None else float(data.tmin)
+        self.n_averaged = max(data.nave, 1) if is_average else 1
+
+    @cached_property
+    def _trials(self) -> Array:
+        if self.kind == "evoked":
+            return self._data.data[None]
+        loaded = self._data if self._data.preload else self._data.copy()  # loading drops in place
+        trials = loaded.get_data(copy=False, verbose="error")
+        if not len(trials):
             raise InputError("There are no epochs left. Check the events and the rejection limits.")
+        return trials
+
+    @property
+    def n_trials(self) -> int:
+        """The number of epochs, or 1."""
+        return len(self._trials) if self.kind == "epochs" else 1
 
     def use(self, names: Sequence[str]) -> None:
         """Read other channels from now on."""

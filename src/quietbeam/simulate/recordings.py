@@ -115,7 +115,7 @@ def raw(
     trans: Any = None,
     seed: int = 0,
 ) -> Any:
-    """Simulate a continuous recording of some seconds. The other arguments are those of `epochs`."""
+    """Simulate some seconds of continuous data. The other arguments are those of `epochs`."""
     times = np.arange(round(duration * info["sfreq"])) / info["sfreq"]
     if len(times) < 2:
         raise InputError("duration is in seconds, and must span at least two samples.")

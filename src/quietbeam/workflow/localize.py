@@ -4,9 +4,9 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from ..analysis.contrast import RESPONSES, Question
 from ..analysis.localize import localize
 from ..analysis.methods import METHODS
+from ..analysis.question import RESPONSES, Question
 from ..analysis.result import Result
 from ..analysis.statistics import Statistics
 from ..base.errors import InputError, check_choice

@@ -15,9 +15,10 @@ from ...core.resampling import sign_flips
 from ...core.small import eigh, largest
 from ...sensors.channels import at_grade
 from ...sensors.recording import Recording
-from ..contrast import Contrast, Question, prepare_contrast
+from ..contrast import Contrast, prepare_contrast
 from ..fields import Fields
 from ..power import Side, power_evidence
+from ..question import Question
 from ..statistics import Statistics
 from .scanner import Scanner, noise_basis, placed_lead_field
 

@@ -17,9 +17,10 @@ from ...core.shrinkage import Folds
 from ...head.volume import to_nifti
 from ...sensors.windows import as_pair
 from ..archive import Saveable
-from ..contrast import Question, prepare_contrast
+from ..contrast import prepare_contrast
 from ..fields import Fields
 from ..image import Image
+from ..question import Question
 from ..result import Peak
 from ..statistics import Statistics
 from .scanner import MERGED, MOST_PEAKS, Scanner, check_size, noise_basis, placed_lead_field

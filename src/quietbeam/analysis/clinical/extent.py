@@ -18,9 +18,10 @@ from ...core.common_filter import strongest
 from ...core.scan import inverse
 from ...head.cortex import Cortex
 from ..archive import Saveable
-from ..contrast import Question, prepare_contrast
+from ..contrast import prepare_contrast
 from ..fields import Fields
 from ..image import Image
+from ..question import Question
 from ..virtual import OFF_SURFACE
 from .scanner import Scanner, placed_lead_field
 
