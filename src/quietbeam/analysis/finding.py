@@ -78,6 +78,8 @@ class Finder:
                 if self._is_split(model, new, grown, basis):
                     grown = model._replace(satellites=(*model.satellites, new))
                 model = grown
+        if model.satellites:  # each source has yet to be fitted given the others' satellites
+            model = search.refit(model)
         while True:
             sources = model.sources
             verdicts = [self._assess(sources[: k + 1], basis) for k in range(len(sources))]
