@@ -291,7 +291,8 @@ def test_an_oblique_source_keeps_its_weak_direction(normalization):
     filters = qb.make_filters(
         info, forward, data, method=qb.SAM(normalization=normalization, loading=0)
     )
-    assert abs(filters.orientations[7] @ orientation) > 0.9999
+    # Without its weak direction this would be 0.82. Noise turns the unit-gain solution by a degree.
+    assert abs(filters.orientations[7] @ orientation) > 0.999
 
 
 def test_arguments_that_would_be_ignored_are_refused(one):

@@ -80,7 +80,7 @@ def test_the_files_agree_with_each_other_and_the_recorded_command_repeats_them(
     anatomy = ["--subject", "sample", "--subjects-dir", shared / "subjects", "--trans", trans]
     done = run("localize", named, "--events", 3, *WINDOWS, "--spacing", 10, *anatomy, "--out", out)
     assert done.code == 0
-    assert done.err.startswith("Warning: Left out: MEG 2443") and done.err.count("\n") == 1
+    assert done.err.startswith("Warning: MEG 2443 is") and done.err.count("\n") == 1
     result, table = qb.load(out), read_table(out / "peaks.tsv", [["x_mm"]])
     header = (out / "peaks.tsv").read_text()
     assert header.startswith("x_mm\ty_mm\tz_mm\tvalue\tp_value\tradius_mm\tmoment_nAm\t")

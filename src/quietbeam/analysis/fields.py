@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from ..base.progress import track
 from ..base.threads import slices, spread
 from ..base.types import Array
 from ..core.grid import Grid
-from ..core.scan import SILENT, Visible
+from ..core.scan import SILENT, Visible, times
+from ..core.small import eigh, gram
 from ..head.leadfield import LeadField, as_lead_field, make_lead_field
 from ..sensors.channels import channel_types
 from ..sensors.names import locate
@@ -20,6 +22,7 @@ from ..sensors.space import SensorSpace
 
 BLOCK = 1024
 MOVED = 0.003
+Work = Callable[[slice, Array, Array | None], None]
 
 
 def lead_field_for(info: Any, forward: Any) -> LeadField:
@@ -76,8 +79,13 @@ class Fields:
 
     def __getitem__(self, index: slice | Array) -> Array:
         """Fields of shape (locations, axes, dimensions)."""
-        columns = self.lead.columns(index)
-        fields = (columns @ self.matrix).reshape(-1, self.lead.n_axes, self.matrix.shape[1])
+        return self._product(self._raw(index), index)
+
+    def _raw(self, index: slice | Array) -> Array:
+        return self.lead.columns(index).reshape(-1, self.lead.n_axes, len(self.matrix))
+
+    def _product(self, raw: Array, index: slice | Array) -> Array:
+        fields = times(raw, self.matrix)
         if not np.isfinite(fields[..., 0]).all():
             raise InputError(
                 "The forward holds NaN or infinite values. Check the sensor positions."
@@ -112,10 +120,26 @@ class Fields:
         for block in track(slices(len(self), BLOCK), description):
             yield block, self[block]
 
-    def scan(self, work: Callable[[slice, Array], None], description: str) -> None:
-        """Call ``work(block, fields)`` for every block, on several threads."""
-        blocks = slices(len(self), BLOCK // 2)
-        done = spread(lambda block: work(block, self[block]), blocks)
+    def scan(self, work: Work, description: str, *, turn: bool = True) -> None:
+        """Call ``work(block, fields, axes)`` for every block, on several threads.
+
+        In a sphere one direction is exactly silent, and leaving it out before the product saves a
+        third of the work. If ``turn`` allows that, ``axes`` holds the two directions that the
+        fields are along. Otherwise it is None.
+        """
+        weights = np.sum(self.matrix**2, axis=1)
+        if turn := turn and self.directions == 2:
+            gains = eigh(gram(self._raw(self.probe()), weights))[0]
+            turn = bool(np.all(gains[:, 2] <= 1e-12 * gains[:, 0]))
+
+        def one(block: slice) -> None:
+            raw = self._raw(block)
+            axes = eigh(gram(raw, weights))[1][:, :2] if turn else None
+            work(block, self._product(raw if axes is None else axes @ raw, block), axes)
+
+        # An even number of equal blocks keeps two threads busy to the end.
+        blocks = slices(len(self), ceil(len(self) / (2 * ceil(len(self) / (2 * BLOCK)))))
+        done = spread(one, blocks)
         for _ in zip(track(blocks, description), done, strict=True):
             pass
 

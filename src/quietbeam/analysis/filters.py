@@ -12,6 +12,7 @@ from ..base.threads import block_threads
 from ..base.types import Array
 from ..core.design import Design, Method
 from ..core.mcmv import MCMV
+from ..core.scan import POLARITY
 from ..sensors.recording import Recording, Span, chunks
 from ..sensors.space import SensorSpace
 from .archive import Saveable
@@ -151,12 +152,15 @@ def scan_filters(fields: Fields, space: SensorSpace, design: Design, method: Met
     values, orientations = np.empty(len(fields)), np.empty((len(fields), 3))
     coefficients = np.empty((len(fields), design.outputs(fields.n_axes), space.rank))
 
-    def work(block: slice, part: Array) -> None:
-        solved = design.solve(part, visible, fields.normals(block))
-        values[block], coefficients[block] = solved.values, solved.weights
-        orientations[block] = fields.in_head_frame(solved.orientations, block)
+    def work(block: slice, part: Array, axes: Array | None) -> None:
+        outward = fields.normals(block)
+        if axes is not None:
+            outward = (axes @ (POLARITY if outward is None else outward)[..., None])[..., 0]
+        values[block], best, coefficients[block] = design.solve(part, visible, outward)
+        best = best if axes is None else (best[:, None] @ axes)[:, 0]
+        orientations[block] = fields.in_head_frame(best, block)
 
-    fields.scan(work, "Filters")
+    fields.scan(work, "Filters", turn=coefficients.shape[1] == 1)
     image = Image(fields.lead.layout, values, quantity(method), fields.lead.anatomy)
     settings = {"method": method.name, "options": asdict(method)}  # type: ignore[call-overload]
     return Filters(

@@ -175,7 +175,7 @@ def _maps(search: Search, fields: Fields, model: Model) -> list[Array]:
     others = [model.besides(index) for index in range(len(model.sources))] or [[]]
     maps = np.empty((len(others), len(fields)))
 
-    def work(block: slice, part: Array) -> None:
+    def work(block: slice, part: Array, _: Array | None) -> None:
         gain = Gain(search.design, part, search.grid.visible)
         maps[:, block] = [gain.given(given).values for given in others]
 
@@ -187,7 +187,7 @@ def _scan(design: Design, fields: Fields) -> Array:
     fields, values = fields.then(design.basis), np.empty(len(fields))
     visible = fields.visible()
 
-    def work(block: slice, part: Array) -> None:
+    def work(block: slice, part: Array, _: Array | None) -> None:
         values[block] = design.scan(part, visible).values
 
     fields.scan(work, "Scan")

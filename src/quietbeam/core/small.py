@@ -1,6 +1,6 @@
 """Compiled kernels for stacks of tiny symmetric matrices, one per location.
 
-LAPACK spends about thirty times as long on a stack of 3 x 3 problems as these closed forms do.
+LAPACK spends about five times as long on a stack of 3 x 3 problems as these closed forms do.
 """
 
 import math
@@ -16,13 +16,20 @@ Vector = tuple[float, float, float]
 def gram(fields: Array, weights: Array) -> Array:
     """Return ``F diag(weights) Fᵀ`` for each F in a stack of shape (n, k, m)."""
     out = np.empty((len(fields), fields.shape[1], fields.shape[1]))
-    _gram(np.ascontiguousarray(fields, float), np.ascontiguousarray(weights, float), out)
+    _gram(_plain(fields), _plain(weights), out)
     return out
+
+
+def _plain(array: Array) -> Array:
+    """One layout and type for every call, so that each kernel is compiled once."""
+    view = np.ascontiguousarray(array, float).view()
+    view.flags.writeable = False
+    return view
 
 
 def eigh(stack: Array) -> tuple[Array, Array]:
     """Eigenvalues, largest first, and eigenvectors, in rows, of matrices of order 1 to 3."""
-    stack = np.ascontiguousarray(stack, float)
+    stack = _plain(stack)
     if stack.shape[-1] == 1:
         return stack[:, 0].copy(), np.ones_like(stack)
     values, vectors = np.empty(stack.shape[:2]), np.empty_like(stack)

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ..base.errors import InputError, listing
 from ..base.notes import choose, warn
+from ..base.threads import spread
 from ..base.types import Array
 from ..core.design import check_count
 from .channels import FEWEST, at_grade, channel_types
@@ -134,7 +136,7 @@ def build_space(
     matrix = _without((projected / scale[:, None])[order], np.diag(scale)[order])
     matrix -= matrix @ projected @ projected.T
 
-    reduced = [replace(sample, matrix=matrix @ sample.matrix @ matrix.T) for sample in samples]
+    reduced = list(spread(lambda s: replace(s, matrix=matrix @ s.matrix @ matrix.T), samples))
     nulls = np.zeros((len(matrix), 0))
     if null is not None:
         fields = null(names)
@@ -170,7 +172,8 @@ def _healthy(info: Any, names: Sequence[str], samples: Sequence[Sample]) -> Arra
         )
     choose("dropped channels", list(suspects), "not finite, flat or wildly noisy")
     if suspects:
-        warn(f"Left out: {listing([f'{name} {why}' for name, why in suspects.items()])}.")
+        reasons = [f"{name} {why}" for name, why in suspects.items()]
+        warn(f"{listing(reasons)}, so {'it was' if len(reasons) == 1 else 'they were'} left out.")
     return np.flatnonzero([name not in suspects for name in names])
 
 
@@ -178,7 +181,7 @@ def _restriction(samples: list[Sample], nulls: Array, rank: int | None) -> Array
     """Orthonormal rows for the subspace to work in, or None for all of it."""
     size = len(samples[0].matrix)
     # Two samples show one empty direction with small differences, which must count once.
-    removed = _span(np.hstack([empty_directions(sample) for sample in samples]), 0.05)
+    removed = _span(np.hstack(list(spread(empty_directions, samples))), 0.05)
     if nulls.size:
         removed = _span(np.hstack([removed, nulls / np.linalg.norm(nulls, axis=0)]))
     if size - removed.shape[1] < 2:
@@ -218,8 +221,9 @@ def _span(vectors: Array, tolerance: float = 1e-4) -> Array:
 def _projector_vectors(projectors: Sequence[Any], names: Sequence[str]) -> Array:
     """Unit columns over the named channels."""
     columns = [np.zeros((len(names), 0))]
+    find = cache(lambda theirs: locate(names, theirs))  # most projectors share their channels
     for projector in projectors:
-        index = locate(names, projector["data"]["col_names"])
+        index = find(tuple(projector["data"]["col_names"]))
         vectors = np.asarray(projector["data"]["data"], float)[:, index].T * (index >= 0)[:, None]
         norms = np.linalg.norm(vectors, axis=0)
         columns.append(vectors[:, norms > 0] / norms[norms > 0])
