@@ -55,11 +55,11 @@ CLEAR = {
     "nothing, evoked": Case(0),
     "nothing, power": Case(0, response="increase"),
     "nothing, average only": Case(0, averaged=True),
-    "one clear source": Case(1, 60),
-    "two clear sources": Case(2, 60),
-    "three clear sources": Case(3, 80),
-    "two clear increases": Case(2, 30, "increase"),
-    "one clear source, wrong head model": Case(1, 100, mismatch="bem"),
+    "one source, 60 nAm": Case(1, 60),
+    "two sources, 60 nAm": Case(2, 60),
+    "three sources, 80 nAm": Case(3, 80),
+    "two increases, 30 nAm": Case(2, 30, "increase"),
+    "one source, 100 nAm, wrong head model": Case(1, 100, mismatch="bem"),
 }
 
 

@@ -256,3 +256,11 @@ def test_windows_of_nearly_equal_length_weigh_the_same_in_a_swap():
     swapped = replace(evidence, loud=evidence.soft, soft=evidence.loud).common
     expected = evidence.common @ evidence.common.T
     np.testing.assert_allclose(swapped @ swapped.T, expected, atol=1e-6 * expected.max())
+
+
+def test_a_close_pair_does_not_hide_a_weaker_source_elsewhere():
+    beside = RIGHT + np.array([0, -0.036, 0])
+    sources = [dipole(RIGHT, 400), dipole(beside, 400, simulate.Pulse(0.16))]
+    result = locate(trials([*sources, dipole(LEFT, 150, simulate.Pulse(0.05))]))
+    assert len(result.peaks) == 3
+    assert max(miss(result, place) for place in (RIGHT, beside, LEFT)) < 6

@@ -23,9 +23,9 @@ SCANNED = 5000  # locations of a lattice, from the best of which a search climbs
 MOST_SATELLITES = 5
 SAME_SOURCE = 0.010
 # Unless the user gave the count, a dipole that explains less than this share of what its neighbour
-# does is part of that neighbour. That holds within the first distance, and within the second if the
-# two cancel or it is not far above the noise: splitting then would drag a good position away.
-NEIGHBOUR_SHARE, NEIGHBOURS, DOUBTFUL_NEIGHBOURS = 0.5, 0.025, 0.045
+# does is part of that neighbour, if it lies within the first distance. The second distance holds if
+# it is not far above the noise, or if the refit multiplied its gain by dragging the neighbour away.
+NEIGHBOUR_SHARE, NEIGHBOURS, DOUBTFUL_NEIGHBOURS, DRAG = 0.5, 0.025, 0.045, 1.5
 # A source must explain this share of what the stronger ones do. Less is what an imperfect head
 # model leaves of them, which is phase-locked too and would pass any test.
 MODEL_ERROR = 0.03
@@ -100,12 +100,12 @@ class Finder:
         before = min(model.sources, key=lambda source: separation(source, new))
         if new.value >= NEIGHBOUR_SHARE * before.value:
             return False
-        after, second = sorted(grown.sources, key=lambda source: separation(source, before))[:2]
-        # A source gains from having a neighbour only if the two partly cancel each other.
-        cancels = max(after.value, second.value) > 1.1 * before.value
+        second = min(grown.sources, key=lambda source: separation(source, new))
+        others = [source for source in grown.sources if source is not second]
+        after = min(others, key=lambda source: separation(source, before))
         fields = _reduced([*model.sources, new], basis)
-        is_clear = not cancels and self.judge.overwhelms(fields[-1], fields[:-1])
-        return separation(after, second) < (NEIGHBOURS if is_clear else DOUBTFUL_NEIGHBOURS)
+        clear = second.value < DRAG * new.value and self.judge.overwhelms(fields[-1], fields[:-1])
+        return separation(after, second) < (NEIGHBOURS if clear else DOUBTFUL_NEIGHBOURS)
 
     def among_maxima(self, design: Design, values: Array) -> list[Found]:
         """Take an image's local maxima, from the top, if they stand out."""
