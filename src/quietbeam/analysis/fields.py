@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from math import ceil
 from typing import Any
 
 import numpy as np
@@ -137,8 +136,7 @@ class Fields:
             axes = eigh(gram(raw, weights))[1][:, :2] if turn else None
             work(block, self._product(raw if axes is None else axes @ raw, block), axes)
 
-        # An even number of equal blocks keeps two threads busy to the end.
-        blocks = slices(len(self), ceil(len(self) / (2 * ceil(len(self) / (2 * BLOCK)))))
+        blocks = slices(len(self), BLOCK // 2)
         done = spread(one, blocks)
         for _ in zip(track(blocks, description), done, strict=True):
             pass
