@@ -77,9 +77,8 @@ def localize(
     statistics : Statistics, optional
         The number of resamples, the error rate and the seed.
     """
-    options = (
-        MCMV() if isinstance(method, str) and method == "auto" else as_method(method, ("auto",))
-    )
+    automatic = isinstance(method, str) and method == "auto"
+    options = MCMV() if automatic else as_method(method, ("auto",))
     check_count("n_sources", n_sources)
     if not isinstance(statistics := statistics or Statistics(), Statistics):
         raise InputError("statistics must be a quietbeam.Statistics.")
@@ -96,7 +95,7 @@ def localize(
             nulls = null_fields(null, lead, data.info)
             contrast = prepare_contrast(question, lead, nulls, check_rank)
         fields = Fields.of(lead, contrast.space, data.info, options)
-        result = _analyse(contrast, fields, options, n_sources, statistics, method == "auto")
+        result = _analyse(contrast, fields, options, n_sources, statistics, automatic)
     settings = question.settings() | {
         "method": options.name,
         "options": asdict(options),  # type: ignore[call-overload]
@@ -118,7 +117,6 @@ def _analyse(
     evidence, is_evoked = contrast.evidence, contrast.question.response == "evoked"
     searched = fields.coarse(SEARCH_LOCATIONS).held()
     filtered = fields if len(searched) < len(fields) <= FILTER_LOCATIONS else searched
-    is_whole = len(searched) == len(fields)
     if len(filtered) < len(fields):
         choose("filter locations", len(filtered), "a subset, as weights for all would not fit")
     judge = Judge(evidence, searched, statistics, is_evoked)
@@ -132,14 +130,15 @@ def _analyse(
     if isinstance(method, MCMV):
         search = finder.fit if method == MCMV() else finder.search_for(method.design(moments))
         found, model = finder.jointly(search)
-        maps = _maps(search, searched if is_whole else fields, model)
+        maps = _maps(search, searched if len(searched) == len(fields) else fields, model)
         values = np.max(maps, axis=0)
         filters = scan_filters(filtered, contrast.space, SAM().design(moments), SAM())
     else:
         design = method.design(moments)
         filters = scan_filters(filtered, contrast.space, design, method)
         values = filters.image.values if len(filtered) == len(fields) else _scan(design, fields)
-        found = finder.among_maxima(design, values if is_whole else _scan(design, searched))
+        coarse = filters.image.values if filtered is searched else _scan(design, searched)
+        found = finder.among_maxima(design, coarse)
 
     def image(values: Array) -> Image:
         return Image(fields.lead.layout, values, quantity(method), fields.lead.anatomy)
