@@ -1,0 +1,152 @@
+"""Programs, command lines, study files and saved results of release c6399c1 keep working."""
+
+import json
+from dataclasses import fields
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from release import surface
+
+import quietbeam as qb
+
+pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
+
+HERE = Path(__file__).parent
+PINS = json.loads((HERE / "c6399c1.json").read_text())
+SAVED = sorted((HERE.parent / "saved").glob("*.h5"))
+# A value for every flag, spelled as the release takes it. Any other takes a word.
+VALUES = {
+    **dict.fromkeys(["--active", "--control"], "-0.2 end"),
+    **dict.fromkeys(["--permutations", "--seed", "--n-sources", "--components", "--workers"], "99"),
+    **dict.fromkeys(["--spacing", "--loading", "--alpha", "--length", "--step"], "0.5"),
+    **dict.fromkeys(["--window", "--threshold"], "4.5"),
+    **dict.fromkeys(["--overwrite", "--report", "--no-report", "--average", "--extent"], ""),
+    **dict.fromkeys(["--init", "--dry-run", "--serial", "--quick", "--help"], ""),
+    "--band": "0,5 none",
+    "--bands": "8-13,15-30",
+    "--at": "-40 10.5 60",
+    "--regions": "a=mni:-40,10,60:15",
+    "--null": "-40,10,60",
+}
+
+
+def assert_calls_still_bind(released, now):
+    by_name = {name: (at, kind, default) for at, (name, kind, default) in enumerate(now)}
+    for at, (name, kind, default) in enumerate(released):
+        place, new_kind, new_default = by_name.pop(name)
+        assert default in (None, new_default), name
+        assert new_kind in (kind, "POSITIONAL_OR_KEYWORD"), name
+        assert kind == "KEYWORD_ONLY" or place == at, name
+    assert all(default is not None for _, _, default in by_name.values()), by_name
+
+
+@pytest.mark.parametrize("name", PINS["interface"])
+def test_names_signatures_and_fields(name):
+    released, now = PINS["interface"][name], surface.interface()[name]
+    for key in ("bases", "fields", "members"):
+        assert set(released.get(key, ())) <= set(now.get(key, ()))
+    assert_calls_still_bind(released.get("parameters", []), now.get("parameters", []))
+    for member, parameters in released.get("members", {}).items():
+        assert (parameters is None) == (now["members"][member] is None), member
+        assert_calls_still_bind(parameters or [], now["members"][member] or [])
+
+
+@pytest.mark.parametrize("command", PINS["flags"])
+def test_flags_are_listed_and_parsed(command, tmp_path, monkeypatch):
+    released = PINS["flags"][command]
+    assert set(released) <= set(surface.flags(command))
+    monkeypatch.chdir(tmp_path)
+    Path("x").touch()  # No recording, study or folder: every command refuses it after parsing.
+    words = [f"{flag} {VALUES.get(flag, 'x')}" for flag in released if flag != "--help"]
+    code, said = surface.run(
+        f"{command} {'x' * (command not in ('demo', 'reproduce'))} {' '.join(words)}"
+    )
+    assert code == 1 and said.startswith("Error: "), said
+
+
+@pytest.mark.parametrize("study", sorted(HERE.glob("*.toml")), ids=lambda path: path.name)
+def test_study_keys(study, tmp_path):
+    meg = tmp_path / "bids" / "sub-01" / "ses-1" / "meg"
+    meg.mkdir(parents=True)
+    (meg / "sub-01_ses-1_task-a_run-1_meg.fif").touch()
+    (tmp_path / "bids" / "dataset_description.json").write_text("{}")
+    (tmp_path / study.name).write_text(study.read_text())
+    code, said = surface.run(f"batch {tmp_path / study.name} --dry-run")
+    assert code == 0 and "jobs are left" in said, said
+
+
+@pytest.fixture(scope="module")
+def recordings(tmp_path_factory):
+    surface.write_recordings(folder := tmp_path_factory.mktemp("release"))
+    return folder
+
+
+def assert_files_and_columns_are_kept(released, now):
+    for file, header in released.items():
+        assert file in now
+        assert header is None or now[file][: len(header)] == header, file
+
+
+@pytest.mark.parametrize("name", PINS["outputs"])
+def test_files_and_table_headers(name, recordings, monkeypatch):
+    monkeypatch.chdir(recordings)
+    assert_files_and_columns_are_kept(PINS["outputs"][name], surface.command_outputs(name))
+
+
+def test_files_and_table_headers_of_a_study(recordings, monkeypatch):
+    monkeypatch.chdir(recordings)
+    assert_files_and_columns_are_kept(PINS["study outputs"], surface.study_outputs())
+
+
+def assert_whole(node, value, file):
+    """Compare a loaded value with the file's own description of it, which docs/saving.md gives."""
+    match node:
+        case {"array": name}:
+            np.testing.assert_array_equal(value, file[name][()], strict=True)
+        case {"dict": pairs}:
+            assert_whole(pairs, list(value.items()), file)
+        case {"kind": kind, "fields": saved}:
+            assert kind in [base.__name__ for base in type(value).__mro__]
+            assert set(saved) <= {field.name for field in fields(value)}
+            for name, part in saved.items():
+                assert_whole(part, getattr(value, name), file)
+        case {"tuple": items} | (list() as items):
+            for item, part in zip(items, value, strict=True):
+                assert_whole(item, part, file)
+        case _:
+            np.testing.assert_equal(value, node)
+
+
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: path.stem)
+def test_saved_files_open_whole_save_again_and_draw_their_report(path, tmp_path):
+    result = qb.load(path)
+    with h5py.File(path) as file:
+        contents = json.loads(file["contents"][()])
+        assert_whole(contents, result, file)
+        assert_whole(contents, qb.load(result.save(tmp_path)), file)
+    if not isinstance(result, qb.Filters | qb.Image | qb.Resolution):
+        assert "Methods" in qb.write_report(result, tmp_path / "report.html").read_text("utf-8")
+
+
+def assert_near(released, result, count):
+    """The first peaks stay within 2 mm, and their moments within 15 %."""
+    now = np.array(surface.peaks(result))
+    for *position, moment in released[:count]:
+        distances = np.linalg.norm(now[:, :3] - position, axis=1)
+        assert distances.min() < 2
+        assert np.abs(now[distances < 2, 3] / moment - 1).min() < 0.15
+
+
+@pytest.mark.parametrize("name", PINS["peaks"])
+def test_peaks_of_ordinary_analyses(name):
+    result, n_sources = surface.ANALYSES[name](), 2 if name.startswith("two") else 1
+    assert_near(PINS["peaks"][name], result, n_sources)
+    assert n_sources <= len(result.peaks) <= len(PINS["peaks"][name])
+
+
+@pytest.mark.parametrize("name", PINS["real peaks"])
+def test_peaks_of_real_recordings(name, shared, tmp_path):
+    result = surface.real(name, shared, tmp_path / "out")
+    assert_near(PINS["real peaks"][name], result, 2 if name == "audvis 1,2" else 1)
