@@ -15,7 +15,7 @@ from mne.beamformer import make_lcmv
 
 import quietbeam as qb
 from quietbeam import simulate
-from quietbeam.sensors.recording import Recording
+from quietbeam.sensors.recording import open_reader
 
 from .accuracy.cases import DATA
 from .accuracy.tables import table
@@ -64,7 +64,7 @@ def filters(raw, spacing):
 
 def covariance(name, data, peer):
     theirs = measure(lambda: peer(data).data, 1)
-    ours = measure(lambda: Recording(data, data.ch_names).sample().matrix)
+    ours = measure(lambda: open_reader(data).covariance().matrix)
     assert np.linalg.norm(ours[2] - theirs[2]) < 0.02 * np.linalg.norm(
         theirs[2]
     )  # means are removed differently

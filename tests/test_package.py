@@ -23,7 +23,7 @@ def test_the_wheel_runs_the_demo_outside_the_checkout_with_nowhere_to_cache(tmp_
         place.touch()
     nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "QUIETBEAM_CACHE"), str(blocked))
     nowhere |= {"_MNE_FAKE_HOME_DIR": str(tmp_path), "MPLCONFIGDIR": str(tmp_path / "mpl")}
-    program = "import quietbeam.cli.app as app; print(app.__file__); app.main(['demo'])"
+    program = "import quietbeam.commands.app as app; print(app.__file__); app.main(['demo'])"
     done = subprocess.run(
         [sys.executable, "-c", program],
         cwd=tmp_path,

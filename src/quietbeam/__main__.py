@@ -1,6 +1,6 @@
 """``python -m quietbeam``."""
 
-from .cli.app import main
+from .commands.app import main
 
 if __name__ == "__main__":
     main()

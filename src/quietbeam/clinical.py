@@ -2,7 +2,8 @@
 
 from .analysis.clinical.differential import differential, time_frequency_image
 from .analysis.clinical.differential_result import BandPeak, Differential, TimeFrequencyImage
-from .analysis.clinical.event_related import EventRelated, event_related
+from .analysis.clinical.event_related import event_related
+from .analysis.clinical.event_related_result import EventRelated
 from .analysis.clinical.extent import Extent, patch_extent
 from .analysis.clinical.laterality import Laterality, laterality
 from .analysis.clinical.marked import marked_spikes

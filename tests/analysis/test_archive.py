@@ -10,7 +10,7 @@ from scenes import dipole, locate, trials
 
 import quietbeam as qb
 from quietbeam.analysis.archive import Record
-from quietbeam.analysis.methods import METHODS
+from quietbeam.core.methods import METHODS
 
 SAVED = Path(__file__).parents[1] / "saved"
 

@@ -25,8 +25,8 @@ from scipy.spatial.transform import Rotation
 
 import quietbeam as qb
 from quietbeam import simulate
-from quietbeam.analysis.methods import METHODS
-from quietbeam.core.minimum_variance import NORMALIZATIONS
+from quietbeam.core.methods import METHODS
+from quietbeam.core.methods.sam import NORMALIZATIONS
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
 FEW = settings(max_examples=3)

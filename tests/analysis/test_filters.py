@@ -5,7 +5,7 @@ from mne.beamformer import apply_lcmv, make_lcmv
 from scenes import RIGHT, array, covariance, exact, nearest, tangential
 
 import quietbeam as qb
-from quietbeam.core.minimum_variance import NORMALIZATIONS
+from quietbeam.core.methods.sam import NORMALIZATIONS
 
 
 @pytest.fixture(scope="module")

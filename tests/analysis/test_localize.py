@@ -21,9 +21,9 @@ from scenes import (
 import quietbeam as qb
 from quietbeam import simulate
 from quietbeam.analysis import localize as module
-from quietbeam.analysis.contrast import prepare_contrast
-from quietbeam.analysis.methods import METHODS
-from quietbeam.analysis.question import Question
+from quietbeam.analysis.prepare import prepare
+from quietbeam.analysis.spec import ContrastSpec
+from quietbeam.core.methods import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
 LOCALIZERS = [qb.MCMV(localizer=name) for name in ("mai", "mpz", "mer", "rmer")]
@@ -250,11 +250,13 @@ def test_denoising_brings_an_average_closer_to_the_truth(one, method):
 def test_windows_of_nearly_equal_length_weigh_the_same_in_a_swap():
     """Otherwise the lighter one looks louder after whitening, and p-values come out too small."""
     data = trials([])
-    evidence = prepare_contrast(
-        Question.of(data, (0.02, 0.2), (-0.2, 0), BETA, "increase")
-    ).evidence
-    swapped = replace(evidence, loud=evidence.soft, soft=evidence.loud).common
-    expected = evidence.common @ evidence.common.T
+    evidence = prepare(
+        ContrastSpec.of(data, (0.02, 0.2), (-0.2, 0), BETA, "increase"), needs_forward=False
+    ).response
+    swapped = replace(
+        evidence, high_power=evidence.low_power, low_power=evidence.high_power
+    ).pooled_whitener
+    expected = evidence.pooled_whitener @ evidence.pooled_whitener.T
     np.testing.assert_allclose(swapped @ swapped.T, expected, atol=1e-6 * expected.max())
 
 

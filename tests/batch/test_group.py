@@ -7,6 +7,7 @@ import mne
 import nibabel
 import numpy as np
 import pytest
+import scipy.stats
 from batch.studies import LEFT, RIGHT, recording, write_study
 
 import quietbeam as qb
@@ -14,7 +15,6 @@ from quietbeam import simulate
 from quietbeam.batch.contrast import contrast_values
 from quietbeam.batch.permutation import max_t_test
 from quietbeam.head.leadfield import make_lead_field
-from quietbeam.workflow.localize import Prepared
 
 TESTS = """
 [analyses.flash]
@@ -62,7 +62,7 @@ def test_a_large_variable_effect_wins_over_faint_uniform_leakage():
     rng = np.random.default_rng(0)
     data = rng.normal(0, 0.2, (10, 500))
     data[:, 7], data[:, 300] = np.linspace(0.5, 6, 10), rng.normal(0.3, 0.02, 10)
-    _, p = max_t_test([data], two_sided=False, permutations=500, seed=0)
+    _, p = max_t_test([data], two_sided=False, permutations=1024, seed=0)  # all there are
     assert np.flatnonzero(p <= 0.05).tolist() == [7]
 
 
@@ -75,8 +75,27 @@ def test_p_values_equal_those_of_counting_every_sign_flip(two_sided):
     t = np.abs(t) if two_sided else t
     expected = (t.max(axis=1)[:, None] >= t[0] - 1e-12).mean(axis=0)
     _, p = max_t_test([data], two_sided=two_sided, permutations=1000, seed=0)
-    # MNE counts the data as they are twice, in place of their mirror image.
-    assert set(np.rint((p - expected) * 128)) <= ({0} if two_sided else {0, 1})
+    np.testing.assert_allclose(p, expected)
+
+
+def test_two_groups_equal_scipys_exact_permutation_test():
+    rng = np.random.default_rng(1)
+    samples = [rng.normal(0.9, 1, (4, 20)), rng.normal(0, 1, (6, 20))]
+    t, p = max_t_test(samples, two_sided=True, permutations=1000, seed=0)
+    people = np.vstack(samples)
+
+    def largest(first, second):
+        return np.abs(
+            mne.stats.ttest_ind_no_p(
+                people[first.astype(int)], people[second.astype(int)], sigma=0.1
+            )
+        ).max()
+
+    exact = scipy.stats.permutation_test(
+        (np.arange(4), np.arange(4, 10)), largest, vectorized=False
+    )
+    expected = (exact.null_distribution[:, None] >= np.abs(t) - 1e-12).mean(axis=0)
+    np.testing.assert_allclose(p, expected)
 
 
 def test_a_null_study_finds_nothing(run, tmp_path):
@@ -99,21 +118,19 @@ def test_contrasts_are_positive_at_a_source_and_centred_on_zero_without_one(desi
         waveform = simulate.Oscillation() if design == "power" else simulate.Pulse()
         dipole = simulate.Dipole(LEFT, (0, 1, 0), amplitude, waveform)
         data = simulate.epochs(info, [dipole], n_trials=20, tmin=-0.4, seed=seed)
-        prepared = Prepared(
-            data.average() if design == "average" else data,
-            lead,
-            dict(
-                active=(0.03, 0.2),
-                control=(-0.4, 0),
-                band=None,
-                response="increase" if design == "power" else "evoked",
-                versus=simulate.epochs(info, n_trials=30, tmin=-0.4, seed=seed + 99)
-                if design == "versus"
-                else None,
-                statistics=qb.Statistics(permutations=19, bootstraps=20),
-            ),
+        arguments = dict(
+            data=data.average() if design == "average" else data,
+            forward=lead,
+            active=(0.03, 0.2),
+            control=(-0.4, 0),
+            band=None,
+            response="increase" if design == "power" else "evoked",
+            versus=simulate.epochs(info, n_trials=30, tmin=-0.4, seed=seed + 99)
+            if design == "versus"
+            else None,
+            statistics=qb.Statistics(permutations=19, bootstraps=20),
         )
-        return contrast_values(prepared, prepared.run(), seed)
+        return contrast_values(arguments, qb.localize(**arguments), seed)
 
     null = np.array([contrast(0, seed) for seed in range(12)])
     means = null.mean(axis=1)

@@ -119,3 +119,21 @@ def test_an_outlier_is_told_from_ordinary_variation(change, remark):
         for k in range(10)
     ]
     assert outliers([*usual, usual[0] | change]) == [[]] * 10 + [[remark]]
+
+
+def test_a_study_runs_other_commands_with_their_own_keys(run, small):
+    more = '\n[analyses.at]\ncommand = "virtual"\nevents = "tone"\nband = "2-30"\n'
+    small.write_text(small.read_text() + more + 'at = [[-50, 0, 70], "b=mni:40 -20 10"]\n')
+    done = run("batch", small, "--serial")
+    assert done.code == 0, done.err
+    (record,) = small.parent.glob("derived/sub-01/meg/*desc-at_virtual.json")
+    table = record.with_name(record.name.replace("virtual.json", "sensors.tsv"))
+    assert [row.split("\t")[3] for row in table.read_text().splitlines()] == [
+        "name",
+        "position 1",
+        "b",
+    ]
+    command = json.loads(record.read_text())["Command"]
+    assert "--band 2 30" in command and "6 up to date" in run("batch", small, "--serial").out
+    assert run(*shlex.split(command)[1:]).code == 0
+    assert next(record.parent.glob("*desc-at/sensors.tsv")).read_text() == table.read_text()

@@ -1,12 +1,11 @@
 import re
 import tomllib
-from dataclasses import fields
 
 import pytest
 
 from quietbeam.batch.plan import make_plan
 from quietbeam.batch.study import Study
-from quietbeam.workflow.settings import Analysis
+from quietbeam.commands import ANALYSIS_COMMANDS
 
 
 def test_init_writes_a_valid_file_whose_comments_are_valid_too(run, tmp_path):
@@ -46,6 +45,10 @@ TEST = '\n[tests.t]\nkind = "{}"\nanalyses = "{}"\n'
         ("spacing = 14", 'control_file = "a.fif"', "control and control_file each give"),
         ("spacing = 14", 'trans = "{subject}.fif"', "Unknown placeholder in trans 'subject'"),
         ("analyses.tone", "analyses.my_tone", "letters and digits only"),
+        ("spacing = 14", "threshold = 5", "defaults.threshold would be ignored by every analysis"),
+        ('"tone"', '"tone"\nunit = "nAm"', "analyses.tone: unit is no option of localize"),
+        ('"tone"', '"tone"\ncommand = "erp"', "Did you mean 'erb'?"),
+        ('"tone"', '"tone"\ncommand = "erb"' + TEST.format("one-sample", "tone"), "tone is none"),
         ('"raw"', "raw", "line 7"),
         ('"raw"', '"elsewhere"', "bids: "),
         ('"raw"', '"raw"\ntasks = ["b"]', "bids: tasks names 'b', but the data set has: a"),
@@ -93,17 +96,20 @@ def test_settings_layer_and_placeholders_and_paths_are_filled_in(tmp_path):
     )
     (job,) = make_plan(path).jobs
     nulls = ("1,2,3", f"eye={tmp_path / 'blink-proj.fif'}")
-    assert job.analysis == Analysis((0, None), (None, 0), events=("3",), null=nulls)
-    assert (job.reading.bads, job.head.spacing) == (("A", "B"), 8)
-    assert job.head.trans == str(tmp_path / "coreg" / "p1_2-trans.fif")
+    command = job.command
+    assert (command.active, command.control) == ((0, None), (None, 0))
+    assert (command.events, command.null) == (("3",), nulls)
+    assert (command.reading.bads, command.head.spacing) == (("A", "B"), 8)
+    assert command.head.trans == str(tmp_path / "coreg" / "p1_2-trans.fif")
     assert job.prefix == tmp_path / "out" / "sub-p1" / "ses-2" / "meg" / "sub-p1_ses-2_desc-x"
 
 
-def test_every_setting_of_localize_is_a_key(run):
-    flags = set(re.findall(r"--([a-z-]+)", run("localize", "--help").out))
+@pytest.mark.parametrize("command", ANALYSIS_COMMANDS)
+def test_every_flag_but_those_of_the_output_is_a_key(run, command):
+    flags = set(re.findall(r"--([a-z-]+)", run(command, "--help").out))
     keys = {key.replace("_", "-") for key in Study.model_fields["defaults"].annotation.model_fields}
-    assert {field.name.replace("_", "-") for field in fields(Analysis)} <= keys
-    assert flags - keys == {"out", "overwrite", "report", "no-report", "dicom", "condition", "help"}
+    outputs = {"out", "overwrite", "report", "no-report", "archive", "no-archive", "dicom"}
+    assert "spacing" in flags and flags - keys <= {*outputs, "condition", "help"}
 
 
 def test_only_study_recordings_are_found(small):

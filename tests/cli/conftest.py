@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from quietbeam.cli.app import main
+from quietbeam.commands.app import main
 
 
 @pytest.fixture

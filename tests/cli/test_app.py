@@ -4,7 +4,7 @@ import sys
 import pytest
 
 import quietbeam
-from quietbeam.cli.app import COMMANDS
+from quietbeam.commands import COMMANDS
 
 
 def test_version(run):

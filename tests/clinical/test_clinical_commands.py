@@ -10,7 +10,7 @@ from clinical import cases
 from clinical.cases import HAND, REBOUND, millimetres
 
 import quietbeam as qb
-from quietbeam.cli.app import main
+from quietbeam.commands.app import main
 from quietbeam.io.tables import read_positions, read_table
 
 FALL = "--active -0.5 0 --control -1.2 -0.7 --spacing 10"

@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from quietbeam.core.common_filter import Basis, plus_minus
-from quietbeam.core.differential import Change, critical, laterality_curves
+from quietbeam.core.common_filter import NoiseBasis
+from quietbeam.core.covariance import loaded_whitener
+from quietbeam.core.differential import PowerContrast, laterality_curves
 from quietbeam.core.kurtosis import Kurtosis, crossings
 from quietbeam.core.outliers import Outliers
-from quietbeam.core.shrinkage import loaded_whitener
+from quietbeam.core.permutation import MaxStatTest, PermutedImage
 
 
 @pytest.fixture
@@ -18,14 +19,18 @@ def test_sensor_noise_of_each_type_is_recovered_under_a_huge_artefact(rng):
     variances = np.repeat([1.0, 25.0], 40)
     patterns = rng.standard_normal((80, 6)) * [3, 3, 3, 3, 1e3, 1e3]
     covariance = patterns @ patterns.T + np.diag(variances)
-    basis = Basis.of(loaded_whitener(covariance, 0), np.eye(80), np.repeat(["mag", "grad"], 40))
+    basis = NoiseBasis.of(
+        loaded_whitener(covariance, 0), np.eye(80), np.repeat(["mag", "grad"], 40)
+    )
     np.testing.assert_allclose(basis.columns.T @ covariance @ basis.columns, np.eye(80), atol=1e-6)
     np.testing.assert_allclose(basis.passed(np.eye(80)), np.sqrt(variances), rtol=0.1)
 
 
 @pytest.mark.parametrize("count", [8, 9])
 def test_plus_minus_cancels_the_response_and_keeps_the_noise(count, rng):
-    weights = plus_minus(count, 5, rng)
+    average, *weights = MaxStatTest.plus_minus(count, 5, rng).relabellings
+    weights = np.array(weights)
+    np.testing.assert_allclose(average, 1 / count)
     np.testing.assert_allclose(weights.sum(axis=1), 0, atol=1e-12)
     np.testing.assert_allclose(np.sum(weights**2, axis=1), 1 / count)
     assert (np.sign(weights[0]) == (-1) ** np.arange(count)).all()
@@ -35,7 +40,7 @@ def test_plus_minus_cancels_the_response_and_keeps_the_noise(count, rng):
 def test_statistics_are_their_definitions_at_the_best_orientation(directions, rng):
     sides = rng.standard_normal((2, 6, 10, 4))
     filters = rng.standard_normal((12, directions, 10))
-    change = Change.of(*sides, np.eye(10))
+    change = PowerContrast.of(*sides, np.eye(10))
     signs = np.array([[1, 1, 1, 1, 1, 1], [1, -1, 1, -1, -1, 1.0]])
     images = {
         name: change.images(filters, name, signs) for name in ("pseudo-t", "pseudo-f", "pseudo-z")
@@ -59,7 +64,7 @@ def test_statistics_are_their_definitions_at_the_best_orientation(directions, rn
 def test_exceeding_the_threshold_is_the_same_as_a_small_p_value(count, rng):
     null = rng.standard_normal(count)
     p_values = np.mean(null >= null[:, None], axis=1)
-    assert ((null > critical(null, 0.05)) == (p_values <= 0.05)).all()
+    assert ((null > PermutedImage(null, null).threshold(0.05)) == (p_values <= 0.05)).all()
 
 
 def test_laterality_index_by_hand():

@@ -99,7 +99,7 @@ def test_refusals(trials, forward):
     for data, change, message in (
         (trials.average(), {}, "single trials"),
         (trials[:5], {}, "too few"),
-        (trials, {"control": None}, "two numbers"),
+        (trials, {"control": None}, "Give a control"),
     ):
         with pytest.raises(qb.InputError, match=message):
             event_related(data, forward, **WINDOWS | change)

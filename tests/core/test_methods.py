@@ -8,13 +8,12 @@ from scipy import linalg
 
 import quietbeam as qb
 from quietbeam.base.notes import collect
-from quietbeam.core.design import Moments
-from quietbeam.core.mcmv import joint_weights
-from quietbeam.core.pencil import Pencil
+from quietbeam.core.covariance import CovariancePair, CrossValidatedCovariance
+from quietbeam.core.ged import GED
+from quietbeam.core.multi_source import joint_weights
 from quietbeam.core.power import band_terms, mean_root
-from quietbeam.core.scan import Visible
-from quietbeam.core.search import Gain
-from quietbeam.core.shrinkage import Folds
+from quietbeam.core.scan import OrientationRank
+from quietbeam.core.search import ConditionalLocalizer
 from quietbeam.core.vbfa import fit_factors, fit_partitioned
 
 SEEDS = st.integers(0, 10**6)
@@ -31,10 +30,10 @@ def world(seed, sources=3, channels=20):
 @given(SEEDS, st.sampled_from([0.0, 0.1]))
 def test_exact_covariances_give_the_true_signal_covariance(seed, loading):
     h, p, n = world(seed)
-    pencil = Pencil.of(Moments(h @ p @ h.T + n, n).loaded(loading))
-    assert pencil.size() == 3
-    np.testing.assert_allclose(pencil.signal(3), h @ p @ h.T, atol=1e-9)
-    np.testing.assert_allclose(pencil.projector(3) @ h, h, atol=1e-9)
+    ged = GED.of(CovariancePair(h @ p @ h.T + n, n).loaded(loading))
+    assert ged.n_components() == 3
+    np.testing.assert_allclose(ged.signal(3), h @ p @ h.T, atol=1e-9)
+    np.testing.assert_allclose(ged.projector(3) @ h, h, atol=1e-9)
 
 
 def test_the_published_form_follows_equations_25_to_34():
@@ -47,8 +46,8 @@ def test_the_published_form_follows_equations_25_to_34():
     field /= np.linalg.norm(field)
     power = 1 / (field @ inv(estimate) @ field)
 
-    design = qb.Prewhitening(mu=0.2, subtract_background=False).design(Moments(r, n))
-    solved = design.solve((field @ design.basis)[None, None], Visible())
+    design = qb.Prewhitening(mu=0.2, subtract_background=False).design(CovariancePair(r, n))
+    solved = design.solve((field @ design.basis)[None, None], OrientationRank())
     assert solved.values[0] == pytest.approx(power)
     weights = solved.weights[0, 0] @ design.readout
     np.testing.assert_allclose(weights, projector.T @ inv(estimate) @ field * power, atol=1e-10)
@@ -62,7 +61,7 @@ def test_the_subspace_size_follows_the_sources_in_filtered_samples():
         data = np.repeat(rng.normal(size=(40, 300)) + gain * h @ rng.normal(size=(4, 300)), 10, 1)
         return data @ data.T / 3000
 
-    assert 4 <= Pencil.of(Moments(sample(1), sample(0))).size() <= 10
+    assert 4 <= GED.of(CovariancePair(sample(1), sample(0))).n_components() <= 10
 
 
 @given(SEEDS)
@@ -73,17 +72,20 @@ def test_joint_weights_have_unit_gain_and_do_not_depend_on_the_sources_covarianc
     np.testing.assert_allclose(weights, joint_weights(h.T, n), atol=1e-9)
 
 
-def summed_gains(localizer, h, moments):
-    design = qb.MCMV(localizer=localizer).design(moments)
+def summed_gains(localizer, h, covariances):
+    design = qb.MCMV(localizer=localizer).design(covariances)
     fields = h.T @ design.basis
-    gains = (Gain(design, fields[k, None, None], Visible()).beyond(fields[:k]) for k in range(3))
+    gains = (
+        ConditionalLocalizer(design, fields[k, None, None], OrientationRank()).beyond(fields[:k])
+        for k in range(3)
+    )
     return sum(gain.values[0] for gain in gains)
 
 
 @given(SEEDS, st.sampled_from(["mai", "mpz"]))
 def test_mai_and_mpz_equal_the_trace_of_pg_at_the_true_sources(seed, localizer):
     h, p, n = world(seed)
-    total = summed_gains(localizer, h, Moments(h @ p @ h.T + n, n))
+    total = summed_gains(localizer, h, CovariancePair(h @ p @ h.T + n, n))
     assert total == pytest.approx(np.trace(p @ h.T @ inv(n) @ h))
 
 
@@ -100,7 +102,7 @@ def test_greedy_gains_add_up_to_the_localizer_at_any_sources(localizer):
         "rmer": np.trace(ebar @ inv(s)),
         "residual": np.trace(h.T @ ni @ e @ ni @ h @ inv(g)),
     }
-    total = summed_gains(localizer, h, Moments(e + n, n, averaged=1))
+    total = summed_gains(localizer, h, CovariancePair(e + n, n, averaged=1))
     assert total == pytest.approx(expected[localizer])
 
 
@@ -137,11 +139,11 @@ def test_factor_analysis_prunes_and_finds_the_noise_and_the_factors():
 
 def test_pfa_recovers_the_signal_covariance_and_says_when_it_has_not_converged():
     a, _, _, task, control = factor_data(1, 20000)
-    moments = Moments(task, control, samples=(20000, 20000))
-    signal, _ = qb.PFA().separate(moments)
+    covariances = CovariancePair(task, control, samples=(20000, 20000))
+    signal, _ = qb.PFA().separate(covariances)
     assert np.linalg.norm(signal - a @ a.T) < 0.1 * np.linalg.norm(a @ a.T)
     with collect() as notes, pytest.warns(qb.QuietbeamWarning, match="did not converge"):
-        qb.PFA(max_iter=2).separate(moments)
+        qb.PFA(max_iter=2).separate(covariances)
     assert notes.choices["converged"] is False
 
 
@@ -163,7 +165,9 @@ def test_a_streamed_root_gives_the_mean_covariance():
 def test_cross_validated_whitening_leaves_new_data_with_unit_variance(columns):
     rng = np.random.default_rng(0)
     mixing = rng.normal(size=(60, 60)) * np.geomspace(1, 0.03, 60)
-    whitener = Folds.of(mixing @ rng.normal(size=(12, 60, columns)) / np.sqrt(columns)).whitener
+    whitener = CrossValidatedCovariance.of(
+        mixing @ rng.normal(size=(12, 60, columns)) / np.sqrt(columns)
+    ).whitener
     variances = np.sum((whitener.T @ mixing) ** 2, axis=1)
     assert variances.mean() == pytest.approx(1, abs=0.35)
     assert variances.max() < 3

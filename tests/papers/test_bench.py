@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import ks_2samp
 
 import quietbeam as qb
-from quietbeam.simulate.papers.bench import Setup, miss, observed, seated
-from quietbeam.simulate.papers.scene import Scene
+from quietbeam.papers.bench import Setup, miss, observed, seated
+from quietbeam.papers.scene import Scene
 
 
 @pytest.mark.parametrize("samples", [4, 30])

@@ -7,9 +7,9 @@ import mne
 import pytest
 
 import quietbeam as qb
-from quietbeam.cli.app import main
-from quietbeam.simulate.papers.rana import read_regions
-from quietbeam.workflow.reproduce import reproduce_to_folder
+from quietbeam.commands.app import main
+from quietbeam.commands.reproduce_run import reproduce_to_folder
+from quietbeam.papers.rana import read_regions
 
 LABELS = "subjects/fsaverage5/label"
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import quietbeam as qb
-from quietbeam.workflow.places import file_in, read_nulls, read_regions
-from quietbeam.workflow.settings import Head
+from quietbeam.commands.options import HeadOptions
+from quietbeam.commands.region_spec import read_nulls, read_regions
+from quietbeam.commands.spellings import REGION
 
 WINDOWS = ("--active", 0, 0.3, "--control", -0.3, 0)
 
@@ -110,16 +111,18 @@ def test_files_that_name_regions_and_nulls(grid, cortex, files, tmp_path):
     cortex.aud.save(tmp_path / "aud-rh.label")
     mne.write_proj(tmp_path / "ecg-proj.fif", cortex.info["projs"])
     texts = [f"mni152:{tmp_path}/a.nii.gz:thal*", f"{tmp_path}/aud-rh.label", "mri:-40,-20,10"]
-    atlas, label, sphere = read_regions(texts, Head())
+    atlas, label, sphere = read_regions(texts, HeadOptions())
     assert (atlas.frame, atlas.names, atlas.pick) == ("mni152", {1: "thalamus"}, ["thal*"])
     np.testing.assert_array_equal(label.vertices, cortex.aud.vertices)
     assert (sphere.position, sphere.radius, sphere.frame) == ([-0.04, -0.02, 0.01], 0.01, "mri")
-    projectors, (evoked,) = read_nulls([f"{tmp_path}/ecg-proj.fif", f"{files}/two-ave.fif"], Head())
+    projectors, (evoked,) = read_nulls(
+        [f"{tmp_path}/ecg-proj.fif", f"{files}/two-ave.fif"], HeadOptions()
+    )
     assert len(projectors) == 3
     assert evoked.nave == 60
-    assert list(map(file_in, texts)) == [f"{tmp_path}/a.nii.gz", texts[1], None]
+    assert list(map(REGION.file, texts)) == [f"{tmp_path}/a.nii.gz", texts[1], None]
     with pytest.raises(qb.InputError, match="neither projectors nor an average"):
-        read_nulls([f"{files}/noise-cov.fif"], Head())
+        read_nulls([f"{files}/noise-cov.fif"], HeadOptions())
 
 
 @pytest.mark.parametrize(
@@ -133,7 +136,7 @@ def test_files_that_name_regions_and_nulls(grid, cortex, files, tmp_path):
         ("--regions mni:aparc", "would be ignored"),
         ("--regions absent.label", "does not exist"),
         ("--regions blink-ave.fif", "is not a region"),
-        ("--regions 50,0,70 --method lcmv --alpha 1", "would ignore alpha"),
+        ("--regions 50,0,70 --method lcmv --alpha 1", "would ignore --alpha"),
         ("--regions 50,0,70 --control -0.3 0", "needs --active"),
     ],
 )

@@ -18,7 +18,11 @@ def random_problem(seed, axes=1, sizes=(5, 40, 9), sensors=30):
     whitener = np.linalg.cholesky(np.linalg.inv(covariance))
     regions = [nulling.Region.of(part) for part in fields]
     gains = [part.reshape(-1, sensors).T for part in fields]
-    return nulling.Problem(regions, directions, whitener, np.eye(sensors)), gains, covariance
+    return (
+        nulling.NullingBeamformer(regions, directions, whitener, np.eye(sensors)),
+        gains,
+        covariance,
+    )
 
 
 @given(SEEDS, st.sampled_from([1, 3]), st.floats(0, 0.95))
@@ -86,7 +90,9 @@ def test_soft_weights_have_unit_gain_and_the_least_penalty(seed):
 def test_constraints_that_cannot_be_met_give_no_weights():
     problem, *_ = random_problem(0, sizes=(20, 20))
     assert problem.nulling(problem.select(16, 0)) is None
-    twins = nulling.Problem([problem.regions[0]] * 2, np.ones((2, 1)), np.eye(30), np.eye(30))
+    twins = nulling.NullingBeamformer(
+        [problem.regions[0]] * 2, np.ones((2, 1)), np.eye(30), np.eye(30)
+    )
     assert twins.nulling(twins.select(1, 0)) is None
     assert twins.similarity[0, 1] == pytest.approx(1)
 

@@ -6,7 +6,7 @@ import pytest
 from report.browser import browser, coloured_centre, visit  # noqa: F401
 
 import quietbeam as qb
-from quietbeam.analysis.methods import METHODS
+from quietbeam.core.methods import METHODS
 from quietbeam.head.leadfield import make_lead_field
 from quietbeam.report.localize_methods import describe_methods
 from quietbeam.report.references import REFERENCES

@@ -64,7 +64,7 @@ class Saveable(Record):
         return target
 
 
-def load(path: PathLike) -> Any:
+def load(path: PathLike) -> Saveable:
     """Read a result or filters from the file or folder that ``save`` wrote."""
     import h5py
 

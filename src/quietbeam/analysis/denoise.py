@@ -1,26 +1,28 @@
 """Prewhitening and partitioned factor analysis as cleaners of sensor data."""
 
-from typing import Any
-
 from ..base.errors import InputError
-from ..core.pfa import PFA
-from ..core.prewhitening import Prewhitening
+from ..base.types import Band, Window
+from ..core.methods import as_method
+from ..core.methods.pfa import PFA
+from ..core.methods.prewhitening import Prewhitening
 from ..sensors.channels import SENSOR_TYPES
 from ..sensors.names import locate
-from .contrast import prepare_contrast
-from .methods import as_method
-from .question import Question
+from ..sensors.recording import Control, Recording
+from .prepare import prepare
+from .run import analysis
+from .spec import ContrastSpec
 
 
+@analysis
 def denoise(
-    data: Any,
+    data: Recording,
     *,
-    active: Any,
-    control: Any,
-    band: Any = None,
+    active: Window,
+    control: Control,
+    band: Band | None = None,
     response: str = "evoked",
-    method: Any = "prewhitening",
-) -> Any:
+    method: str | Prewhitening | PFA = "prewhitening",
+) -> Recording:
     """Return a copy of the data that keeps only what sets the active window apart from the control.
 
     Parameters
@@ -42,9 +44,9 @@ def denoise(
         raise InputError(
             f"The method {options.name!r} cannot denoise. Use 'prewhitening' or 'pfa'."
         )
-    contrast = prepare_contrast(Question.of(data, active, control, band, response))
-    space = contrast.space
-    cleaner = space.expand(options.separate(contrast.evidence.moments)[1] @ space.matrix)
+    prepared = prepare(ContrastSpec.of(data, active, control, band, response), needs_forward=False)
+    space = prepared.space
+    cleaner = space.expand(options.separate(prepared.covariances)[1] @ space.matrix)
 
     clean = data.copy()
     if hasattr(clean, "load_data"):

@@ -1,28 +1,32 @@
 """Spatial filters: made once, then applied to any recording."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
 
+import mne
 import numpy as np
 
 from ..base.errors import InputError
-from ..base.notes import Notes, collect
-from ..base.threads import block_threads
+from ..base.notes import Notes
 from ..base.types import Array
-from ..core.design import Design, Method
-from ..core.mcmv import MCMV
-from ..core.scan import POLARITY
-from ..sensors.recording import Recording, Span, chunks
+from ..core.design import BeamformerTerms, Method
+from ..core.methods import as_method
+from ..core.methods.mcmv import MCMV
+from ..sensors.reader import DataReader, Segment, chunks
+from ..sensors.recording import Recording
 from ..sensors.space import SensorSpace
 from .archive import Saveable
-from .covariances import prepare_covariances
-from .fields import Fields, lead_field_for
+from .beamformer import MOST_BYTES
 from .image import Image
-from .methods import as_method, quantity
-from .nulls import null_fields
+from .lead_field import Block, ProjectedLeadField
+from .null_constraints import Null
+from .prepare import prepare
+from .run import analysis
+from .spec import ContrastSpec
 
-MOST_BYTES = 4e9
+if TYPE_CHECKING:
+    from ..head.layout import SourceEstimate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,38 +64,38 @@ class Filters(Saveable):
         """Weights on `ch_names`: (locations, channels), or (locations, 3, channels) if vector."""
         return self._outputs(self.readout @ self.space.matrix)
 
-    def apply(self, data: Any) -> Any:
+    def apply(self, data: Recording) -> "SourceEstimate | list[SourceEstimate]":
         """The source estimate of Raw or Evoked data, or a list with one for each epoch."""
-        recording = self.space.open(data)
-        size = 8 * self.coefficients[..., 0].size * recording.n_times * recording.n_trials
+        reader = self.space.open(data)
+        size = 8 * self.coefficients[..., 0].size * reader.n_times * reader.n_trials
         if size > MOST_BYTES:
             raise InputError(
                 f"These source estimates would take {size / 1e9:.0f} GB. "
                 "Use filters.stream(data) to get them piece by piece, or crop the data."
             )
-        spans = [Span(trial, 0, recording.n_times) for trial in range(recording.n_trials)]
-        estimates = list(self._estimates(recording, spans))
-        return estimates if recording.kind == "epochs" else estimates[0]
+        segments = [Segment(trial, 0, reader.n_times) for trial in range(reader.n_trials)]
+        estimates = list(self._estimates(reader, segments))
+        return estimates if reader.kind == "epochs" else estimates[0]
 
-    def stream(self, data: Any, seconds: float = 1.0) -> Iterator[Any]:
+    def stream(self, data: Recording, seconds: float = 1.0) -> Iterator["SourceEstimate"]:
         """Yield a source estimate for each epoch, or for each few seconds of continuous data."""
-        recording = self.space.open(data)
+        reader = self.space.open(data)
         if not seconds > 0:
             raise InputError(f"seconds must be above zero, not {seconds!r}.")
-        spans = [Span(trial, 0, recording.n_times) for trial in range(recording.n_trials)]
-        if recording.kind == "raw":
-            spans = list(chunks(spans, max(1, round(seconds * recording.sfreq))))
-        return self._estimates(recording, spans)
+        segments = [Segment(trial, 0, reader.n_times) for trial in range(reader.n_trials)]
+        if reader.kind == "raw":
+            segments = list(chunks(segments, max(1, round(seconds * reader.sfreq))))
+        return self._estimates(reader, segments)
 
-    def _estimates(self, recording: Recording, spans: list[Span]) -> Iterator[Any]:
+    def _estimates(self, reader: DataReader, segments: list[Segment]) -> Iterator["SourceEstimate"]:
         reducer = self.readout @ self.space.matrix
-        for span in spans:
-            data = recording.read(span)
+        for segment in segments:
+            data = reader.read(segment)
             if not (finite := np.isfinite(data).all(axis=1)).all():
                 name = self.space.ch_names[finite.argmin()]
                 raise InputError(f"{name} holds NaN or infinite values. Mend or crop the data.")
-            tmin = recording.tmin + span.start / recording.sfreq
-            yield self.image.layout.to_stc(self._outputs(reducer @ data), tmin, 1 / recording.sfreq)
+            tmin = reader.tmin + segment.start / reader.sfreq
+            yield self.image.layout.to_stc(self._outputs(reducer @ data), tmin, 1 / reader.sfreq)
 
     def _outputs(self, matrix: Array) -> Array:
         locations, outputs, rank = self.coefficients.shape
@@ -102,15 +106,16 @@ class Filters(Saveable):
         return f"<Filters for {len(self.coefficients)} locations on {len(self.ch_names)} channels>"
 
 
+@analysis
 def make_filters(
-    info: Any,
-    forward: Any,
-    data_cov: Any,
+    info: mne.Info,
+    forward: mne.Forward | None,
+    data_cov: mne.Covariance,
     *,
-    noise_cov: Any = None,
-    method: Any = "sam",
+    noise_cov: mne.Covariance | None = None,
+    method: str | Method = "sam",
     rank: int | None = None,
-    null: Any = None,
+    null: Null | None = None,
 ) -> Filters:
     """Make beamformer weights from covariances.
 
@@ -136,39 +141,37 @@ def make_filters(
             "Multi-source weights belong to a few sources, not to a grid. Use localize to find "
             "them, or virtual_sensors if you know where they are."
         )
-    with collect() as notes, block_threads():
-        lead = lead_field_for(info, forward)
-        nulls = null_fields(null, lead, info)
-        space, moments = prepare_covariances(info, lead, data_cov, noise_cov, nulls, rank)
-        fields = Fields.of(lead, space, info, options)
-        filters = scan_filters(fields, space, options.design(moments), options)
-    return replace(filters, notes=notes)
+    prepared = prepare(
+        ContrastSpec.of_covariances(info, data_cov, noise_cov), forward, null=null, rank=rank
+    )
+    terms = options.design(prepared.covariances)
+    return scan_filters(prepared.fields(options), prepared.space, terms, options)
 
 
-def scan_filters(fields: Fields, space: SensorSpace, design: Design, method: Method) -> Filters:
+def scan_filters(
+    fields: ProjectedLeadField, space: SensorSpace, design: BeamformerTerms, method: Method
+) -> Filters:
     """Weights and image of a design, at every location."""
-    fields = fields.then(design.basis)
+    fields = fields.transform(design.basis)
     visible = fields.visible()
     values, orientations = np.empty(len(fields)), np.empty((len(fields), 3))
     coefficients = np.empty((len(fields), design.outputs(fields.n_axes), space.rank))
 
-    def work(block: slice, part: Array, axes: Array | None) -> None:
-        outward = fields.normals(block)
-        if axes is not None:
-            outward = (axes @ (POLARITY if outward is None else outward)[..., None])[..., 0]
-        values[block], best, coefficients[block] = design.solve(part, visible, outward)
-        best = best if axes is None else (best[:, None] @ axes)[:, 0]
-        orientations[block] = fields.in_head_frame(best, block)
+    def work(block: Block) -> None:
+        at = block.locations
+        values[at], best, coefficients[at] = design.solve(
+            block.fields, visible, fields.outward(block)
+        )
+        best = best if block.axes is None else (best[:, None] @ block.axes)[:, 0]
+        orientations[at] = fields.in_head_frame(best, at)
 
-    fields.scan(work, "Filters", turn=coefficients.shape[1] == 1)
-    image = Image(fields.lead.layout, values, quantity(method), fields.lead.anatomy)
-    settings = {"method": method.name, "options": asdict(method)}  # type: ignore[call-overload]
+    list(fields.scan(work, "Filters", turn=coefficients.shape[1] == 1))
     return Filters(
-        image,
+        fields.image(values, method.quantity),
         orientations,
         design.unit_gain,
         space,
         coefficients,
         design.readout,
-        settings=settings,
+        settings={"method": method.name, "options": asdict(method)},
     )

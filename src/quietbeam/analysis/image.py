@@ -1,12 +1,22 @@
 """One value per location."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
 
 from ..base.types import Array
 from ..head.anatomy import Anatomy
 from ..head.layout import Layout
 from .archive import Saveable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from nibabel import Nifti1Image
+
+    from ..head.layout import SourceEstimate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,11 +42,11 @@ class Image(Saveable):
         """The locations in metres, in the head frame."""
         return self.layout.positions
 
-    def to_stc(self) -> Any:
+    def to_stc(self) -> "SourceEstimate":
         """The image as an MNE source estimate with one time point."""
         return self.layout.to_stc(self.values.copy())
 
-    def to_nifti(self, frame: str | None = None) -> Any:
+    def to_nifti(self, frame: str | None = None) -> "Nifti1Image":
         """The image as a nibabel volume in the frame ``"head"``, ``"mri"`` or ``"mni"``.
 
         The default is the subject's MRI if there is one, and otherwise the head frame.
@@ -45,7 +55,7 @@ class Image(Saveable):
 
         return to_nifti(self.layout, self.values, self.anatomy, frame)
 
-    def plot(self, marks: Any = (), *, axes: Any = None) -> Any:
+    def plot(self, marks: ArrayLike = (), *, axes: "Sequence[Axes] | None" = None) -> "Figure":
         """Draw three maximum projections in the head frame, and return the Matplotlib figure.
 
         Parameters

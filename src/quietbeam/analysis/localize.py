@@ -1,51 +1,50 @@
 """From a recording to its sources."""
 
 from dataclasses import asdict, replace
-from typing import Any
 
+import mne
 import numpy as np
 
-from ..base.errors import InputError
-from ..base.notes import choose, collect
-from ..base.progress import step
-from ..base.threads import block_threads
-from ..base.types import Array
-from ..core.design import Design, Method, check_count
-from ..core.mcmv import MCMV
-from ..core.minimum_variance import SAM
+from ..base.checks import check_count
+from ..base.heuristics import FILTER_LOCATIONS, SEARCH_LOCATIONS
+from ..base.notes import record_choice
+from ..base.types import Array, Band, Window
+from ..core.design import Method
+from ..core.methods import as_method
+from ..core.methods.mcmv import MCMV
+from ..core.methods.sam import SAM
 from ..core.scan import polarity
-from ..core.search import Gain, Model, Search
-from ..head.anatomy import Anatomy
-from .contrast import Contrast, prepare_contrast
-from .fields import Fields, lead_field_for
+from ..core.search import ConditionalLocalizer, DipoleSet
+from ..sensors.recording import Control, Recording
+from .beamformer import Beamformer
 from .filters import scan_filters
-from .finding import Finder, Found
-from .image import Image
-from .methods import as_method, quantity
-from .nulls import null_fields
+from .lead_field import Block, ProjectedLeadField
+from .null_constraints import Null, described
 from .overview import summarise
-from .question import Question
+from .prepare import prepare
+from .prepared import PreparedData
 from .result import Peak, Result
-from .statistics import Judge, Statistics
+from .run import analysis
+from .source_selection import FittedSource, SourceSelector
+from .source_test import SourceTest
+from .spec import ContrastSpec
+from .statistics import Statistics, checked_statistics
 from .virtual import VirtualSensors, take_courses
 
-# A finer lattice is searched through a subset, since peaks are refined between points anyway.
-SEARCH_LOCATIONS = 40_000
-FILTER_LOCATIONS = 150_000
 
-
+@analysis
 def localize(
-    data: Any,
-    forward: Any = None,
+    data: Recording,
+    forward: mne.Forward | None = None,
     *,
-    active: Any,
-    control: Any = None,
-    band: Any = None,
+    active: Window,
+    control: Control | None = None,
+    band: Band | None = None,
     response: str = "evoked",
-    method: Any = "auto",
+    method: str | Method = "auto",
     n_sources: int | None = None,
-    versus: Any = None,
-    null: Any = None,
+    versus: Recording | None = None,
+    null: Null | None = None,
     statistics: Statistics | None = None,
 ) -> Result:
     """Find where a response comes from.
@@ -80,134 +79,126 @@ def localize(
     automatic = isinstance(method, str) and method == "auto"
     options = MCMV() if automatic else as_method(method, ("auto",))
     check_count("n_sources", n_sources)
-    if not isinstance(statistics := statistics or Statistics(), Statistics):
-        raise InputError("statistics must be a quietbeam.Statistics.")
-
-    def check_rank(rank: int) -> None:
-        check_count("n_sources", n_sources, min(rank - 1, len(lead.layout)))
-        check_count("components", getattr(options, "components", None), rank)
-
-    with collect() as notes, block_threads():
-        question = Question.of(data, active, control, band, response, versus)
-        lead = lead_field_for(data.info, forward)
-        lead = replace(lead, anatomy=lead.anatomy or Anatomy.from_template(data.info))
-        with step("Covariances"):
-            nulls = null_fields(null, lead, data.info)
-            contrast = prepare_contrast(question, lead, nulls, check_rank)
-        fields = Fields.of(lead, contrast.space, data.info, options)
-        result = _analyse(contrast, fields, options, n_sources, statistics, automatic)
-    settings = question.settings() | {
+    statistics = checked_statistics(statistics)
+    spec = ContrastSpec.of(data, active, control, band, response, versus)
+    prepared = prepare(spec, forward, null=null)
+    check_count("n_sources", n_sources, min(prepared.space.rank - 1, len(prepared.lead.layout)))
+    check_count("components", getattr(options, "components", None), prepared.space.rank)
+    settings = spec.settings() | {
         "method": options.name,
-        "options": asdict(options),  # type: ignore[call-overload]
+        "options": asdict(options),
         "n_sources": n_sources,
-        "null": None if null is None else repr(null),
+        "null": described(null),
         "statistics": asdict(statistics),
     }
-    return replace(result, notes=notes, settings=settings)
+    return replace(_analyse(prepared, options, n_sources, statistics, automatic), settings=settings)
 
 
 def _analyse(
-    contrast: Contrast,
-    fields: Fields,
+    prepared: PreparedData,
     method: Method,
     n_sources: int | None,
     statistics: Statistics,
     automatic: bool,
 ) -> Result:
-    evidence, is_evoked = contrast.evidence, contrast.question.response == "evoked"
-    searched = fields.coarse(SEARCH_LOCATIONS).held()
+    fields, response = prepared.fields(method), prepared.response
+    is_evoked = prepared.spec.response == "evoked"
+
+    # 1. A very fine lattice is searched, and given weights, through a subset.
+    searched = fields.coarse(SEARCH_LOCATIONS)
     filtered = fields if len(searched) < len(fields) <= FILTER_LOCATIONS else searched
     if len(filtered) < len(fields):
-        choose("filter locations", len(filtered), "a subset, as weights for all would not fit")
-    judge = Judge(evidence, searched, statistics, is_evoked)
-    judge.announce()
-    pooled = not is_evoked and not judge.overwhelming
-    finder = Finder(searched, judge, evidence.common if pooled else evidence.quiet, n_sources)
-    choose("method", method.name, _reason(contrast, pooled) if automatic else "as asked")
+        why = "a subset, as weights for all would not fit"
+        record_choice("filter locations", len(filtered), why)
 
+    # 2. The test, and the whitener in which dipoles are fitted.
+    test = SourceTest(response, searched, statistics, is_evoked)
+    test.announce()
+    pooled = not is_evoked and not test.is_high_snr
+    whitener = response.pooled_whitener if pooled else response.noise_whitener
+    selector = SourceSelector(searched, test, whitener, n_sources)
+    record_choice("method", method.name, _reason(prepared, pooled) if automatic else "as asked")
+
+    # 3. Sources, images and weights.
     maps: list[Array] = []
-    moments = replace(evidence.moments, searching=True)
+    covariances = replace(response.covariances, searching=True)
     if isinstance(method, MCMV):
-        search = finder.fit if method == MCMV() else finder.search_for(method.design(moments))
-        found, model = finder.jointly(search)
-        maps = _maps(search, searched if len(searched) == len(fields) else fields, model)
+        search = (
+            selector.fit if method == MCMV() else selector.search_for(method.design(covariances))
+        )
+        found, model = selector.jointly(search)
+        terms = search.design
+        del search, selector, test  # their fields take as much memory as the weights to come
+        maps = _maps(Beamformer.of(fields, terms), model)
         values = np.max(maps, axis=0)
-        filters = scan_filters(filtered, contrast.space, SAM().design(moments), SAM())
+        filters = scan_filters(filtered, prepared.space, SAM().design(covariances), SAM())
     else:
-        design = method.design(moments)
-        filters = scan_filters(filtered, contrast.space, design, method)
-        values = filters.image.values if len(filtered) == len(fields) else _scan(design, fields)
-        coarse = filters.image.values if filtered is searched else _scan(design, searched)
-        found = finder.among_maxima(design, coarse)
+        terms = method.design(covariances)
+        filters = scan_filters(filtered, prepared.space, terms, method)
 
-    def image(values: Array) -> Image:
-        return Image(fields.lead.layout, values, quantity(method), fields.lead.anatomy)
+        def image_of(part: ProjectedLeadField) -> Array:
+            is_known = len(part) == len(filtered)
+            return filters.image.values if is_known else Beamformer.of(part, terms).image_values()
 
-    sensors = _courses(contrast, searched, found)
+        values, found = image_of(fields), selector.among_maxima(terms, image_of(searched))
+
+    # 4. Time courses at the sources.
+    sensors = _courses(prepared, searched, found)
     return Result(
-        tuple(_peak(contrast, sensors, k, item) for k, item in enumerate(found)),
-        image(values),
-        tuple(map(image, maps[: len(found)])),
+        tuple(_peak(prepared, sensors, k, item) for k, item in enumerate(found)),
+        fields.image(values, method.quantity),
+        tuple(fields.image(own, method.quantity) for own in maps[: len(found)]),
         sensors,
         filters,
-        summarise(contrast),
+        summarise(prepared),
         method.name,
-        contrast.question.response,
+        prepared.spec.response,
     )
 
 
-def _reason(contrast: Contrast, pooled: bool) -> str:
-    question = contrast.question
-    if question.response != "evoked":
+def _reason(prepared: PreparedData, pooled: bool) -> str:
+    if prepared.spec.response != "evoked":
         if pooled:
             return "a weak change of power: a multi-source scan with one filter for both conditions"
-        return "a strong change of power: a multi-source scan whitened by the softer condition"
-    if contrast.evidence.n_units > 1:
+        return (
+            "a strong change of power: a multi-source scan whitened by the condition of less power"
+        )
+    if prepared.response.n_blocks > 1:
         return (
             "an evoked response with trials: the residual scan, its noise from the trials' scatter"
         )
     return "an average: the residual scan, its noise from the control alone"
 
 
-def _maps(search: Search, fields: Fields, model: Model) -> list[Array]:
+def _maps(beamformer: Beamformer, model: DipoleSet) -> list[Array]:
     """Each source's image given the others; with no source, the plain image."""
     others = [model.besides(index) for index in range(len(model.sources))] or [[]]
-    maps = np.empty((len(others), len(fields)))
+    visible = beamformer.grid.visible
 
-    def work(block: slice, part: Array, _: Array | None) -> None:
-        gain = Gain(search.design, part, search.grid.visible)
-        maps[:, block] = [gain.given(given).values for given in others]
+    def work(block: Block) -> list[Array]:
+        localizer = ConditionalLocalizer(beamformer.terms, block.fields, visible)
+        return [localizer.given(given).values for given in others]
 
-    fields.then(search.design.basis).scan(work, "Scan")
-    return list(maps)
-
-
-def _scan(design: Design, fields: Fields) -> Array:
-    fields, values = fields.then(design.basis), np.empty(len(fields))
-    visible = fields.visible()
-
-    def work(block: slice, part: Array, _: Array | None) -> None:
-        values[block] = design.scan(part, visible).values
-
-    fields.scan(work, "Scan")
-    return values
+    return list(np.concatenate(list(beamformer.fields.scan(work, "Scan")), axis=1))
 
 
-def _courses(contrast: Contrast, fields: Fields, found: list[Found]) -> VirtualSensors:
+def _courses(
+    prepared: PreparedData, fields: ProjectedLeadField, found: list[FittedSource]
+) -> VirtualSensors:
     positions = np.array([item.source.position for item in found]).reshape(-1, 3)
-    grid = fields.lead.layout.positions
+    grid = fields.positions
     index = np.array([np.linalg.norm(grid - point, axis=1).argmin() for point in positions], int)
     orientations = np.array([item.source.orientation for item in found]).reshape(-1, fields.n_axes)
     signs = polarity(orientations, fields.normals(index))[:, None]
-    topographies = np.array([item.field for item in found]).reshape(-1, contrast.space.rank)
+    topographies = np.array([item.field for item in found]).reshape(-1, prepared.space.rank)
     orientations = fields.in_head_frame(orientations * signs, index)
-    return take_courses(contrast, positions, orientations, topographies * signs)
+    return take_courses(prepared, positions, orientations, topographies * signs)
 
 
-def _peak(contrast: Contrast, sensors: VirtualSensors, k: int, found: Found) -> Peak:
+def _peak(prepared: PreparedData, sensors: VirtualSensors, k: int, found: FittedSource) -> Peak:
     latency = None
-    if contrast.question.response == "evoked":
-        active, _ = contrast.question.windows(contrast.recording)
+    if prepared.spec.response == "evoked":
+        active = prepared.active
         course = np.abs(sensors.trials[:, k, active].mean(axis=0))
         latency = float(sensors.times[active][course.argmax()])
     position, orientation = sensors.positions[k], sensors.orientations[k]

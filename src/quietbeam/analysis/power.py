@@ -1,106 +1,135 @@
 """Cutting two conditions into matching pieces, for a change of power."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
+from functools import cached_property, partial
+from itertools import islice, pairwise
 
 import numpy as np
 
 from ..base.errors import InputError
+from ..base.heuristics import PIECE_SECONDS, POWER_BLOCKS, SPECTRUM_PIECES, WANTED_PIECES
+from ..base.threads import parallel_map
 from ..base.types import Array, Band
-from ..core.evidence import Control, group_bounds
-from ..core.power import MOST_UNITS, PowerEvidence, band_terms, mean_root, stack_roots
-from ..core.shrinkage import Folds, loaded_whitener, loading_for, scatter
-from ..core.temporal import effective_count, spectrum
-from ..sensors.recording import Recording, Span, tiles
+from ..core.covariance import (
+    CrossValidatedCovariance,
+    NoiseCovariance,
+    covariance_root,
+    loading_for,
+    scatter,
+)
+from ..core.power import PowerResponse, band_terms, mean_root, stack_roots
+from ..core.temporal import independent_terms
+from ..core.trials import block_bounds
+from ..sensors.reader import DataReader, Segment, tiles
 from ..sensors.space import SensorSpace
-
-LONGEST_PIECE = 2.0  # seconds
 
 
 @dataclass(frozen=True)
-class Side:
+class Condition:
     """One condition: a window of a recording."""
 
-    recording: Recording
+    reader: DataReader
     window: slice
 
     @cached_property
-    def spans(self) -> list[Span]:
+    def segments(self) -> list[Segment]:
         """The good data."""
-        return self.recording.spans(self.window)
+        return self.reader.segments(self.window)
+
+    @property
+    def seconds(self) -> float:
+        """How much good data there is."""
+        return sum(stop - start for _, start, stop in self.segments) / self.reader.sfreq
 
     def piece_seconds(self, band: Band | None) -> float:
         """A whole window of a trial; or, of continuous data, a length that gives several pieces."""
-        lengths = np.array([span.stop - span.start for span in self.spans]) / self.recording.sfreq
-        if self.recording.kind != "raw":
+        lengths = (
+            np.array([segment.stop - segment.start for segment in self.segments])
+            / self.reader.sfreq
+        )
+        if self.reader.kind != "raw":
             return float(lengths.max())
         low, high = band or (None, None)
-        resolved = max(0.25, 2 / low if low else 0, 2 / (high - (low or 0)) if high else 0)
-        return float(min(lengths.max(), max(resolved, min(LONGEST_PIECE, lengths.sum() / 16))))
+        shortest, longest = PIECE_SECONDS
+        resolved = max(shortest, 2 / low if low else 0, 2 / (high - (low or 0)) if high else 0)
+        return float(min(lengths.max(), max(resolved, min(longest, lengths.sum() / WANTED_PIECES))))
 
-    def units(self, seconds: float) -> list[list[Span]]:
-        """Independent units: a trial's pieces together, or each piece of continuous data."""
-        length = round(seconds * self.recording.sfreq)
-        if self.recording.kind == "raw":
-            return [[piece] for span in self.spans for piece in tiles(span, length, overlap=False)]
-        return [tiles(span, length, overlap=True) for span in self.spans]
+    def blocks(self, seconds: float) -> list[list[Segment]]:
+        """Independent blocks: a trial's pieces together, or each piece of continuous data."""
+        length = round(seconds * self.reader.sfreq)
+        if self.reader.kind == "raw":
+            return [
+                [piece]
+                for segment in self.segments
+                for piece in tiles(segment, length, overlap=False)
+            ]
+        return [tiles(segment, length, overlap=True) for segment in self.segments]
 
-    def terms(self, span: Span, space: SensorSpace, band: Band | None) -> Array:
+    def terms(self, piece: Array, space: SensorSpace, band: Band | None) -> Array:
         """A piece's spectral columns in the reduced space."""
-        return space.matrix @ band_terms(self.recording.read(span), self.recording.sfreq, band)
+        return space.matrix @ band_terms(piece, self.reader.sfreq, band)
 
     def roots(
-        self, units: list[list[Span]], groups: int, space: SensorSpace, band: Band | None
+        self, blocks: list[list[Segment]], groups: int, space: SensorSpace, band: Band | None
     ) -> tuple[list[Array], Array, float]:
-        """Covariance roots of runs of units, each run's share, and the independent samples."""
-        bounds = group_bounds(len(units), groups)
-        roots = [
-            mean_root(self.terms(span, space, band) for unit in units[a:b] for span in unit)
-            for a, b in pairwise(bounds)
-        ]
-        few = np.array([self.terms(unit[0], space, band) for unit in units[:8]])
+        """Covariance roots of runs of blocks, each run's share, and the independent samples."""
+        bounds = block_bounds(len(blocks), groups)
+        pieces = (self.reader.read(piece) for block in blocks for piece in block)
+        terms = parallel_map(partial(self.terms, space=space, band=band), pieces)
+        roots = [mean_root(islice(terms, sum(map(len, blocks[a:b])))) for a, b in pairwise(bounds)]
+        few = np.array(
+            [
+                self.terms(self.reader.read(block[0]), space, band)
+                for block in blocks[:SPECTRUM_PIECES]
+            ]
+        )
         if not few.any():
             raise InputError("One of the windows is flat. If the data are simulated, add noise.")
-        per_piece = effective_count(spectrum(few, loaded_whitener(scatter(few), 0.5)))
-        return roots, np.diff(bounds) / len(units), per_piece * self.pieces(units)
+        per_piece = independent_terms(few)
+        return roots, np.diff(bounds) / len(blocks), per_piece * self.pieces(blocks)
 
-    def pieces(self, units: list[list[Span]]) -> float:
-        """How many pieces' worth of data the units hold, counting overlaps once."""
-        length = units[0][0].stop - units[0][0].start
+    def pieces(self, blocks: list[list[Segment]]) -> float:
+        """How many pieces' worth of data the blocks hold, counting overlaps once."""
+        length = blocks[0][0].stop - blocks[0][0].start
         return min(
-            sum(map(len, units)), sum(span.stop - span.start for span in self.spans) / length
+            sum(map(len, blocks)),
+            self.seconds * self.reader.sfreq / length,
         )
 
 
-def band_covariance(side: Side, space: SensorSpace, band: Band | None) -> Control:
+def band_covariance(side: Condition, space: SensorSpace, band: Band | None) -> NoiseCovariance:
     """The covariance of one condition in a band, streamed."""
-    units = side.units(side.piece_seconds(band))
-    roots, shares, samples = side.roots(units, min(len(units), 8), space, band)
-    folds = Folds.of(stack_roots(roots, shares))
+    blocks = side.blocks(side.piece_seconds(band))
+    roots, shares, samples = side.roots(blocks, min(len(blocks), 8), space, band)
+    folds = CrossValidatedCovariance.of(stack_roots(roots, shares))
     splits = len(roots) > 1
     loading = folds.loading() if splits else loading_for(folds.covariance, samples)
-    return Control(folds.covariance, loading, samples)
+    return NoiseCovariance(folds.covariance, loading, samples)
 
 
-def power_evidence(
-    active: Side, control: Side | Control, space: SensorSpace, band: Band | None, decrease: bool
-) -> PowerEvidence:
+def power_response(
+    active: Condition,
+    control: Condition | NoiseCovariance,
+    space: SensorSpace,
+    band: Band | None,
+    decrease: bool,
+) -> PowerResponse:
     """Treat both conditions alike, in pieces of one length, so that they can be swapped."""
-    sides = [active] if isinstance(control, Control) else [active, control]
+    sides = [active] if isinstance(control, NoiseCovariance) else [active, control]
     seconds = min(side.piece_seconds(band) for side in sides)
-    units = [side.units(seconds) for side in sides]
-    groups = 1 if isinstance(control, Control) else min(MOST_UNITS, *map(len, units))
-    parts = [side.roots(own, groups, space, band) for side, own in zip(sides, units, strict=True)]
+    blocks = [side.blocks(seconds) for side in sides]
+    groups = 1 if isinstance(control, NoiseCovariance) else min(POWER_BLOCKS, *map(len, blocks))
+    parts = [side.roots(own, groups, space, band) for side, own in zip(sides, blocks, strict=True)]
     stacks = [stack_roots(roots, parts[0][1]) for roots, _, _ in parts]
     samples = [count for _, _, count in parts]
-    if isinstance(control, Control):
-        values, vectors = np.linalg.eigh(control.covariance)
-        stacks.append((vectors * np.sqrt(np.maximum(values, 0)))[None])
+    if isinstance(control, NoiseCovariance):
+        stacks.append(covariance_root(control.covariance)[None])
         samples.append(control.samples)
-    else:  # Every piece must weigh the same in the common whitener, or swaps would not be fair.
-        samples[1] = samples[0] * control.pieces(units[1]) / active.pieces(units[0])
-    loud, soft = (1, 0) if decrease else (0, 1)
-    splits = groups > 1 or 4 <= stacks[soft].shape[-1] < space.rank  # independent columns
-    loading = None if splits else loading_for(scatter(stacks[soft]), samples[soft])
-    return PowerEvidence(stacks[loud], stacks[soft], (samples[loud], samples[soft]), loading)
+    else:  # Every piece must weigh the same in the pooled whitener, or swaps would not be fair.
+        samples[1] = samples[0] * control.pieces(blocks[1]) / active.pieces(blocks[0])
+    high_power, low_power = (1, 0) if decrease else (0, 1)
+    splits = groups > 1 or 4 <= stacks[low_power].shape[-1] < space.rank  # independent columns
+    loading = None if splits else loading_for(scatter(stacks[low_power]), samples[low_power])
+    return PowerResponse(
+        stacks[high_power], stacks[low_power], (samples[high_power], samples[low_power]), loading
+    )

@@ -5,21 +5,25 @@ from typing import Any
 
 import mne
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..base.checks import as_vectors, check_share
 from ..base.errors import InputError
-from ..base.notes import Notes, collect
+from ..base.notes import Notes
 from ..base.types import Array
-from ..core.design import check_share
+from ..core.covariance import loaded_whitener, scatter
 from ..core.resolution import full_width, resolution
-from ..core.scan import Visible, polarity
-from ..core.shrinkage import loaded_whitener, scatter
+from ..core.scan import OrientationRank, polarity
 from ..head.forward import dipole_fields
+from ..head.frames import Trans
+from ..head.head_model import Conductor
 from ..head.leadfield import make_lead_field
 from ..head.model import head_model_of
 from ..sensors.covariance import check_covariance
 from .archive import Saveable
-from .covariances import prepare_covariances
-from .fields import Fields
+from .prepare import prepare
+from .run import analysis
+from .spec import ContrastSpec
 
 BACKGROUND_SPACING = 0.01
 # Steps that grow with distance measure a width of 0.1 mm as well as one of 100 mm.
@@ -60,16 +64,17 @@ class Resolution(Saveable):
         return f"<Resolution: peak {self.peak:.2f}, FWHM ({widths}) mm>"
 
 
+@analysis
 def resolution_kernel(
-    info: Any,
-    position: Any,
-    orientation: Any = None,
+    info: mne.Info,
+    position: ArrayLike,
+    orientation: ArrayLike | None = None,
     *,
     snr: float = 2.0,
     background: float = 0.0,
-    noise_cov: Any = None,
-    head_model: Any = None,
-    trans: Any = None,
+    noise_cov: mne.Covariance | None = None,
+    head_model: Conductor | None = None,
+    trans: Trans | None = None,
 ) -> Resolution:
     """The minimum-variance beamformer's resolution kernel (Sekihara et al., 2006, equation 13).
 
@@ -98,41 +103,39 @@ def resolution_kernel(
     check_share("snr", snr, zero=False)
     check_share("background", background)
     point = _vector("position", position)
-    given = noise_cov is not None
-    with collect() as notes:
-        lead = make_lead_field(info, spacing=BACKGROUND_SPACING, head_model=head_model, trans=trans)
-        noise_cov = noise_cov if given else mne.make_ad_hoc_cov(info, verbose="error")
-        check_covariance("noise_cov", noise_cov)
-        space, moments = prepare_covariances(info, lead, noise_cov, noise_cov)
-        brain = Fields.of(lead, space, info).then(loaded_whitener(moments.loaded().control, 0))
-        visible = brain.visible()
-        local = dipole_fields(info, point, head_model, trans)[1] @ brain.matrix
-        direction = _seen_direction(orientation, local, visible)
-        offsets = np.concatenate([-STEPS[::-1], [0], STEPS])
-        lines = point + offsets[:, None] * np.eye(3)[:, None]
-        inside, fields = head_model_of(info, head_model, trans).fields(lines.reshape(-1, 3))
+    settings = {
+        "snr": snr,
+        "background": background,
+        "noise": "white" if noise_cov is None else "given",
+    }
+    noise_cov = mne.make_ad_hoc_cov(info, verbose="error") if noise_cov is None else noise_cov
+    check_covariance("noise_cov", noise_cov)
+    lead = make_lead_field(info, spacing=BACKGROUND_SPACING, head_model=head_model, trans=trans)
+    prepared = prepare(ContrastSpec.of_covariances(info, noise_cov, noise_cov), lead)
+    brain = prepared.fields().transform(loaded_whitener(prepared.covariances.loaded().control, 0))
+    visible = brain.visible()
+    local = dipole_fields(info, point, head_model, trans)[1] @ brain.matrix
+    direction = _seen_direction(orientation, local, visible)
+    offsets = np.concatenate([-STEPS[::-1], [0], STEPS])
+    lines = point + offsets[:, None] * np.eye(3)[:, None]
+    inside, fields = head_model_of(info, head_model, trans).fields(lines.reshape(-1, 3))
     gram = scatter(brain[:].swapaxes(1, 2)) / len(brain)
     kernel = np.full(lines.shape[:2], np.nan)
     kernel.flat[inside] = resolution(
         fields @ brain.matrix, direction @ local[0], gram, snr, background, visible
     )
     widths = np.array([full_width(offsets, profile) for profile in kernel])
-    settings = {"snr": snr, "background": background, "noise": "given" if given else "white"}
     peak = float(kernel[0, len(STEPS)])
-    return Resolution(point, direction, offsets, kernel, peak, widths, notes, settings)
+    return Resolution(point, direction, offsets, kernel, peak, widths, settings=settings)
 
 
 def _vector(name: str, value: Any) -> Array:
-    try:
-        vector = np.array(value, float)
-    except (TypeError, ValueError):
-        vector = np.empty(0)
-    if vector.shape != (3,) or not np.isfinite(vector).all():
+    if len(vectors := as_vectors(name, value)) != 1:
         raise InputError(f"{name} must be three finite numbers, not {value!r}.")
-    return vector
+    return vectors[0]
 
 
-def _seen_direction(orientation: Any, local: Array, visible: Visible) -> Array:
+def _seen_direction(orientation: Any, local: Array, visible: OrientationRank) -> Array:
     axes = visible.axes(local)[0][0]
     asked = axes[0] * polarity(axes[:1]) if orientation is None else orientation
     asked = _vector("orientation", asked)

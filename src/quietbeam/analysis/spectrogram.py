@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..base.types import Array
-from ..core.scan import inverse
+from ..core.scan import safe_reciprocal
 from ..sensors.windows import window_samples
 
 CYCLES = 4.0
@@ -85,7 +85,7 @@ def overview_power(sensors: Any) -> PowerOverview | None:
     for trials in sensors.trials.swapaxes(0, 1):
         power = wavelet_power(trials[:, None], times, frequencies, CYCLES, None).data[0]
         total, count = (np.sum((part * whole)[:, window], axis=1) for part in (power, 1))
-        change = power * (count * inverse(total))[:, None] - 1
+        change = power * (count * safe_reciprocal(total))[:, None] - 1
         changes.append(np.where(whole & (count > 0)[:, None], change, np.nan))
         changes[-1] = np.add.reduceat(changes[-1], starts, axis=1) / sizes
     reference = "the control window" if is_window else "its mean over time"

@@ -3,26 +3,32 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import mne
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..base.advice import advice
+from ..base.checks import as_vectors
+from ..base.choices import COVARIANCES
 from ..base.errors import InputError, check_choice
-from ..base.notes import Notes, collect
-from ..base.types import Array
-from ..core.common_filter import Basis
-from ..core.grid import REACH, fit_patch
-from ..core.mcmv import joint_weights, residual_design, single_weights
-from ..core.scan import inverse, polarity
-from ..core.search import Gain, Source
-from ..core.shrinkage import Folds
-from ..core.temporal import cosines
-from ..sensors.channels import channel_types
+from ..base.heuristics import OFF_SURFACE
+from ..base.notes import Notes
+from ..base.types import Array, Band, Window
+from ..core.evoked import trial_covariance
+from ..core.interpolation import REACH, fit_locally
+from ..core.multi_source import joint_weights, residual_design, single_weights
+from ..core.scan import polarity, safe_reciprocal
+from ..core.search import ConditionalLocalizer, Source
+from ..core.temporal import window_coefs
+from ..sensors.recording import Control, Recording
 from .archive import Saveable
-from .contrast import Contrast, prepare_contrast
-from .fields import Fields, lead_field_for
-from .question import Question
+from .lead_field import ProjectedLeadField
+from .null_constraints import Null, described
+from .prepare import prepare
+from .prepared import PreparedData
+from .run import analysis
+from .spec import ContrastSpec
 from .spectrogram import CYCLES, default_frequencies, wavelet_power
-
-OFF_SURFACE = 0.010
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +47,7 @@ class VirtualSensors(Saveable):
         root of that change.
     snr : ndarray, shape (sources,)
         Signal power over noise power in the active window. For an evoked response it is that of
-        the average; for a change of power, the change over the softer condition.
+        the average; for a change of power, the change over the lower power.
     correlation : ndarray, shape (sources, sources)
         In the active window, of the averages or, for a change of power, of the single trials.
     weights : ndarray, shape (sources, channels)
@@ -79,8 +85,12 @@ class VirtualSensors(Saveable):
         return self.data / self.noise[:, None]
 
     def time_frequency(
-        self, frequencies: Any = None, *, cycles: float = CYCLES, baseline: Any = None
-    ) -> Any:
+        self,
+        frequencies: ArrayLike | None = None,
+        *,
+        cycles: float = CYCLES,
+        baseline: Window | None = None,
+    ) -> "mne.time_frequency.AverageTFR":
         """The single trials' mean power in Morlet wavelets, as an MNE ``AverageTFR``.
 
         Parameters
@@ -100,24 +110,27 @@ class VirtualSensors(Saveable):
         return "<VirtualSensors: {} trials, {} sources, {} times>".format(*self.trials.shape)
 
 
+@analysis
 def virtual_sensors(
-    data: Any,
-    forward: Any,
-    positions: Any,
+    data: Recording,
+    forward: mne.Forward | None,
+    positions: ArrayLike,
     *,
-    active: Any,
-    control: Any,
-    band: Any = None,
+    active: Window,
+    control: Control | None = None,
+    band: Band | None = None,
     response: str = "evoked",
-    orientations: Any = None,
+    orientations: ArrayLike | None = None,
     covariance: str = "noise",
     joint: bool = True,
+    versus: Recording | None = None,
+    null: Null | None = None,
 ) -> VirtualSensors:
     """Take time courses at given positions (Moiseev et al., 2015).
 
     Parameters
     ----------
-    data, forward, active, control, band, response
+    data, forward, active, control, band, response, versus, null
         As in `localize`.
     positions : array-like, shape (sources, 3)
         In metres, in the head frame. On a volume grid they may lie between its points. Otherwise
@@ -130,56 +143,36 @@ def virtual_sensors(
     joint : bool
         Whether each filter nulls the other sources.
     """
-    check_choice("covariance", covariance, ("noise", "full"))
-    points = _vectors("positions", positions)
-    with collect() as notes:
-        question = Question.of(data, active, control, band, response)
-        lead = lead_field_for(data.info, forward)
-        contrast = prepare_contrast(question, lead)
-        fields = Fields.of(lead, contrast.space, data.info)
-        points, index, local = fields_at(fields, points)
-        if orientations is None:
-            directions = _best_orientations(contrast, fields, points, local, joint)
-            directions *= polarity(directions, fields.normals(index))[:, None]
-        else:
-            directions = _vectors("orientations", orientations)
-            if directions.shape != local.shape[:2] or not directions.any(axis=1).all():
-                raise InputError(
-                    "Give one orientation per position, and a forward that is not fixed."
-                )
-            directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-        topographies = np.einsum("nk,nkr->nr", directions, local)
-        directions = fields.in_head_frame(directions, index)
-        sensors = take_courses(contrast, points, directions, topographies, covariance, joint)
-        sensors = replace(sensors, noise=_passed_noise(contrast, sensors.weights))
-    settings = question.settings() | {"covariance": covariance, "joint": joint}
-    return replace(sensors, notes=notes, settings=settings)
+    check_choice("covariance", covariance, COVARIANCES)
+    points = as_vectors("positions", positions)
+    spec = ContrastSpec.of(data, active, control, band, response, versus)
+    prepared = prepare(spec, forward, null=null)
+    fields = prepared.fields()
+    points, index, local = fields_at(fields, points)
+    if orientations is None:
+        directions = _best_orientations(prepared, fields, points, local, joint)
+        directions *= polarity(directions, fields.normals(index))[:, None]
+    else:
+        directions = as_vectors("orientations", orientations)
+        if directions.shape != local.shape[:2] or not directions.any(axis=1).all():
+            raise InputError("Give one orientation per position, and a forward that is not fixed.")
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    topographies = np.einsum("nk,nkr->nr", directions, local)
+    directions = fields.in_head_frame(directions, index)
+    sensors = take_courses(prepared, points, directions, topographies, covariance, joint)
+    settings = spec.settings() | {"covariance": covariance, "joint": joint, "null": described(null)}
+    return replace(sensors, noise=_passed_noise(prepared, sensors.weights), settings=settings)
 
 
-def _passed_noise(contrast: Contrast, weights: Array) -> Array:
-    space, trials = contrast.space, contrast.trials
-    whitener = contrast.evidence.common if trials is None else Folds.of(cosines(trials)).whitener
-    types = np.array(channel_types(contrast.recording.info, space.ch_names))
-    reduced = np.linalg.lstsq(space.matrix.T, weights.T)[0].T
-    return Basis.of(whitener, space.matrix, types).passed(reduced)
+def _passed_noise(prepared: PreparedData, weights: Array) -> Array:
+    if prepared.spec.response == "evoked":
+        whitener = trial_covariance(prepared.trials, window_coefs(prepared.trials)).whitener
+    else:
+        whitener = prepared.response.pooled_whitener
+    return prepared.noise_basis(whitener).passed(prepared.space.reduce_weights(weights))
 
 
-def _vectors(name: str, value: Any) -> Array:
-    try:
-        vectors = np.array(value, float, ndmin=2)
-    except (TypeError, ValueError):
-        vectors = np.empty(0)
-    if (
-        vectors.ndim != 2
-        or vectors.shape[1] != 3
-        or not vectors.size
-        or not np.isfinite(vectors).all()
-    ):
-        raise InputError(f"{name} must be finite numbers of shape (sources, 3).")
-    return vectors
-
-
-def fields_at(fields: Fields, points: Array) -> tuple[Array, Array, Array]:
+def fields_at(fields: ProjectedLeadField, points: Array) -> tuple[Array, Array, Array]:
     """The positions that are used, their nearest locations, and their fields."""
     layout = fields.lead.layout
     used, nearest, local = [], [], []
@@ -187,41 +180,46 @@ def fields_at(fields: Fields, points: Array) -> tuple[Array, Array, Array]:
         distances = np.linalg.norm(layout.positions - point, axis=1)
         index = int(distances.argmin())
         if distances[index] > (1.5 * REACH * layout.spacing if layout.spacing else OFF_SURFACE):
-            hint = " Positions are in metres: were these mm?" if np.abs(point).max() > 1 else ""
+            hint = advice(" Positions are in metres: were these mm?", "") * int(
+                np.abs(point).max() > 1
+            )
             raise InputError(
                 f"The position ({', '.join(f'{x:g}' for x in point * 1000)}) mm is "
                 f"{distances[index] * 1000:.0f} mm from the nearest source location. "
                 f"Give positions inside the brain, in the head frame.{hint}"
             )
         between = distances[index] > 1e-6 and fields.directions > 1
-        patch = fit_patch(
+        local_fit = fit_locally(
             layout.positions, fields.__getitem__, index, layout.spacing if between else None
         )
-        used.append(layout.positions[index] if patch is None else point)
-        local.append((fields[np.array([index])] if patch is None else patch.at(point[None]))[0])
+        used.append(layout.positions[index] if local_fit is None else point)
+        local.append(
+            (fields[np.array([index])] if local_fit is None else local_fit.at(point[None]))[0]
+        )
         nearest.append(index)
     return np.array(used), np.array(nearest), np.array(local)
 
 
 def _best_orientations(
-    contrast: Contrast, fields: Fields, points: Array, local: Array, joint: bool
+    prepared: PreparedData, fields: ProjectedLeadField, points: Array, local: Array, joint: bool
 ) -> Array:
-    whitener = contrast.evidence.quiet
-    design = residual_design(whitener, contrast.evidence.signal(whitener))
-    visible, whitened = fields.then(whitener).visible(), local @ whitener
+    whitener = prepared.response.noise_whitener
+    design = residual_design(whitener, prepared.response.signal(whitener))
+    visible, whitened = fields.transform(whitener).visible(), local @ whitener
     sources: dict[int, Source] = {}
+    # Each orientation in turn, given the others. A few sweeps settle them.
     for _ in range(8 if joint else 1):
         for k, point in enumerate(points):
             others = [source for j, source in sources.items() if joint and j != k]
-            gain = Gain(design, whitened[[k]], visible)
-            (value,), (best,) = gain.given(others)
-            best = best if best.any() else gain.given([]).orientations[0]
+            localizer = ConditionalLocalizer(design, whitened[[k]], visible)
+            (value,), (best,) = localizer.given(others)
+            best = best if best.any() else localizer.given([]).orientations[0]
             sources[k] = Source(point, best, best @ whitened[k], value)
     return np.array([source.orientation for source in sources.values()])
 
 
 def take_courses(
-    contrast: Contrast,
+    prepared: PreparedData,
     positions: Array,
     orientations: Array,
     topographies: Array,
@@ -229,22 +227,23 @@ def take_courses(
     joint: bool = True,
 ) -> VirtualSensors:
     """Unit-gain time courses of sources whose topographies are known in the reduced space."""
-    moments = contrast.evidence.moments
+    covariances = prepared.covariances
     # Loaded, the control predicts the noise that filters pass of new data. Bare, it flatters them.
-    background = matrix = moments.control + moments.ridge(max(moments.loading, 1e-6))
+    background = matrix = covariances.control + covariances.ridge(max(covariances.loading, 1e-6))
     if covariance == "full":
-        matrix = background + (moments.active - moments.control) / (moments.averaged or 1)
+        matrix = background + (covariances.active - covariances.control) / (
+            covariances.averaged or 1
+        )
     weights = topographies
     if len(topographies):
         weights = (joint_weights if joint else single_weights)(topographies, matrix)
-    trials = contrast.project(weights)
-    recording = contrast.recording
-    active, _ = contrast.question.windows(recording)
+    trials = prepared.time_courses(weights)
+    reader, active = prepared.reader, prepared.active
 
-    noise = np.sum(weights @ background * weights, axis=1) / (moments.averaged or 1)
-    if moments.averaged is None:
-        outputs = np.hstack([trials[t, :, a:b] for t, a, b in recording.spans(active)])
-        excess = np.maximum(np.sum(weights @ moments.active * weights, axis=1) - noise, 0)
+    noise = np.sum(weights @ background * weights, axis=1) / (covariances.averaged or 1)
+    if covariances.averaged is None:
+        outputs = np.hstack([trials[t, :, a:b] for t, a, b in reader.segments(active)])
+        excess = np.maximum(np.sum(weights @ covariances.active * weights, axis=1) - noise, 0)
         strengths = np.sqrt(excess)
     else:
         outputs = trials[..., active].mean(axis=0)
@@ -253,15 +252,15 @@ def take_courses(
         excess = np.maximum(np.mean(outputs**2, axis=1) - noise, 0)
         strengths = np.abs(outputs).max(axis=1)
     outputs = outputs - outputs.mean(axis=1, keepdims=True)
-    outputs *= inverse(np.linalg.norm(outputs, axis=1, keepdims=True))
+    outputs *= safe_reciprocal(np.linalg.norm(outputs, axis=1, keepdims=True))
     return VirtualSensors(
         positions,
         orientations,
-        recording.tmin + np.arange(recording.n_times) / recording.sfreq,
+        reader.times,
         trials,
         strengths,
-        excess * inverse(noise),
+        excess * safe_reciprocal(noise),
         outputs @ outputs.T,
-        weights @ contrast.space.matrix,
-        list(contrast.space.ch_names),
+        weights @ prepared.space.matrix,
+        list(prepared.space.ch_names),
     )

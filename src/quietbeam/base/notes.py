@@ -47,7 +47,7 @@ def warn(message: str) -> None:
         warnings.warn(message, QuietbeamWarning, stacklevel=2)
 
 
-def choose(name: str, value: Any, why: str = "") -> None:
+def record_choice(name: str, value: Any, why: str = "") -> None:
     """Record an automatic choice. The value is a number, a string or a list of those."""
     for notes in _open.get():
         notes.choices[name] = value

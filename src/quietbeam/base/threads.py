@@ -4,8 +4,9 @@ That spreads the small eigenproblems as well, and keeps the idle BLAS threads of
 from spinning against each other. As many threads are used as BLAS is allowed.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -27,7 +28,7 @@ def _blas() -> Any:
 
 @contextmanager
 def block_threads() -> Iterator[None]:
-    """Within this, BLAS has one thread, and `spread` has as many as BLAS had."""
+    """Within this, BLAS has one thread, and `parallel_map` has as many as BLAS had."""
     count = min((library["num_threads"] for library in _blas().info()), default=1)
     if count == 1:
         yield
@@ -40,15 +41,24 @@ def block_threads() -> Iterator[None]:
         _threads.reset(token)
 
 
-def spread(work: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
-    """Map over the items, and yield the outcomes in order."""
-    count = min(_threads.get(), len(items))
+def parallel_map(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+    """Map over the items, and yield the outcomes in order.
+
+    Items are drawn in the caller's thread, and only as they are needed, so they may stream.
+    """
+    count = _threads.get()
     if count <= 1:
         yield from map(work, items)
         return
     pool = ThreadPoolExecutor(count)
+    pending: deque[Future[Outcome]] = deque()
     try:
-        yield from pool.map(work, items)
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) > count:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
 

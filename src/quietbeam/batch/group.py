@@ -169,7 +169,8 @@ def _rows(job: GroupJob, test: GroupTest, spacing: float) -> tuple[list[Array], 
         labels = [sorted(first.keys() & second.keys())]
     counts = [len(part) for part in labels]
     ways = math.comb(sum(counts), counts[0]) if test.kind == "two-group" else 2 ** counts[0]
-    mirrored = counts[0] == counts[-1]  # Then two of the ways give the observed statistic.
+    # In a two-sided test of equal sides, two of the ways give the observed statistic.
+    mirrored = test.kind != "one-sample" and counts[0] == counts[-1]
     if ways < (1 + mirrored) / test.alpha or min(counts) < 2:
         raise InputError(
             f"{' and '.join(map(str, counts))} participants with results are too few for a "

@@ -65,6 +65,8 @@ def write_index(plan: Plan, outcomes: list[Outcome], groups: list[Outcome], titl
 def _remarks(plan: Plan, outcomes: list[Outcome]) -> list[str]:
     remarks = [""] * len(outcomes)
     for name in plan.study.analyses:
+        if plan.study.command_of(name) != "localize":
+            continue
         rows = [at for at, o in enumerate(outcomes) if o.job.name == name and not o.error]
         for at, ways in zip(rows, outliers([outcomes[at].summary for at in rows]), strict=True):
             remarks[at] = "; ".join(ways)
@@ -89,7 +91,8 @@ def _write_table(plan: Plan, outcomes: list[Outcome], remarks: list[str]) -> Non
 
 def _named(plan: Plan, outcome: Outcome) -> tuple[Any, str]:
     job = outcome.job
-    target = job.file("report.html" if job.report else "peaks.tsv").relative_to(plan.out)
+    pages = (job.file(name) for name in ("report.html", "peaks.tsv"))
+    target = next((page for page in pages if page.exists()), job.record).relative_to(plan.out)
     return job.stem if outcome.error else Link(job.stem, target.as_posix()), job.name
 
 

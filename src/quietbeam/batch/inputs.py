@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..commands.command import Option
 from ..io.bids import bids_root
 from ..io.vendors import is_4d_run
-from ..workflow.places import file_in
 
 _MRI = ("mri/T1.mgz", "mri/orig.mgz", "mri/brain.mgz", "mri/transforms", "bem", "label")
 
@@ -34,19 +34,19 @@ class Inputs:
     def __init__(self) -> None:
         self._names, self._side_files = cache(_names), cache(_side_files)
 
-    def stamps(self, recording: Path, settings: dict[str, Any]) -> list[tuple[str, int, int]]:
+    def stamps(
+        self, recording: Path, settings: dict[str, Any], options: dict[str, Option]
+    ) -> list[tuple[str, int, int]]:
         """Name, size and time of the recording's files and of the files that settings name."""
         paths = {*self._parts(recording)}
         for name, value in settings.items():
             if name in ("control_file", "sensors"):
                 paths.update(self._parts(value))
-            elif name == "null":
-                paths.update(Path(file) for text in value if (file := file_in(text)))
             elif name == "subjects_dir":
                 paths.update(value / settings.get("subject", "") / part for part in _MRI)
             else:
-                values = value if isinstance(value, tuple) else [value]
-                paths.update(Path(v) for v in values if _is_path(v))
+                files = map(options[name].spelling.file, options[name].each(value))
+                paths.update(Path(file) for file in files if file)
         return sorted((str(file), *_stamp(file)) for file in _files(paths))
 
     def _parts(self, recording: Path) -> Iterator[Path]:
@@ -80,10 +80,6 @@ def _side_files(folder: Path) -> list[Path]:
         r"(meg|eeg|coordsystem)\.json|(channels|events|electrodes)\.tsv|(markers|headshape)\.\w+"
     )
     return [folder / name for name in _names(folder) if re.search(rf"(^|_)({kinds})$", name)]
-
-
-def _is_path(value: Any) -> bool:
-    return isinstance(value, Path | str) and Path(value).is_absolute()
 
 
 def _files(paths: Iterable[Path]) -> set[Path]:

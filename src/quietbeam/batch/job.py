@@ -1,7 +1,7 @@
 """One analysis of one recording, on whichever machine runs it.
 
-A job's record, ``..._localize.json``, is removed first and written last. So a job is done if and
-only if its record is there and has the job's fingerprint.
+A job's record, such as ``..._localize.json``, is removed first and written last. So a job is done
+if and only if its record is there and has the job's fingerprint.
 """
 
 import glob
@@ -10,6 +10,7 @@ import shutil
 import uuid
 import warnings
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,23 +19,25 @@ import numpy as np
 
 from .. import __version__
 from ..analysis.result import Result
+from ..base.advice import command_line_advice
 from ..base.errors import InputError, QuietbeamWarning
 from ..base.files import atomic_file
 from ..base.types import Array
+from ..commands import ANALYSIS_COMMANDS
+from ..commands.folder import run_recorded, write_outputs
+from ..commands.localize import LocalizeOptions
+from ..commands.tables import peak_columns
 from ..head.volume import to_mni_grid
-from ..workflow.localize import localize_file
-from ..workflow.write import peak_columns, write_result
 from .contrast import contrast_values
 from .plan import Job
 
-RECORD = "localize.json"
 IMAGE, CONTRAST = "mniimage.nii.gz", "mnicontrast.nii.gz"
 _BIDS_NAMES = {"time_courses.tsv": "timecourses.tsv", "image-stc.h5": "stc.h5"}
 
 
 def finished(job: Job) -> dict[str, Any] | None:
     """The summary of a job whose files are all there and up to date."""
-    record = read_record(job.file(RECORD))
+    record = read_record(job.record)
     if record.get("Fingerprint") != job.fingerprint:
         return None
     return record["Summary"] if all(job.file(name).exists() for name in record["Files"]) else None
@@ -63,7 +66,7 @@ def run_job(job: Job) -> dict[str, Any]:
     scratch = job.file(f"partial-{uuid.uuid4().hex[:8]}")
     try:
         scratch.mkdir(parents=True)
-        with warnings.catch_warnings(), mne.use_log_level("ERROR"):
+        with warnings.catch_warnings(), mne.use_log_level("ERROR"), command_line_advice():
             warnings.simplefilter("ignore", QuietbeamWarning)  # They are in the result's notes.
             result = _analyse(job, scratch)
         files = {_BIDS_NAMES.get(path.name, path.name): path for path in scratch.iterdir()}
@@ -74,7 +77,7 @@ def run_job(job: Job) -> dict[str, Any]:
     summary = _summary(result) | dict(in_mni=IMAGE in files)
     record = dict(Sources=[str(job.recording)], Command=result.settings["command"])
     write_record(
-        job.file(RECORD),
+        job.record,
         record | dict(Fingerprint=job.fingerprint, Files=sorted(files), Summary=summary),
     )
     return summary
@@ -82,24 +85,26 @@ def run_job(job: Job) -> dict[str, Any]:
 
 def _remove_earlier(job: Job) -> None:
     """Results of other inputs or settings must not outlive a rerun that fails."""
-    names = read_record(job.file(RECORD)).get("Files", [])
-    for name in (RECORD, *names):
-        job.file(name).unlink(missing_ok=True)
+    for record in (f"{command}.json" for command in ANALYSIS_COMMANDS):
+        for name in (record, *read_record(job.file(record)).get("Files", [])):
+            job.file(name).unlink(missing_ok=True)
     for leftover in job.prefix.parent.glob(f"{glob.escape(job.prefix.name)}_partial-*"):
         shutil.rmtree(leftover, ignore_errors=True)
 
 
-def _analyse(job: Job, folder: Path) -> Result:
-    result, prepared = localize_file(job.recording, job.reading, job.head, job.analysis)
-    title = f"{job.recording.name}: {job.name}"
-    write_result(result, folder, report=job.report, title=title, archive=job.archive)
+def _analyse(job: Job, folder: Path) -> Any:
+    command = replace(job.command)  # a copy, since it keeps what it has read
+    result = run_recorded(command)
+    write_outputs(command, result, folder, f"{job.recording.name}: {job.name}")
+    if not isinstance(command, LocalizeOptions):
+        return result
     anatomy = result.image.anatomy
     if anatomy is None or anatomy.mri_to_mni is None:
         return result
     _write_mni(result, result.image.values, job.mni_spacing, folder / IMAGE)
     if job.contrast:
-        seed = zlib.crc32(f"{job.prefix.name} {job.analysis.seed or 0}".encode())
-        values = contrast_values(prepared, result, seed)
+        seed = zlib.crc32(f"{job.prefix.name} {command.seed}".encode())
+        values = contrast_values(command.arguments(), result, seed)
         _write_mni(result, values, job.mni_spacing, folder / CONTRAST)
     return result
 
@@ -111,17 +116,21 @@ def _write_mni(result: Result, values: Array, spacing: float, path: Path) -> Non
     type(image)(data, image.affine, image.header).to_filename(path)
 
 
-def _summary(result: Result) -> dict[str, Any]:
+def _summary(result: Any) -> dict[str, Any]:
+    choices = result.notes.choices
+    summary = dict(
+        peaks=len(result.peaks) if hasattr(result, "peaks") else None,
+        trials=choices.get("trials"),
+        channels=choices.get("channels"),
+        warnings=len(result.notes.warnings),
+    )
+    if not isinstance(result, Result):
+        return summary
     top = {name: values[0] for name, values in peak_columns(result).items() if values}
     mni = [top.get(f"mni_{axis}_mm", np.nan) for axis in "xyz"]
-    choices = result.notes.choices
-    return dict(
-        peaks=len(result.peaks),
+    return summary | dict(
         strength=float(result.image.values.max()),
         quantity=result.image.quantity,
         p_value=top.get("p_value"),
         mni_mm=mni if np.isfinite(mni).all() else None,
-        trials=choices.get("trials"),
-        channels=choices.get("channels"),
-        warnings=len(result.notes.warnings),
     )

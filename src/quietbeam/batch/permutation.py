@@ -4,46 +4,39 @@ Plain t ignores size. Far from a source its leakage is small but alike in everyo
 source people differ most. So plain t can be significant at the wrong place alone.
 """
 
-from functools import partial
-
 import mne
 import numpy as np
 
+from ..base.heuristics import VARIANCE_FLOOR
 from ..base.types import Array
-
-VARIANCE_FLOOR = 0.1  # of the largest variance, added to every voxel's
+from ..core.permutation import MaxStatTest
 
 
 def max_t_test(
     samples: list[Array], *, two_sided: bool, permutations: int, seed: int
 ) -> tuple[Array, Array]:
     """Each column's t and family-wise p, for one sample against zero or two against each other."""
+    rng, first = np.random.default_rng(seed), len(samples[0])
     if len(samples) == 1:
-        t_of = partial(mne.stats.ttest_1samp_no_p, sigma=VARIANCE_FLOOR)
-        permute = partial(mne.stats.permutation_cluster_1samp_test, samples[0])
+        test = MaxStatTest.sign_flips(first, permutations, rng, two_sided)
     else:
-        t_of = partial(mne.stats.ttest_ind_no_p, sigma=VARIANCE_FLOOR)
-        permute = partial(mne.stats.permutation_cluster_test, samples)
+        test = MaxStatTest.regroupings(first, len(samples[1]), permutations, rng)
+    people = np.vstack(samples)  # (people, voxels)
 
-    def size(t: Array) -> Array:
-        return np.nan_to_num(np.abs(t) if two_sided else t)
+    def t_of(labels: Array) -> Array:
+        if len(samples) == 1:
+            t = mne.stats.ttest_1samp_no_p(people * labels[:, None], sigma=VARIANCE_FLOOR)
+        else:
+            t = mne.stats.ttest_ind_no_p(
+                people[labels == 1], people[labels == 0], sigma=VARIANCE_FLOOR
+            )
+        return np.nan_to_num(t)
 
-    def largest(*permuted: Array) -> Array:
-        """An image whose only cluster is the maximum, so that MNE returns the maxima's law."""
-        image = np.zeros(permuted[0].shape[1])
-        image[0] = max(size(t_of(*permuted)).max(), 1e-9)
-        return image
+    def images(rows: slice) -> Array:
+        return np.array([t_of(labels) for labels in test.relabellings[rows]]).T
 
-    *_, maxima = permute(
-        threshold=1e-12,
-        n_permutations=permutations,
-        tail=1,
-        stat_fun=largest,
-        buffer_size=None,
-        out_type="mask",
-        rng=seed,
-        verbose="error",
+    # The floor depends on the whole image, so voxels cannot come in blocks. Relabellings do.
+    tested = test.run(images, two_sided=two_sided, at_a_time=32)
+    return tested.observed, tested.p_values(
+        np.abs(tested.observed) if two_sided else tested.observed
     )
-    t = np.nan_to_num(t_of(*samples))
-    below = np.searchsorted(np.sort(maxima), size(t) * (1 - 1e-9))
-    return t, 1 - below / len(maxima)

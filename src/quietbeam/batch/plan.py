@@ -2,18 +2,19 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
 from ..base.errors import InputError, check_choice, listing
+from ..commands import command_class
+from ..commands.analysis import AnalysisCommand
+from ..commands.command import anchored, build
 from ..io.tables import read_table
-from ..workflow.localize import check_settings
-from ..workflow.places import file_in
-from ..workflow.settings import Analysis, Head, Reading
 from .inputs import Inputs, digest, entities
-from .study import Bids, Entry, GroupTest, Study, blaming, read_study
+from .study import Bids, Entry, GroupTest, Study, blaming, keys_of, read_study
 
 _PLACEHOLDERS = {"participant": "sub", "session": "ses", "task": "task", "run": "run"}
 _RAW_SUFFIXES = ("", ".fif", ".ds", ".con", ".sqd", ".bin", ".vhdr", ".edf", ".bdf", ".set")
@@ -37,15 +38,10 @@ class Source:
 class Job:
     """All that a worker needs: paths and settings. Its files' names start with ``prefix``."""
 
-    recording: Path
+    command: AnalysisCommand
     stem: str
     name: str
     prefix: Path
-    reading: Reading
-    head: Head
-    analysis: Analysis
-    report: bool
-    archive: bool
     mni_spacing: float
     contrast: bool
     fingerprint: str
@@ -54,6 +50,15 @@ class Job:
     @property
     def participant(self) -> str:
         return entities(self.stem)["sub"]
+
+    @property
+    def recording(self) -> Path:
+        return self.command.recording
+
+    @property
+    def record(self) -> Path:
+        """The file that says what was done."""
+        return self.file(f"{self.command.name}.json")
 
     def file(self, suffix: str) -> Path:
         """One of the job's output files."""
@@ -164,37 +169,30 @@ def _job(study: Study, source: Source, name: str, folder: Path, inputs: Inputs) 
     settings["bads"] = tuple(bad for layer in layers for bad in layer.get("bads", ()))
     labels = entities(source.stem)
     contrast = any(t.kind == "one-sample" and name in t.analyses for t in study.tests.values())
-    with blaming(f"analyses.{name}"):
-        settings = {key: _filled(key, value, labels, folder) for key, value in settings.items()}
-        if "active" not in settings:
-            raise InputError("active is missing. Add a window, such as active = [0.05, 0.15].")
-        reading, head = _group(Reading, settings), _group(Head, settings)
-        analysis = _group(Analysis, settings)
-        check_settings(reading, head, analysis)
     levels = [f"{key}-{labels[key]}" for key in ("sub", "ses") if key in labels]
-    prefix = _anchored(study.out, folder).joinpath(*levels, source.datatype)
-    outputs = (study.report, study.archive, study.mni_spacing, contrast)
-    return Job(
-        source.path,
-        source.stem,
-        name,
-        prefix / f"{source.stem}_desc-{name}",
-        reading,
-        head,
-        analysis,
-        *outputs,
-        digest(reading, head, analysis, outputs, inputs.stamps(source.path, settings)),
+    prefix = _anchored(study.out, folder).joinpath(
+        *levels, source.datatype, f"{source.stem}_desc-{name}"
     )
+    kind, keys = command_class(study.command_of(name)), keys_of(study.command_of(name))
+    with blaming(f"analyses.{name}"):
+        settings = {
+            key: keys[key].mapped(partial(_filled, key, labels=labels), value)
+            for key, value in settings.items()
+            if key in keys
+        }
+        settings = anchored(kind, settings, folder)
+        # The job moves its files into place itself. `out` serves the command that it records.
+        outputs = dict(out=prefix, report=study.report, archive=study.archive)
+        command = build(kind, settings | outputs | dict(recording=source.path))
+        assert isinstance(command, AnalysisCommand)
+        command.check()
+    stamps = inputs.stamps(source.path, settings, keys)
+    parts = kind.name, settings, study.report, study.archive, study.mni_spacing, contrast, stamps
+    return Job(command, source.stem, name, prefix, study.mni_spacing, contrast, digest(*parts))
 
 
-def _group(kind: Any, settings: dict[str, Any]) -> Any:
-    return kind(**{f.name: settings[f.name] for f in fields(kind) if f.name in settings})
-
-
-def _filled(key: str, value: Any, labels: dict[str, str], folder: Path) -> Any:
-    """A setting with its placeholders filled in, and absolute if it is a path."""
-    if isinstance(value, tuple):
-        return tuple(_filled(key, item, labels, folder) for item in value)
+def _filled(key: str, value: Any, labels: dict[str, str]) -> Any:
+    """A value with its placeholders filled in."""
     if not isinstance(value, str | Path):
         return value
     text = str(value)
@@ -203,12 +201,7 @@ def _filled(key: str, value: Any, labels: dict[str, str], folder: Path) -> Any:
         if _PLACEHOLDERS[name] not in labels:
             raise InputError(f"{key} uses {{{name}}}, but sub-{labels['sub']} has no {name}.")
         text = text.replace(f"{{{name}}}", labels[_PLACEHOLDERS[name]])
-    if isinstance(value, Path):
-        return _anchored(Path(text), folder)
-    if key == "null" and (file := file_in(text)):
-        return text.replace(file, str(_anchored(Path(file), folder)), 1)
-    is_file = key in ("trans", "montage") and re.search(r"\.[a-z]+$", text)
-    return str(_anchored(Path(text), folder)) if is_file else text
+    return type(value)(text)
 
 
 def _groups(study: Study, test: GroupTest, participants: list[str], folder: Path) -> dict[str, str]:

@@ -4,38 +4,26 @@ import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from difflib import get_close_matches
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
 from ..base.errors import InputError, check_choice
-from ..workflow.settings import Analysis, Head, Reading, Span
-
-_ENDS = ("start", "end")
+from ..commands import ANALYSIS_COMMANDS, command_class
+from ..commands.command import Option, options_of
+from ..commands.options import ImageOutputOptions
+from ..commands.spellings import NAMES
 
 
 def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
-def _open_ends(value: Any) -> Any:
-    if not isinstance(value, list) or len(value) != 2:
-        raise ValueError("give two numbers, such as [0.05, 0.15]")
-    return [None if end in (word, "none") else end for end, word in zip(value, _ENDS, strict=True)]
-
-
 _Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 _Label = Annotated[str, Field(pattern=r"^[A-Za-z0-9]+$")]
-_Span = Annotated[Span, BeforeValidator(_open_ends)]
-_SPELLINGS: dict[Any, Any] = {
-    Span: _Span,
-    Span | None: _Span,
-    tuple[str, ...]: _Names,
-    tuple[Path, ...]: Annotated[tuple[Path, ...], BeforeValidator(_listed)],
-}
 
 
 class _Table(BaseModel):
@@ -44,13 +32,32 @@ class _Table(BaseModel):
     )
 
 
-_SETTINGS: dict[str, Any] = {
-    field.name: (_SPELLINGS.get(field.type, field.type), None)
-    for group in (Reading, Head, Analysis)
-    for field in fields(group)
+@cache
+def keys_of(command: str) -> dict[str, Option]:
+    """The options of a command that a study may set: all but the recording and the outputs."""
+    ours = {"recording", *options_of(ImageOutputOptions)}
+    return {name: o for name, o in options_of(command_class(command)).items() if name not in ours}
+
+
+def _key_type(described: Option) -> Any:
+    spelling = described.spelling
+    single: Any = Annotated[spelling.study_kind, BeforeValidator(spelling.from_study)]
+
+    def listed(value: Any) -> Any:
+        """One position or band is a list of numbers itself."""
+        is_numbers = isinstance(value, list) and value and isinstance(value[0], int | float)
+        return [value] if is_numbers and spelling is not NAMES else _listed(value)
+
+    return Annotated[tuple[single, ...], BeforeValidator(listed)] if described.repeats else single
+
+
+_SETTINGS: dict[str, Any] = {"command": (str, None)} | {
+    name: (_key_type(described), None)
+    for command in ANALYSIS_COMMANDS
+    for name, described in keys_of(command).items()
 }
 Settings: Any = create_model("Settings", __base__=_Table, **_SETTINGS)
-"""Any of the settings of `quietbeam localize`."""
+"""The command, and any option of a command."""
 
 
 class Participant(Settings):
@@ -108,6 +115,10 @@ class Study(_Table):
     analyses: dict[_Label, Settings] = Field(min_length=1)
     tests: dict[_Label, GroupTest] = Field(default_factory=dict)
 
+    def command_of(self, analysis: str) -> str:
+        """The name of the command that an analysis runs."""
+        return self.analyses[analysis].command or self.defaults.command or "localize"
+
 
 _SECTIONS: dict[str, Any] = dict(
     bids=Bids,
@@ -137,6 +148,7 @@ def read_study(path: Path) -> Study:
         raise InputError(f"{path}: {' '.join(map(_explain, mistakes[:3]))}") from error
     if bool(study.bids) == bool(study.recordings):
         raise InputError(f"{path} needs either [bids] or [[recordings]], and not both.")
+    _check_keys(study)
     for name, test in study.tests.items():
         with blaming(f"tests.{name}"):
             _check_test(test, study)
@@ -157,9 +169,30 @@ def as_keys(message: str) -> str:
     return re.sub(r"(?<!\S)--([a-z-]+)", lambda flag: flag[1].replace("-", "_"), message)
 
 
+def _check_keys(study: Study) -> None:
+    """Refuse a key that nothing would use. One that is shared goes to the commands that have it."""
+    used = set()
+    for name, table in study.analyses.items():
+        with blaming(f"analyses.{name}"):
+            check_choice("command", command := study.command_of(name), ANALYSIS_COMMANDS)
+            if foreign := table.model_fields_set - {"command", *keys_of(command)}:
+                raise InputError(
+                    f"{min(foreign)} is no option of {command}. Drop it, or set command."
+                )
+        used |= set(keys_of(command))
+    shared = {f"participants.{label}": table for label, table in study.participants.items()}
+    shared |= {f"recordings[{k}]": table for k, table in enumerate(study.recordings, 1)}
+    for where, table in {"defaults": study.defaults, **shared}.items():
+        unused = table.model_fields_set & set(_SETTINGS) - used
+        if unused := unused - ({"command"} if where == "defaults" else set()):
+            raise InputError(f"{where}.{min(unused)} would be ignored by every analysis. Drop it.")
+
+
 def _check_test(test: GroupTest, study: Study) -> None:
     for name in test.analyses:
         check_choice("analysis", name, study.analyses)
+        if study.command_of(name) != "localize":
+            raise InputError(f"Group tests take analyses of localize, and {name} is none.")
     if len(set(test.analyses)) != (2 if test.kind == "paired" else 1):
         wanted = "two different analyses" if test.kind == "paired" else "one analysis"
         raise InputError(f"A {test.kind} test compares {wanted}. Correct analyses.")

@@ -1,30 +1,29 @@
 """Minimum-variance filters scaled by the sensor noise that they pass (Robinson and Vrba, 1999).
 
-Filters have the shape (locations, directions, dimensions). A scalar beamformer's weights are a
-unit combination, here called a mix, of a location's filters.
+A location has one filter for each direction that the sensors see, so filters have the shape
+(locations, directions, dimensions). An orientation is a unit combination of those directions.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..base.heuristics import QUIETEST
 from ..base.types import Array
-from .scan import times
-from .small import eigh, gram
-
-# Sensor noise is taken to fill this share of the dimensions alone.
-QUIETEST = 0.1
+from .design import BeamformerTerms
+from .linalg3 import eigh, gram
+from .scan import QuadraticForm, batch_matmul
 
 
 @dataclass(frozen=True)
-class Basis:
+class NoiseBasis:
     """Columns B with BᵀRB = I and BᵀΣB = diag(noise). In it, R⁻¹l is l itself."""
 
     columns: Array
     noise: Array
 
     @classmethod
-    def of(cls, whitener: Array, reducer: Array, types: Array) -> "Basis":
+    def of(cls, whitener: Array, reducer: Array, types: Array) -> "NoiseBasis":
         """Estimate the sensor noise Σ, white within each sensor type, from a whitener of R.
 
         What no other channel predicts of a channel sets the types' levels against each other,
@@ -38,31 +37,30 @@ class Basis:
             Each channel's sensor type.
         """
         seen = whitener.T @ reducer
-        precision = np.sum(seen**2, axis=0)
+        precision = np.sum(seen**2, axis=0)  # the diagonal of R⁻¹, for each channel
         for kind in np.unique(types):
             seen[:, types == kind] /= np.sqrt(np.median(precision[types == kind]))
         noise, turn = np.linalg.eigh(seen @ seen.T)
         return cls(whitener @ turn, np.maximum(noise, 0) / np.quantile(noise, 1 - QUIETEST))
+
+    def design(self) -> BeamformerTerms:
+        """The beamformer whose filters pass unit sensor noise, so that its image is pseudo-Z."""
+        return replace(z_score_design(self.columns), denominator=QuadraticForm(self.noise))
 
     def passed(self, weights: Array) -> Array:
         """The root mean square of the sensor noise that each row of weights passes."""
         return np.sqrt(self.noise @ (np.linalg.pinv(self.columns) @ weights.T) ** 2)
 
 
+def z_score_design(whitener: Array) -> BeamformerTerms:
+    """The beamformer that takes all of a covariance for noise, so that its outputs are z-scores."""
+    identity = QuadraticForm(np.ones(whitener.shape[1]))
+    return BeamformerTerms(whitener, identity, identity, identity, whitener.T, unit_gain=False)
+
+
 def strongest(filters: Array, data: Array, window: slice = slice(None)) -> tuple[Array, Array]:
-    """Each location's output for the mix that has the most power in a window, and that mix."""
-    outputs = times(filters, data)
+    """Each location's output at the orientation with most power in a window, and that one."""
+    outputs = batch_matmul(filters, data)
     inside = outputs[..., window]
-    mix = eigh(gram(inside, np.ones(inside.shape[-1])))[1][:, 0]
-    return np.einsum("nk,nkt->nt", mix.astype(outputs.dtype), outputs), mix
-
-
-def plus_minus(n_trials: int, count: int, rng: np.random.Generator) -> Array:
-    """Rows of trial weights that cancel a response and keep the average's noise.
-
-    The first row alternates, and the others are shuffles of it.
-    """
-    signs = (-1.0) ** np.arange(n_trials)
-    signs -= signs.mean()
-    signs /= np.linalg.norm(signs) * np.sqrt(n_trials)
-    return np.array([signs, *(rng.permutation(signs) for _ in range(count - 1))])
+    orientation = eigh(gram(inside, np.ones(inside.shape[-1])))[1][:, 0]
+    return np.einsum("nk,nkt->nt", orientation.astype(outputs.dtype), outputs), orientation

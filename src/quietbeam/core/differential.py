@@ -5,24 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.types import Array
-from .scan import inverse, normalise, times
-from .small import largest
-
-STATISTICS = {"pseudo-t": "pseudo-T", "pseudo-f": "pseudo-F", "pseudo-z": "pseudo-Z"}
+from .linalg3 import largest
+from .scan import batch_matmul, normalise, safe_reciprocal
 
 
 @dataclass(frozen=True)
-class Change:
-    """Roots of both conditions' covariances, as (conditions, dimensions, units, columns).
+class PowerContrast:
+    """Roots of both conditions' covariances, as (dimensions, blocks, columns).
 
-    A condition's covariance is the sum over its units and columns.
+    A condition's covariance is the sum over its blocks and columns.
     """
 
     roots: tuple[Array, Array]
 
     @classmethod
-    def of(cls, active: Array, control: Array, basis: Array) -> "Change":
-        """From (units, sensors, columns) roots whose mean over units is the covariance."""
+    def of(cls, active: Array, control: Array, basis: Array) -> "PowerContrast":
+        """From (blocks, sensors, columns) roots whose mean over blocks is the covariance."""
         first, second = (
             np.tensordot(basis.T, side, (1, 1)).astype(np.float32) / len(side) ** 0.5
             for side in (active, control)
@@ -30,22 +28,23 @@ class Change:
         return cls((first, second))
 
     @property
-    def n_units(self) -> int:
+    def n_blocks(self) -> int:
         """How many pairs can be swapped."""
         return self.roots[0].shape[1]
 
     def halves(self, filters: Array, relative: bool = False) -> tuple[Array, Array]:
-        """The mean of both powers, as (n, k, k), and half their difference in each unit.
+        """The mean of both powers, as (n, k, k), and half their difference in each block.
 
-        If ``relative``, the filters are first recombined so that the mean is one in every mix.
+        If ``relative``, the filters are first recombined to make the mean the identity.
         """
         active, control = (_forms(filters.astype(np.float32), root) for root in self.roots)
+        # Each is (locations, k, k, blocks), for k filters at a location.
         mean, half = (active + control).sum(axis=-1, dtype=float) / 2, (active - control) / 2
         if not relative:
             return mean, half
-        mixes = normalise(np.broadcast_to(np.eye(mean.shape[1]), mean.shape), mean)
-        half = np.einsum("nak,nklu,nbl->nabu", mixes, half, mixes, optimize=True)
-        return mixes @ mean @ mixes.swapaxes(1, 2), half.astype(np.float32)
+        axes = normalise(np.broadcast_to(np.eye(mean.shape[1]), mean.shape), mean)
+        half = np.einsum("nak,nklu,nbl->nabu", axes, half, axes, optimize=True)
+        return axes @ mean @ axes.swapaxes(1, 2), half.astype(np.float32)
 
     def images(self, filters: Array, statistic: str, signs: Array) -> Array:
         """The statistic at its best orientation, as (locations, rows of signs)."""
@@ -53,7 +52,7 @@ class Change:
         forms = weighted(half, signs)
         if statistic == "pseudo-z":
             return largest(forms + mean[:, None])
-        high = largest(forms)
+        high = largest(forms)  # the largest rise; the other eigenvalue is the largest fall
         low = (
             forms[..., 0, 0] + forms[..., 1, 1] - high if forms.shape[-1] == 2 else -largest(-forms)
         )
@@ -65,25 +64,15 @@ class Change:
 
 
 def _forms(filters: Array, root: Array) -> Array:
-    outputs = times(filters, root.reshape(len(root), -1)).reshape(
+    outputs = batch_matmul(filters, root.reshape(len(root), -1)).reshape(
         *filters.shape[:2], *root.shape[1:]
     )
     return np.vecdot(outputs[:, :, None], outputs[:, None])
 
 
 def weighted(half: Array, weights: Array) -> Array:
-    """Forms summed over units with each row of weights, as (locations, rows, k, k)."""
-    return np.moveaxis(times(half, weights.T.astype(half.dtype)), -1, 1)
-
-
-def batches(count: int) -> list[slice]:
-    """Rows of resamples, few enough at a time that memory does not grow with their number."""
-    return [slice(start, start + 1024) for start in range(0, count, 1024)]
-
-
-def critical(null: Array, alpha: float) -> float:
-    """The value beyond which a statistic's p-value is at most alpha."""
-    return float(np.sort(null)[::-1][int(alpha * len(null) + 1e-9)])
+    """Forms summed over blocks with each row of weights, as (locations, rows, k, k)."""
+    return np.moveaxis(batch_matmul(half, weights.T.astype(half.dtype)), -1, 1)
 
 
 def laterality_curves(left: Array, right: Array, levels: Array) -> Array:
@@ -94,4 +83,4 @@ def laterality_curves(left: Array, right: Array, levels: Array) -> Array:
     """
     cuts = levels[:, None, None] * np.maximum(left.max(axis=0), right.max(axis=0)).clip(0)
     a, b = ((side - cuts).clip(0).sum(axis=1) for side in (left, right))
-    return (a - b) * inverse(a + b)
+    return (a - b) * safe_reciprocal(a + b)

@@ -1,4 +1,4 @@
-"""Evidence for a phase-locked response."""
+"""A phase-locked response: its average, and the noise that is left in that."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,217 +6,295 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri
 
+from ..base.heuristics import (
+    AVERAGE_MARGIN,
+    COARSE_LOADING,
+    EVOKED_BLOCKS,
+    LEAST_LOADING,
+    NOISE_COLUMNS,
+    NOISE_TAIL,
+    NOISIEST_MARGIN,
+    RESIDUAL_SHARE,
+    SPECTRUM_TRIALS,
+    WHITENER_TRIALS,
+)
 from ..base.types import Array
-from .design import Moments
-from .evidence import UNEXPLAINED, Control, Imager, group_bounds
-from .scan import Kernel, times
-from .shrinkage import Folds, loaded_whitener, scatter, toward_model
-from .small import eigh, gram, top_value
-from .temporal import cosines, effective_count, flatten, smoothness, spectrum, unpredicted
-
-MOST_UNITS = 64
-# The control of an average shows only part of the background, which is not stationary either.
-AVERAGE_MARGIN = 2.0
-# Sources are seen through the strong directions of sensor space, so spectra are measured there.
-COARSE_LOADING = 0.5
+from .covariance import (
+    CovariancePair,
+    CrossValidatedCovariance,
+    FoldSums,
+    NoiseCovariance,
+    loaded_whitener,
+    scatter,
+    toward_model,
+)
+from .linalg3 import largest, top_value
+from .response import Imager
+from .scan import QuadraticForm, batch_matmul
+from .temporal import (
+    dct_coefs,
+    effective_count,
+    independent_terms,
+    regress_baseline,
+    response_prior,
+    spectral_weights,
+    spectrum,
+    window_coefs,
+)
+from .trials import TimeMap, Trials, block_bounds
 
 
 @dataclass(frozen=True)
-class EvokedEvidence:
-    """An average in temporally weighted cosine coefficients, with the units that it is made of.
+class EvokedResponse:
+    """An average in temporally weighted cosine coefficients, with the blocks that it is made of.
 
-    ``noise`` holds whitened columns whose summed square is that of the average's noise, and
-    ``terms`` is the number of independent coefficients in the average.
+    Attributes
+    ----------
+    blocks
+        (blocks, sensors, terms). Their mean is the average, scaled so that its noise is about one.
+    noise
+        Whitened columns whose summed square is that of the average's noise.
+    terms
+        The number of independent coefficients in the average.
+    deviations
+        The blocks less their average, whitened as new noise would be.
+    total
+        The covariance of the trials with their average left in.
     """
 
-    moments: Moments
-    units: Array
-    quiet: Array
+    covariances: CovariancePair
+    blocks: Array
+    noise_whitener: Array
     noise: Array
     terms: float
     deviations: Array | None = None
-    total: Folds | None = None
+    total: CrossValidatedCovariance | None = None
 
     @property
-    def n_units(self) -> int:
-        """How many units can be resampled."""
-        return len(self.units)
+    def n_blocks(self) -> int:
+        """How many blocks can be resampled."""
+        return len(self.blocks)
 
     @property
-    def common(self) -> Array:
+    def pooled_whitener(self) -> Array:
         """A whitener of the trials with their average left in."""
-        return self.quiet if self.total is None else self.total.whitener
+        return self.noise_whitener if self.total is None else self.total.whitener
 
     @cached_property
     def _average(self) -> Array:
-        return self.units.mean(axis=0)
+        return self.blocks.mean(axis=0)
 
-    def signal(self, whitener: Array) -> Kernel:
+    def signal(self, whitener: Array) -> QuadraticForm:
         """The whitened average's second moment."""
-        return Kernel(np.ones(self.units.shape[-1]), whitener.T @ self._average)
+        return QuadraticForm(np.ones(self.blocks.shape[-1]), whitener.T @ self._average)
 
-    def ceiling(self, fields: Array) -> float:
+    def noise_threshold(self, fields: Array) -> float:
         """A high quantile at a typical location, or a margin above the noisiest location."""
-        forms = gram(times(fields, self.noise), np.ones(self.noise.shape[1]))
-        noise = eigh(forms)[0][:, 0]
-        quantile = chdtri(self.terms + 2, 1e-4) / self.terms
-        margin = AVERAGE_MARGIN if self.n_units == 1 else 1.0
-        return margin * float(max(np.median(noise) * quantile, 2 * noise.max()))
+        # The expected power of noise at each location's noisiest orientation.
+        noise = largest(QuadraticForm(np.ones(self.noise.shape[1]), self.noise).forms(fields))
+        # One draw of it is χ² over the terms, with two more for the choice of orientation.
+        quantile = chdtri(self.terms + 2, NOISE_TAIL) / self.terms
+        margin = AVERAGE_MARGIN if self.n_blocks == 1 else 1.0
+        return margin * float(max(np.median(noise) * quantile, NOISIEST_MARGIN * noise.max()))
 
-    def flipped(self, whitener: Array, signs: Array) -> Imager:
-        """Images of the average of sign-flipped units."""
-        return _imager(whitener.T @ self.units, signs / self.n_units)
+    def flipped(self, whitener: Array) -> Imager:
+        """Images of the average of sign-flipped blocks."""
+        return _imager(whitener.T @ self.blocks)
 
-    def bootstrapped(self, whitener: Array, counts: Array, source: Array) -> Imager:
-        """Images of the average of resampled units. The whitener is always the quiet one."""
+    def bootstrapped(self, whitener: Array, source: Array) -> Imager:
+        """Images of the average of resampled blocks. The whitener is always that of the noise."""
         assert self.deviations is not None
         average = whitener.T @ self._average
         fitted = np.outer(source, source @ average)
-        units = fitted + UNEXPLAINED * (average - fitted) + self.deviations
-        return _imager(units, counts / self.n_units)
+        return _imager(fitted + RESIDUAL_SHARE * (average - fitted) + self.deviations)
 
 
-def _imager(units: Array, weights: Array) -> Imager:
-    """Project the units once, and then mix them. Single precision is ample for ranking."""
-    size, count = np.abs(units).max(), len(units)
-    columns = (np.moveaxis(units, 0, -1) / size).reshape(units.shape[1], -1).astype(np.float32)
-    mixing = np.ascontiguousarray(weights.T, np.float32)
+def _imager(blocks: Array) -> Imager:
+    """The power of weighted means of whitened blocks, at each location's best orientation.
 
-    def image(fields: Array) -> Array:
-        mixed = times(fields.astype(np.float32), columns).reshape(-1, count) @ mixing
-        return top_value(mixed.reshape(*fields.shape[:2], -1, len(weights))).T * size**2
+    Blocks are projected on the fields first and mixed second, since a location has two or three
+    directions and the sensors hundreds. Single precision is ample for ranking.
+    """
+    n_blocks, n_sensors, n_terms = blocks.shape
+    scale = np.abs(blocks).max()  # keeps squares within the range of single precision
+    columns = np.divide(np.moveaxis(blocks, 0, -1), scale, dtype=np.float32, order="C")
+    columns = columns.reshape(n_sensors, n_terms * n_blocks)
+
+    def image(fields: Array, weights: Array) -> Array:
+        projected = batch_matmul(fields.astype(np.float32), columns).reshape(-1, n_blocks)
+        mixed = projected @ (weights.T / n_blocks).astype(np.float32)
+        return top_value(mixed.reshape(*fields.shape[:2], n_terms, len(weights))) * scale**2
 
     return image
 
 
-def from_trials(
-    trials: Array, active: slice, control: slice | Control, sfreq: float
-) -> EvokedEvidence:
-    """Evidence from three or more trials of shape (trials, sensors, samples).
+def from_trials(trials: Trials, active: slice, control: slice | NoiseCovariance) -> EvokedResponse:
+    """The response in three or more trials.
 
     Every weight that is learnt here comes from squares of whole trials, which a flip of a trial's
-    sign leaves unchanged. Only the quiet whitener sees the average.
+    sign leaves unchanged. Only the noise whitener sees the average.
     """
-    n = len(trials)
-    whole, response = cosines(trials), cosines(trials[..., active])
-    coarse = loaded_whitener(scatter(whole[:16]), COARSE_LOADING)
-    keep, scale = flatten(spectrum(whole, coarse))
-    whole = whole[..., keep] * scale
-    background = Folds.of(_contrasts(whole))
-    if isinstance(control, slice):
-        before = cosines(trials[..., control])
-        response = unpredicted(response, before, coarse)
-        control = _control(before, coarse)
-    power = spectrum(response, coarse)
-    keep, scale = flatten(power, smoothness(len(power), sfreq))
-    response = response[..., keep] * (scale * np.sqrt(n))  # the average's noise is about one
+    n_trials, n_sensors, _ = trials.shape
 
-    contrasts = background.as_if_new(_contrasts(response))
-    units, deviations = _grouped(response), _grouped(_residuals(contrasts))
-    sample = contrasts[: max(2, 400 // len(keep))]
-    return EvokedEvidence(
-        _moments(trials[..., active].mean(axis=0), n, control, power),
-        units,
+    # 1. A rough whitener from the first few trials, in which spectra are measured.
+    whole = window_coefs(trials)
+    rough = np.asarray(sum(map(scatter, trials.batches(whole, WHITENER_TRIALS))))
+    whitened = trials.mixed(loaded_whitener(rough, COARSE_LOADING).T)
+
+    # 2. The covariance of whole trials with a flattened spectrum: with and without their average.
+    flattened = _weighted(whole, *spectral_weights(_spectrum(whitened, whole)))
+    total_sums, noise_sums, helmert = FoldSums(n_sensors), FoldSums(n_sensors), _Helmert()
+    for batch in trials.batches(flattened):
+        total_sums.deal(batch)
+        noise_sums.deal(helmert.contrasts(batch))
+    background = noise_sums.estimate()
+
+    # 3. The active window less what its baseline predicts, weighted by its signal-to-noise ratio.
+    in_active = window_coefs(trials, active)
+    if isinstance(control, slice):
+        in_control = window_coefs(trials, control)
+        in_active = regress_baseline(whitened, in_active, in_control)
+        folds = trial_covariance(trials, in_control)
+        samples = n_trials * effective_count(_spectrum(whitened, in_control))
+        control = NoiseCovariance(folds.covariance, folds.loading(), samples)
+    power = _spectrum(whitened, in_active)
+    prior = response_prior(active.stop - active.start, trials.sfreq)[: len(power)]
+    keep, scale = spectral_weights(power, prior)
+
+    # 4. Blocks of trials, and the noise in them. Times √n, the average's noise is about one.
+    weighted = _weighted(in_active, keep, scale * np.sqrt(n_trials))
+    blocks, deviations, noise = _blocks(trials, weighted, len(keep), background)
+    return EvokedResponse(
+        _covariances(trials.mean()[:, active], n_trials, control, power),
+        blocks,
         background.whitener,
-        np.hstack(list(sample)) / np.sqrt(n * len(sample)),
+        noise,
         effective_count(power[keep] * scale**2),
-        deviations * np.sqrt(len(units) / (len(units) - 1)),
-        Folds.of(whole),
+        deviations,
+        total_sums.estimate(),
     )
+
+
+def _spectrum(whitened: Trials, coefs: TimeMap) -> Array:
+    return spectrum(whitened.batches(coefs, SPECTRUM_TRIALS))
+
+
+def _weighted(coefs: TimeMap, keep: Array, scale: Array) -> TimeMap:
+    return lambda data: coefs(data)[..., keep] * scale
+
+
+class _Helmert:
+    """Helmert contrasts: n − 1 independent trials' worth of noise, free of the average.
+
+    Contrast k is √(k / (k + 1)) times trial k less the mean of those before it. That takes one pass
+    over streaming trials, where `scipy.linalg.helmert` would need an n × n matrix and all of them.
+    """
+
+    def __init__(self) -> None:
+        self._total: Array | float = 0.0
+        self._count = 0
+
+    def contrasts(self, trials: Array) -> Array:
+        """One contrast for each further trial. The very first has none."""
+        rows = []
+        for trial in trials:
+            if k := self._count:
+                rows.append((trial - self._total / k) * np.sqrt(k / (k + 1)))
+            self._total, self._count = self._total + trial, k + 1
+        return np.reshape(rows, (-1, *trials.shape[1:]))
+
+
+def _blocks(
+    trials: Trials, weighted: TimeMap, n_terms: int, background: CrossValidatedCovariance
+) -> tuple[Array, Array, Array]:
+    """The ``blocks``, ``deviations`` and ``noise`` of an `EvokedResponse`."""
+    n_trials, n_blocks = len(trials), min(EVOKED_BLOCKS, len(trials))
+    # G, (trials, blocks), sums runs of trials into blocks that have the same mean as the trials.
+    sizes = np.diff(block_bounds(n_trials, n_blocks))
+    grouping = np.repeat(np.eye(n_blocks), sizes, axis=0) * n_blocks / n_trials
+    # With the contrasts HX, the residuals are HᵀHX. So their blocks are (HG)ᵀ times the contrasts.
+    from_contrasts = _Helmert().contrasts(grouping) * np.sqrt(n_blocks / (n_blocks - 1))
+
+    blocks, deviations = np.zeros((2, n_blocks, trials.shape[1], n_terms))
+    helmert, n_read, n_contrasts = _Helmert(), 0, 0
+    sample: list[Array] = []
+    for batch in trials.batches(weighted):
+        contrasts = background.whiten_held_out(helmert.contrasts(batch), n_contrasts)
+        blocks += np.tensordot(grouping[n_read:][: len(batch)].T, batch, 1)
+        deviations += np.tensordot(from_contrasts[n_contrasts:][: len(contrasts)].T, contrasts, 1)
+        sample += list(contrasts[: max(2, NOISE_COLUMNS // n_terms) - len(sample)])
+        n_read, n_contrasts = n_read + len(batch), n_contrasts + len(contrasts)
+    return blocks, deviations, np.hstack(sample) / np.sqrt(n_trials * len(sample))
 
 
 def from_average(
     average: Array,
     active: slice,
-    control: slice | Control,
+    control: slice | NoiseCovariance,
     sfreq: float,
     n_averaged: float = 1,
     model: Array | None = None,
-) -> EvokedEvidence:
-    """Evidence from an average.
+) -> EvokedResponse:
+    """The response in an average of shape (sensors, times).
 
     A separate control is ``n_averaged`` times as noisy as the average. A control window is
     helped by ``model``, the covariance of unit sources throughout the brain.
     """
-    response = cosines(average[:, active])
-    prior = smoothness(response.shape[1], sfreq)
-    if isinstance(control, Control):
-        quiet = loaded_whitener(control.covariance, max(control.loading, 0.01))
+    response = dct_coefs(average[:, active])
+    prior = response_prior(response.shape[1], sfreq)
+    if isinstance(control, NoiseCovariance):
+        whitener = loaded_whitener(control.covariance, max(control.loading, LEAST_LOADING))
         # A covariance has no spectrum. Few whitened directions hold signal, so the median has.
-        power = np.median((quiet.T @ response) ** 2, axis=0) / chdtri(1, 0.5)
-        keep, scale = flatten(power, prior)
-        noise = np.eye(len(quiet))
+        power = np.median((whitener.T @ response) ** 2, axis=0) / chdtri(1, 0.5)
+        noise = np.eye(len(whitener))
     else:
-        before = cosines(average[None, :, control])
-        coarse = loaded_whitener(scatter(before), COARSE_LOADING)
-        known = spectrum(before, np.eye(len(coarse)))
+        before = dct_coefs(average[None, :, control])
+        known = spectrum([before])
         known[0] = known[:2].max()  # baseline correction hides the noise of the mean
-        terms, weights = flatten(known)
-        columns = before[..., terms] * weights
-        first = np.eye(len(average)) if model is None else toward_model(columns[0], model)
-        columns = first.T @ columns
-        background = Folds.of(columns)
-        quiet = first @ background.whitener
-        noise = background.as_if_new(columns)[0]
+        terms, weights = spectral_weights(known)
+        first = np.eye(len(average))
+        if model is not None:
+            first = toward_model(before[0][:, terms] * weights, model)
+        columns = first.T @ before[..., terms] * weights
+        background = CrossValidatedCovariance.of(columns)
+        whitener = first @ background.whitener
+        noise = background.whiten_held_out(columns.T)[..., 0].T  # its folds are of terms
+        # The control's spectrum, at the frequencies of the active window's terms.
         ratio = len(known) / len(prior)
         power = np.interp(np.arange(len(prior)) * ratio, np.arange(len(known)), known) * ratio
-        keep, scale = flatten(power, prior)
-        control, n_averaged = _control(before, coarse), 1
-    return EvokedEvidence(
-        _moments(average[:, active], n_averaged, control, power),
+        folds = CrossValidatedCovariance.of(before)
+        control = NoiseCovariance(folds.covariance, folds.loading(), independent_terms(before))
+        n_averaged = 1
+    keep, scale = spectral_weights(power, prior)
+    return EvokedResponse(
+        _covariances(average[:, active], n_averaged, control, power),
         (response[:, keep] * scale)[None],
-        quiet,
+        whitener,
         noise,
         effective_count(power[keep] * scale**2),
     )
 
 
-def _control(terms: Array, coarse: Array) -> Control:
-    folds = Folds.of(terms)
-    samples = len(terms) * effective_count(spectrum(terms, coarse))
-    return Control(folds.covariance, folds.loading(), samples)
-
-
-def _moments(average: Array, n: float, control: Control, power: Array) -> Moments:
+def _covariances(
+    average: Array, n: float, control: NoiseCovariance, power: Array
+) -> CovariancePair:
     """R = C + nE, which sets the average against the noise that is left in it."""
     evoked = n * scatter(average) / average.shape[1]
-    edge = (
-        1 + power.max() / power.sum() * (len(average) ** 0.5 + effective_count(power) ** 0.5) ** 2
-    )
-    return Moments(
+    # Noise of M sensors and K equal terms has eigenvalues up to (√M + √K)² / K (Marchenko and
+    # Pastur). Here the strongest term's share of the power stands for 1 / K.
+    spread = (np.sqrt(len(average)) + np.sqrt(effective_count(power))) ** 2
+    return CovariancePair(
         control.covariance + evoked,
         control.covariance,
         loading=control.loading,
         averaged=n,
-        noise_edge=float(edge),
+        noise_edge=float(1 + spread * power.max() / power.sum()),
         samples=(control.samples, control.samples),
     )
 
 
-def _contrasts(trials: Array) -> Array:
-    """Helmert contrasts: n − 1 independent trials' worth of noise, free of the average."""
-    count = np.arange(1, len(trials))[:, None, None]
-    return (trials[1:] - np.cumsum(trials[:-1], axis=0) / count) * np.sqrt(count / (count + 1))
-
-
-def _residuals(contrasts: Array) -> Array:
-    """The trials less their average, back from the contrasts."""
-    count = np.arange(1, len(contrasts) + 1)[:, None, None]
-    scaled = contrasts / np.sqrt(count * (count + 1))
-    residuals = np.zeros((len(contrasts) + 1, *contrasts.shape[1:]))
-    residuals[1:] = scaled * count
-    residuals[:-1] -= np.cumsum(scaled[::-1], axis=0)[::-1]
-    return residuals
-
-
-def _grouped(trials: Array, groups: int = MOST_UNITS) -> Array:
-    """Runs of trials summed into units that have the same mean as the trials."""
-    bounds = group_bounds(len(trials), min(groups, len(trials)))
-    return np.add.reduceat(trials, bounds[:-1], axis=0) * (len(bounds) - 1) / len(trials)
-
-
-def difference(first: Array, second: Array) -> Array:
-    """Trials whose mean is the difference of two conditions' means."""
-    shared = (first.sum(axis=0) + second.sum(axis=0)) / (len(first) + len(second))
-    groups = min(len(first), len(second))
-    return _grouped(first - shared, groups) - _grouped(second - shared, groups)
+def trial_covariance(trials: Trials, coefs: TimeMap) -> CrossValidatedCovariance:
+    """The cross-validated second moment of some coefficients of single trials, or of an average."""
+    if len(trials) == 1:
+        return CrossValidatedCovariance.of(trials.array(coefs))
+    return CrossValidatedCovariance.of_batches(trials.batches(coefs), trials.shape[1])

@@ -4,28 +4,29 @@ from math import factorial, prod
 
 import numpy as np
 
+from ..base.heuristics import RINGING
 from ..base.jit import compiled
+from ..base.threads import parallel_map, slices
 from ..base.types import Array
-from .scan import inverse, times
+from .scan import batch_matmul, safe_reciprocal
 
 BLOCK = 256
-RINGING = 0.2  # a filter's side lobes stay below this share of its response to a spike
 
 
 class Kurtosis:
     """m₄ / m₂² − 3 of outputs with zero mean, gathered piece by piece.
 
-    The moments of every mix of a location's filters follow from a few joint ones, so the mix is
+    The moments of every orientation follow from a few joint ones of a location's filters, so it is
     chosen at the end. With ``hop``, the image is the mean of the positive values in windows of
     two hops. Pieces then hold whole hops, except the last before a gap.
     """
 
     def __init__(self, filters: Array, hop: int | None = None) -> None:
         self._filters, self._hop = filters, hop
-        self._mixes = _mixes(filters.shape[1])
+        self._orientations = _orientations(filters.shape[1])
         self._powers = [_powers(filters.shape[1], order) for order in (2, 4)]
         terms = sum(map(len, self._powers))
-        self._sums = np.zeros((len(filters), terms if hop is None else len(self._mixes)))
+        self._sums = np.zeros((len(filters), terms if hop is None else len(self._orientations)))
         self._last = np.zeros((len(filters), 1, terms))
         self._count, self._is_joined = 0, False
 
@@ -37,24 +38,28 @@ class Kurtosis:
         if not hops:
             return
         data = np.ascontiguousarray(data[:, : hops * hop], np.float32)
-        for start in range(0, len(self._filters), BLOCK):
-            block = slice(start, start + BLOCK)
-            moments = self._moments(times(self._filters[block], data), hops)
+
+        def gather(block: slice) -> None:
+            # (locations, hops, joint moments of the second and the fourth order)
+            moments = self._moments(batch_matmul(self._filters[block], data), hops)
             if self._hop is None:
                 self._sums[block] += moments[:, 0]
-                continue
+                return
+            # A window is two hops, the first of which may be the last piece's last.
             moments = np.concatenate([self._last[block], moments], axis=1)[:, 1 - joined :]
             self._last[block] = moments[:, -1:]
             if moments.shape[1] > 1:
                 excess = self._excess(moments[:, 1:] + moments[:, :-1], 2 * hop)
                 self._sums[block] += excess.clip(0).sum(axis=1)
+
+        list(parallel_map(gather, slices(len(self._filters), BLOCK)))
         self._count += hop if self._hop is None else hops - 1 + joined
 
     def result(self) -> tuple[Array, Array]:
-        """Each location's largest value, and the mix that reaches it."""
+        """Each location's largest value, and the orientation that reaches it."""
         count = max(self._count, 1)
         values = self._excess(self._sums, count) if self._hop is None else self._sums / count
-        return values.max(axis=1), self._mixes[values.argmax(axis=1)]
+        return values.max(axis=1), self._orientations[values.argmax(axis=1)]
 
     def _moments(self, outputs: Array, hops: int) -> Array:
         locations, directions, _ = outputs.shape
@@ -71,13 +76,13 @@ class Kurtosis:
     def _excess(self, moments: Array, count: int) -> Array:
         parts = np.split(moments, [len(self._powers[0])], axis=-1)
         second, fourth = (
-            times(part, _expansion(self._mixes, powers))
+            batch_matmul(part, _expansion(self._orientations, powers))
             for part, powers in zip(parts, self._powers, strict=True)
         )
-        return (count * fourth - 3 * second**2) * inverse(second**2, 1e-20)
+        return (count * fourth - 3 * second**2) * safe_reciprocal(second**2, 1e-20)
 
 
-def _mixes(directions: int) -> Array:
+def _orientations(directions: int) -> Array:
     """Unit vectors over half a circle or half a sphere."""
     if directions == 1:
         return np.ones((1, 1))
@@ -95,10 +100,10 @@ def _powers(directions: int, order: int) -> Array:
     return every[every.sum(axis=1) == order]
 
 
-def _expansion(mixes: Array, powers: Array) -> Array:
-    """The multinomial theorem: from joint moments to those of each mix."""
+def _expansion(orientations: Array, powers: Array) -> Array:
+    """The multinomial theorem: from joint moments to those of each orientation."""
     ways = [factorial(sum(row)) / prod(map(factorial, row)) for row in powers.tolist()]
-    return (ways * np.prod(mixes[:, None] ** powers, axis=-1)).T
+    return (ways * np.prod(orientations[:, None] ** powers, axis=-1)).T
 
 
 @compiled(fastmath={"reassoc", "contract"})
@@ -139,6 +144,7 @@ def _any_moments(outputs: Array, pairs: Array, fours: Array, out: Array) -> None
 def deviations(course: Array) -> Array:
     """A course in standard deviations of its background. Exact zeros count as gaps."""
     sizes = np.abs(course[course != 0])
+    # The median size of a standard normal value is 0.6745.
     return course * (0.6745 / np.median(sizes)) if len(sizes) else course
 
 

@@ -11,8 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh, solve_triangular
 
+from ..base.heuristics import (
+    EVEN_WEIGHT,
+    LEAK_LIMITS,
+    LEAST_SNR,
+    NOISE_WEIGHT,
+    SOFT_FOCAL,
+    SOFT_NOISE,
+)
 from ..base.types import Array
-from .scan import inverse
+from .scan import safe_reciprocal
 
 # Singular values below this share of a region's largest are the forward's rounding error.
 NEGLIGIBLE = 1e-5
@@ -20,12 +28,6 @@ NEGLIGIBLE = 1e-5
 DEPENDENT = 1e-7
 COUNTS = (*range(1, 13), 14, 16, 20, 24)
 N_ALPHAS = 12
-# The choice of k and α: see `best_settings`.
-LEAK_LIMITS = (0.05, 0.1)
-LEAST_SNR = 0.1
-EVEN_WEIGHT, NOISE_WEIGHT = 3.0, 0.2
-# The weights of focal cross-talk and of noise against even cross-talk: see `Problem.soft`.
-SOFT_FOCAL, SOFT_NOISE = 0.2, 0.1
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ def off_diagonal(matrix: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Problem:
+class NullingBeamformer:
     """Regions to be told apart.
 
     Attributes
@@ -160,6 +162,7 @@ class Problem:
             return None
         parts = list(zip(self.regions, kept, self.directions, strict=True))
         constraints = self.whitener.T @ np.hstack([r.vectors[:, index] for r, index, _ in parts])
+        # With WᵀU = QT, the weights are W Q T⁻ᵀ b, which never forms UᵀR⁻¹U.
         basis, triangle = np.linalg.qr(constraints)
         if np.any(np.abs(triangle.diagonal()) < DEPENDENT * np.linalg.norm(constraints, axis=0)):
             return None
@@ -170,7 +173,7 @@ class Problem:
     def lcmv(self) -> Array:
         """Minimum-variance weights with unit gain for even activity, and no nulls."""
         fields = self.means @ self.whitener
-        return fields @ self.whitener.T * inverse(np.sum(fields**2, axis=1, keepdims=True))
+        return fields @ self.whitener.T * safe_reciprocal(np.sum(fields**2, axis=1, keepdims=True))
 
     def soft(self) -> Array:
         """Unit-gain weights that penalise the other regions' fields, in place of nulling them.
@@ -192,7 +195,9 @@ class Problem:
     def noise_correlation(self, weights: Array) -> Array:
         """The correlation of the filters' outputs when only noise goes in."""
         covariance = weights @ self.noise @ weights.T
-        return covariance * inverse(np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal())))
+        return covariance * safe_reciprocal(
+            np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
+        )
 
     def is_worthwhile(self, weights: Array) -> bool:
         """Whether at least half of the filters have little leak and keep some of LCMV's SNR."""
@@ -204,12 +209,15 @@ class Problem:
         """Measure weights. Other regions count at the orientation that leaks most."""
         gain = np.sum(weights * self.means, axis=1)
         even = np.linalg.norm(np.array([r.mean for r in self.regions]) @ weights.T, axis=1).T
-        even *= inverse(np.abs(gain))[:, None]
+        even *= safe_reciprocal(np.abs(gain))[:, None]
         np.fill_diagonal(even, 1.0)
         focal = np.sqrt(self._powers(weights) / [region.size for region in self.regions])
         noise = np.sqrt(np.sum(weights @ self.noise * weights, axis=1))
         return Quality(
-            gain, gain * inverse(noise), even, focal * inverse(focal.diagonal())[:, None]
+            gain,
+            gain * safe_reciprocal(noise),
+            even,
+            focal * safe_reciprocal(focal.diagonal())[:, None],
         )
 
 
@@ -253,7 +261,7 @@ class Scores(NamedTuple):
         )
 
 
-def explore(problem: Problem, counts: Sequence[int], alphas: Array) -> Scores:
+def explore(problem: NullingBeamformer, counts: Sequence[int], alphas: Array) -> Scores:
     """Scores of shape (counts, alphas, regions); NaN where the constraints cannot be met."""
     table = np.full((3, len(counts), len(alphas), len(problem.regions)), np.nan)
     known: dict[tuple[bytes, ...], Scores | float] = {}

@@ -4,13 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..base.heuristics import OUTLIER_DIMENSIONS, OUTLIER_SWEEPS, OUTLIER_TRIM
 from ..base.types import Array
-from .shrinkage import loaded_whitener
-
-# A frequent transient raises a sample's squared length by less than chance does in hundreds of
-# dimensions. So the few largest principal components are tested on their own as well.
-DIMENSIONS = (4, 12, 40)
-TRIMMED, SWEEPS = 0.3, 8
+from .covariance import loaded_whitener
 
 
 def ordinary_bound(whitened: Array) -> float:
@@ -34,14 +30,16 @@ class Outliers:
         """
         components = np.linalg.eigh(pilot @ pilot.T)[1][:, ::-1]
         tests, kept = [], np.ones(pilot.shape[1], bool)
-        for size in [*(size for size in DIMENSIONS if size < len(pilot)), len(pilot)]:
+        for size in [*(size for size in OUTLIER_DIMENSIONS if size < len(pilot)), len(pilot)]:
             data = components[:, :size].T @ pilot
-            sweeps = SWEEPS if size in DIMENSIONS else 0
+            sweeps = OUTLIER_SWEEPS if size in OUTLIER_DIMENSIONS else 0
             for sweep in range(sweeps + 2):
                 whitener = loaded_whitener(data[:, kept] @ data[:, kept].T / kept.sum(), 1e-6)
                 whitened = whitener.T @ data
                 lengths, bound = np.sum(whitened**2, axis=0), ordinary_bound(whitened)
-                kept = lengths <= (np.quantile(lengths, 1 - TRIMMED) if sweep < sweeps else bound)
+                kept = lengths <= (
+                    np.quantile(lengths, 1 - OUTLIER_TRIM) if sweep < sweeps else bound
+                )
             tests.append((components[:, :size] @ whitener, bound))
         return cls(tests)
 

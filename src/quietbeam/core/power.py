@@ -1,6 +1,6 @@
-"""Evidence for a change of power that need not be phase-locked."""
+"""A change of power that need not be phase-locked."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,16 +8,21 @@ import numpy as np
 from scipy.fft import rfft, rfftfreq
 
 from ..base.errors import InputError
+from ..base.heuristics import (
+    HELD_OUT_ERRORS,
+    IN_SAMPLE_ERRORS,
+    LEAST_LOADING,
+    RESIDUAL_SHARE,
+    TAPER,
+)
 from ..base.types import Array, Band
-from .design import Moments
-from .evidence import UNEXPLAINED, Imager
-from .scan import Kernel, times
-from .shrinkage import Folds, loaded_whitener, scatter
-from .small import gram, largest
-from .temporal import cosines
-
-MOST_UNITS = 32
-TAPERED = 0.125  # of a piece, at each end
+from .covariance import CovariancePair, CrossValidatedCovariance, loaded_whitener, scatter
+from .differential import PowerContrast, weighted
+from .linalg3 import largest
+from .permutation import bootstrap_deviations
+from .response import Imager
+from .scan import QuadraticForm
+from .temporal import dct_coefs
 
 
 def band_terms(pieces: Array, sfreq: float, band: Band | None) -> Array:
@@ -27,10 +32,11 @@ def band_terms(pieces: Array, sfreq: float, band: Band | None) -> Array:
     is equation (35). Each piece loses its own mean, so baseline correction changes nothing.
     """
     if band is None:
-        return cosines(pieces)[..., 1:]
+        return dct_coefs(pieces)[..., 1:]
     length = pieces.shape[-1]
+    # A Tukey taper. `edge` is each sample's distance from the nearer end, as a share of the piece.
     edge = np.minimum(np.arange(length) + 0.5, length - 0.5 - np.arange(length)) / length
-    taper = np.sin(np.pi / 2 * np.minimum(edge / TAPERED, 1)) ** 2
+    taper = np.sin(np.pi / 2 * np.minimum(edge / TAPER, 1)) ** 2
     frequencies = rfftfreq(length, 1 / sfreq)
     slack = frequencies[1] / 4
     inside = (frequencies >= (band[0] or 0) - slack) & (frequencies <= (band[1] or sfreq) + slack)
@@ -41,6 +47,7 @@ def band_terms(pieces: Array, sfreq: float, band: Band | None) -> Array:
             f"none falls in {band[0]} to {band[1]} Hz. Widen the band or lengthen the windows."
         )
     terms = rfft((pieces - pieces.mean(axis=-1, keepdims=True)) * taper)[..., inside]
+    # By Parseval's theorem, this scale makes the squares sum to the mean square in the band.
     return np.concatenate([terms.real, terms.imag], -1) * np.sqrt(2 / length / np.sum(taper**2))
 
 
@@ -57,6 +64,7 @@ def mean_root(pieces: Iterable[Array]) -> Array:
 
 
 def _narrow(columns: Array) -> Array:
+    """A root of the same covariance with no more columns than rows: Fᵀ = QR gives FFᵀ = RᵀR."""
     return (
         columns
         if columns.shape[1] <= len(columns)
@@ -65,105 +73,102 @@ def _narrow(columns: Array) -> Array:
 
 
 def stack_roots(roots: list[Array], shares: Array) -> Array:
-    """Roots as one array, weighted so that the mean over units is the overall covariance."""
-    units = np.zeros((len(roots), len(roots[0]), max(root.shape[1] for root in roots)))
-    for unit, root, share in zip(units, roots, shares, strict=True):
+    """Roots as one array, weighted so that the mean over blocks is the overall covariance."""
+    blocks = np.zeros((len(roots), len(roots[0]), max(root.shape[1] for root in roots)))
+    for unit, root, share in zip(blocks, roots, shares, strict=True):
         unit[:, : root.shape[1]] = root * np.sqrt(share * len(roots))
-    return units
+    return blocks
 
 
 @dataclass(frozen=True)
-class PowerEvidence:
-    """Paired units of the condition that should be louder and of the one that should be softer.
+class PowerResponse:
+    """Paired blocks of the condition that should have more power and of the one with less.
 
-    Each has the shape (units, sensors, columns) and holds roots of covariances. A softer side
+    Each has the shape (blocks, sensors, columns) and holds roots of covariances. A low-power side
     that cannot be cross-validated comes with its ``loading``.
     """
 
-    loud: Array
-    soft: Array
+    high_power: Array
+    low_power: Array
     samples: tuple[float, float]
     loading: float | None = None
 
     @property
-    def n_units(self) -> int:
+    def n_blocks(self) -> int:
         """How many pairs can be resampled."""
-        return len(self.loud)
+        return len(self.high_power)
 
     @cached_property
-    def _soft(self) -> Folds:
-        return Folds.of(self.soft)
+    def _low_power(self) -> CrossValidatedCovariance:
+        return CrossValidatedCovariance.of(self.low_power)
 
     @cached_property
-    def moments(self) -> Moments:
+    def covariances(self) -> CovariancePair:
         """The two covariances."""
-        loading = self._soft.loading() if self.loading is None else self.loading
-        loud, soft = (scatter(side) / self.n_units for side in (self.loud, self.soft))
-        return Moments(loud, soft, loading=loading, samples=self.samples)
+        loading = self._low_power.loading() if self.loading is None else self.loading
+        high_power, low_power = (
+            scatter(side) / self.n_blocks for side in (self.high_power, self.low_power)
+        )
+        return CovariancePair(high_power, low_power, loading=loading, samples=self.samples)
 
     @cached_property
-    def quiet(self) -> Array:
-        """A whitener of the softer condition."""
+    def noise_whitener(self) -> Array:
+        """A whitener of the low-power condition."""
         if self.loading is None:
-            return self._soft.whitener
-        return loaded_whitener(self.moments.control, max(self.loading, 0.01))
+            return self._low_power.whitener
+        return loaded_whitener(self.covariances.control, max(self.loading, LEAST_LOADING))
 
     @cached_property
-    def common(self) -> Array:
+    def pooled_whitener(self) -> Array:
         """A whitener of both conditions, each weighted by its samples."""
         share = self.samples[0] / sum(self.samples)
-        if self.n_units > 1:
-            both = [self.loud * np.sqrt(share), self.soft * np.sqrt(1 - share)]
-            return Folds.of(np.concatenate(both, axis=-1)).whitener
-        pooled = share * self.moments.active + (1 - share) * self.moments.control
-        return loaded_whitener(pooled, max(self.moments.loading, 0.01))
+        if self.n_blocks > 1:
+            both = [self.high_power * np.sqrt(share), self.low_power * np.sqrt(1 - share)]
+            return CrossValidatedCovariance.of(np.concatenate(both, axis=-1)).whitener
+        pooled = share * self.covariances.active + (1 - share) * self.covariances.control
+        return loaded_whitener(pooled, max(self.covariances.loading, LEAST_LOADING))
 
-    def signal(self, whitener: Array) -> Kernel:
+    def signal(self, whitener: Array) -> QuadraticForm:
         """The whitened difference of the covariances."""
-        change = self.moments.active - self.moments.control
-        return Kernel(*np.linalg.eigh(whitener.T @ change @ whitener))
+        change = self.covariances.active - self.covariances.control
+        return QuadraticForm(*np.linalg.eigh(whitener.T @ change @ whitener))
 
-    def ceiling(self, fields: Array) -> float:
-        """The power that new samples of the softer condition could have, over that of its own."""
-        own = np.median(largest(self._forms_of(fields, self.quiet.T @ self.soft)))
+    def noise_threshold(self, fields: Array) -> float:
+        """The power that new samples of the low-power condition could have, over its own."""
+        own = np.median(largest(self._forms_of(fields, self.noise_whitener.T @ self.low_power)))
+        # The standard error of the logarithm of a ratio of two variances.
         deviation = np.sqrt(2 / self.samples[0] + 2 / self.samples[1])
         if self.loading is not None:
-            return float(np.exp(6 * deviation) / min(own, 1) - own)
-        new = largest(self._forms_of(fields, self._soft.as_if_new(self.soft))).max()
-        return float(max(new, own) * np.exp(2.5 * deviation) - own)
+            return float(np.exp(IN_SAMPLE_ERRORS * deviation) / min(own, 1) - own)
+        if self.n_blocks > 1:
+            held_out = self._low_power.whiten_held_out(self.low_power)
+        else:  # the folds are of columns
+            held_out = self._low_power.whiten_held_out(self.low_power.T).T
+        new = largest(self._forms_of(fields, held_out)).max()
+        return float(max(new, own) * np.exp(HELD_OUT_ERRORS * deviation) - own)
 
-    def _forms_of(self, fields: Array, units: Array) -> Array:
-        return _forms(fields, _narrow(np.hstack(list(units)))) / self.n_units
+    def _forms_of(self, fields: Array, blocks: Array) -> Array:
+        root = _narrow(np.hstack(list(blocks)))
+        return QuadraticForm(np.full(root.shape[1], 1 / self.n_blocks), root).forms(fields)
 
-    def flipped(self, whitener: Array, signs: Array) -> Imager:
-        """Images with the two conditions swapped in some units."""
-        mixed = self._mixer(whitener, signs)
-        return lambda fields: largest(mixed(fields))
+    def flipped(self, whitener: Array) -> Imager:
+        """Images with the two conditions swapped in some blocks."""
+        contrast = self.contrast(whitener)
+        return lambda fields, signs: 2 * largest(weighted(contrast.halves(fields)[1], signs))
 
-    def bootstrapped(self, whitener: Array, counts: Array, source: Array) -> Imager:
-        """Images of resampled pairs."""
-        inflation = np.sqrt(self.n_units / (self.n_units - 1))
-        mixed = self._mixer(whitener, UNEXPLAINED + (counts - 1) * inflation)
-        weights = whitener @ source
-        change = weights @ (self.moments.active - self.moments.control) @ weights
-        fitted = Kernel(np.array([(1 - UNEXPLAINED) * change]), source[:, None])
-        return lambda fields: largest(mixed(fields) + fitted.forms(fields))
+    def bootstrapped(self, whitener: Array, source: Array) -> Imager:
+        """Images of resampled pairs: the fitted source, a share of the residual, and new noise."""
+        contrast, filter_ = self.contrast(whitener), whitener @ source
+        change = filter_ @ (self.covariances.active - self.covariances.control) @ filter_
+        fitted = QuadraticForm(np.array([(1 - RESIDUAL_SHARE) * change]), source[:, None])
 
-    def _mixer(self, whitener: Array, weights: Array) -> Callable[[Array], Array]:
-        """A function from fields to the forms of each weighted mean of the units."""
-        both = np.concatenate([self.loud, self.soft], axis=2)
-        columns = whitener.T @ np.hstack(list(both))
-        side = np.repeat([1.0, -1.0], [self.loud.shape[2], self.soft.shape[2]])
+        def image(fields: Array, counts: Array) -> Array:
+            weights = RESIDUAL_SHARE + bootstrap_deviations(counts)
+            resampled = 2 * weighted(contrast.halves(fields)[1], weights)
+            return largest(resampled + fitted.forms(fields)[:, None])
 
-        def mixed(fields: Array) -> Array:
-            n, axes = fields.shape[:2]
-            projected = times(fields, columns).reshape(n, axes, self.n_units, -1).swapaxes(1, 2)
-            forms = gram(projected.reshape(-1, axes, len(side)), side)
-            forms = forms.reshape(n, self.n_units, axes, axes)
-            return np.tensordot(weights / self.n_units, forms, (1, 1))
+        return image
 
-        return mixed
-
-
-def _forms(filters: Array, root: Array) -> Array:
-    return gram(times(filters, root), np.ones(root.shape[1]))
+    def contrast(self, basis: Array) -> PowerContrast:
+        """Both conditions in a basis, the one of high power first."""
+        return PowerContrast.of(self.high_power, self.low_power, basis)

@@ -3,11 +3,16 @@
 import numpy as np
 
 from ..base.types import Array
-from .scan import Visible
+from .scan import OrientationRank
 
 
 def resolution(
-    fields: Array, source: Array, gram: Array, snr: float, background: float, visible: Visible
+    fields: Array,
+    source: Array,
+    gram: Array,
+    snr: float,
+    background: float,
+    visible: OrientationRank,
 ) -> Array:
     """Equation (13) at each location's best orientation, as a share of ‖f‖.
 
@@ -16,11 +21,13 @@ def resolution(
     """
     power = snr**2 * len(source) / (source @ source)  # σ₁² / σ₀²
     values, vectors = np.linalg.eigh(gram)
+    # Whiten by D = I + σc² G / σ₀², the background plus the sensor noise.
     whitener = vectors / np.sqrt(1 + background**2 * power * np.maximum(values, 0))
     target = source @ whitener
     seen = visible.axes(fields)[0] @ fields @ whitener
-    basis = Visible().unit_axes(seen) @ seen
+    basis = OrientationRank().unit_axes(seen) @ seen
     size = np.linalg.norm(target)
+    # The generalised cosine cos(l, f | D⁻¹), at the orientation where it is largest.
     cosine = np.minimum(np.linalg.norm(basis @ target, axis=1) / size, 1)
     return size / np.linalg.norm(source) * cosine / (1 + power * size**2 * (1 - cosine**2))
 

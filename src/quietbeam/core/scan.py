@@ -1,4 +1,4 @@
-"""The one scan: two small quadratic forms per location, then their top generalised eigenpair.
+"""A scan's mathematics: two small quadratic forms a location, and their top generalised eigenpair.
 
 Fields have the shape (locations, axes, sensors), with one or three axes.
 """
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.types import Array
-from .small import eigh, gram
+from .linalg3 import eigh, gram
 
 # A direction whose squared singular value is below this share of the largest is rounding error.
 SILENT = 1e-8
@@ -18,25 +18,32 @@ POLARITY = np.array([1.0, 2.0, 4.0])
 
 
 @dataclass(frozen=True)
-class Kernel:
+class QuadraticForm:
     """The matrix ``diag(weights)`` or, given factors F, the low-rank ``F diag(weights) Fᵀ``."""
 
     weights: Array
     factors: Array | None = None
 
+    @property
+    def is_identity(self) -> bool:
+        """Whether the matrix is the identity."""
+        return self.factors is None and bool((self.weights == 1).all())
+
     def forms(self, fields: Array) -> Array:
         """L K Lᵀ at each location."""
-        return gram(fields if self.factors is None else times(fields, self.factors), self.weights)
+        return gram(
+            fields if self.factors is None else batch_matmul(fields, self.factors), self.weights
+        )
 
     def dot(self, rows: Array) -> Array:
-        """Multiply row vectors by the kernel."""
+        """Multiply row vectors by the matrix."""
         if self.factors is None:
             return rows * self.weights
         return (rows @ self.factors * self.weights) @ self.factors.T
 
 
 @dataclass(frozen=True)
-class Visible:
+class OrientationRank:
     """Which source directions the sensors are taken to see.
 
     ``directions`` is 2 where the weakest is dropped, and ``strength`` is a typical squared norm
@@ -47,7 +54,7 @@ class Visible:
     strength: float = 0.0
 
     @classmethod
-    def of(cls, fields: Array, directions: int = 3) -> "Visible":
+    def of(cls, fields: Array, directions: int = 3) -> "OrientationRank":
         """Take the typical strength from a sample of the fields."""
         sample = fields[:: len(fields) // 64 + 1]
         return cls(directions, float(np.median(np.sum(sample**2, axis=(1, 2)))))
@@ -62,7 +69,7 @@ class Visible:
     def unit_axes(self, fields: Array) -> Array:
         """The visible directions, scaled so that their fields are orthonormal."""
         axes, gains = self.axes(fields)
-        return axes * inverse(np.sqrt(gains))[..., None]
+        return axes * safe_reciprocal(np.sqrt(gains))[..., None]
 
 
 class Best(NamedTuple):
@@ -72,33 +79,35 @@ class Best(NamedTuple):
     orientations: Array
 
 
-def times(fields: Array, matrix: Array) -> Array:
+def batch_matmul(fields: Array, matrix: Array) -> Array:
     """Multiply every field by a matrix, as a single product."""
-    return (fields.reshape(-1, fields.shape[-1]) @ matrix).reshape(*fields.shape[:-1], -1)
+    return (fields.reshape(-1, fields.shape[-1]) @ matrix).reshape(
+        *fields.shape[:-1], matrix.shape[1]
+    )
 
 
-def inverse(values: Array, floor: Array | float = 0.0) -> Array:
+def safe_reciprocal(values: Array, floor: Array | float = 0.0) -> Array:
     """1 / x above the floor, and zero elsewhere."""
     return np.divide(1.0, values, out=np.zeros_like(values), where=values > floor)
 
 
-def sandwich(axes: Array, forms: Array) -> Array:
+def congruence(axes: Array, forms: Array) -> Array:
     """Forms expressed in other axes."""
     return axes @ forms @ axes.swapaxes(-1, -2)
 
 
 def normalise(axes: Array, forms: Array, floor: float = 0.0) -> Array:
     """Recombine axes so that the forms become the identity, dropping those below the floor."""
-    values, vectors = eigh(sandwich(axes, forms))
-    scale = np.sqrt(inverse(values, np.maximum(floor, 1e-14 * values[:, :1])))
+    values, vectors = eigh(congruence(axes, forms))
+    scale = np.sqrt(safe_reciprocal(values, np.maximum(floor, 1e-14 * values[:, :1])))
     return (vectors * scale[..., None]) @ axes
 
 
-def top(axes: Array, forms: Array) -> Best:
+def max_eigenpair(axes: Array, forms: Array) -> Best:
     """The largest value of the forms over unit combinations of the axes."""
-    values, vectors = eigh(sandwich(axes, forms))
+    values, vectors = eigh(congruence(axes, forms))
     best = np.einsum("na,nak->nk", vectors[:, 0], axes)
-    return Best(values[:, 0], best * inverse(np.linalg.norm(best, axis=1, keepdims=True)))
+    return Best(values[:, 0], best * safe_reciprocal(np.linalg.norm(best, axis=1, keepdims=True)))
 
 
 def polarity(orientations: Array, normals: Array | None = None) -> Array:

@@ -8,16 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..base.heuristics import GLOBAL_SWEEPS, NOVELTY, REFIT_SWEEPS, SETTLED
 from ..base.types import Array
-from .design import Design
-from .grid import Grid
-from .scan import Best, Kernel, Visible, normalise, times, top
-from .small import eigh
-
-# A field that keeps less of its whitened energy once the other sources are removed is not new.
-# Without this limit, pairs of huge, nearly cancelling dipoles would fit the noise.
-NOVELTY = 0.15
-SETTLED = 3e-4
+from .design import BeamformerTerms
+from .interpolation import LeadFieldInterpolator
+from .linalg3 import eigh
+from .scan import Best, OrientationRank, QuadraticForm, batch_matmul, max_eigenpair, normalise
 
 
 class Source(NamedTuple):
@@ -34,22 +30,22 @@ def separation(first: Source, second: Source) -> float:
     return float(np.linalg.norm(first.position - second.position))
 
 
-class Model(NamedTuple):
+class DipoleSet(NamedTuple):
     """The sources found so far.
 
-    A satellite takes up what one dipole leaves of a source that turns or is extended. It keeps
-    that from being found as a new source, but does not pull on the source that it belongs to.
+    A nuisance dipole takes up what one dipole leaves of a source that turns or is extended. It
+    keeps that from being found as a new source, but does not pull on the source that it belongs to.
     """
 
     sources: tuple[Source, ...] = ()
-    satellites: tuple[Source, ...] = ()
+    nuisance_dipoles: tuple[Source, ...] = ()
 
     def besides(self, index: int) -> list[Source]:
-        """All but one source and its own satellites."""
+        """All but one source and its own nuisance dipoles."""
         foreign = [
-            satellite
-            for satellite in self.satellites
-            if np.argmin([separation(satellite, source) for source in self.sources]) != index
+            dipole
+            for dipole in self.nuisance_dipoles
+            if np.argmin([separation(dipole, source) for source in self.sources]) != index
         ]
         return [*self.sources[:index], *self.sources[index + 1 :], *foreign]
 
@@ -59,15 +55,15 @@ class Model(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Gain:
+class ConditionalLocalizer:
     """What a source adds to tr(HᵀBH (HᵀAH)⁻¹) at each of some locations, given other sources."""
 
-    design: Design
+    design: BeamformerTerms
     fields: Array
-    visible: Visible
+    visible: OrientationRank
 
     @property
-    def _signal(self) -> Kernel:
+    def _signal(self) -> QuadraticForm:
         assert self.design.numerator is not None
         return self.design.numerator
 
@@ -82,27 +78,31 @@ class Gain:
 
     def beyond(self, others: Array) -> Best:
         """Scan Z, the part of each field that some topographies leave, without forming it."""
+        # With the localizer's matrices A and B: a = LALᵀ and b = LBLᵀ, each (locations, k, k).
         axes, a, b = self._alone
         if not len(others):
-            return top(axes, b)
+            return max_eigenpair(axes, b)
         metric = self.design.denominator
-        h = _orthonormal(others, metric)
-        products = times(self.fields, np.vstack([metric.dot(h), self._signal.dot(h)]).T)
-        c, d = products[..., : len(h)], products[..., len(h) :]
-        mixed = c @ (d - times(c, self._signal.dot(h) @ h.T) / 2).swapaxes(1, 2)
+        h = _orthonormal(others, metric)  # (others, dimensions), with HAHᵀ = I
+        bh = self._signal.dot(h)
+        products = batch_matmul(self.fields, np.vstack([metric.dot(h), bh]).T)
+        c, d = products[..., : len(h)], products[..., len(h) :]  # LAHᵀ and LBHᵀ
+        # Z = L − cH. So ZAZᵀ = a − ccᵀ, and ZBZᵀ = b − m − mᵀ with m = c (d − c HBHᵀ / 2)ᵀ.
+        m = c @ (d - batch_matmul(c, bh @ h.T) / 2).swapaxes(1, 2)
         # In the metric R⁻¹, correlated sources are nearly collinear, and that is the signal.
         floor = NOVELTY if np.ptp(metric.weights) == 0 else 1e-9
         axes = normalise(axes, a - c @ c.swapaxes(1, 2), floor)
-        return top(axes, b - mixed - mixed.swapaxes(1, 2))
+        # The gain is the largest λ of (ZBZᵀ)η = λ(ZAZᵀ)η.
+        return max_eigenpair(axes, b - m - m.swapaxes(1, 2))
 
 
-def _orthonormal(fields: Array, metric: Kernel) -> Array:
+def _orthonormal(fields: Array, metric: QuadraticForm) -> Array:
     values, vectors = np.linalg.eigh(metric.dot(fields) @ fields.T)
     seen = values > 1e-13 * values[-1]
     return (vectors[:, seen] / np.sqrt(values[seen])).T @ fields
 
 
-def orthonormal(fields: Array, visible: Visible) -> Array:
+def orthonormal(fields: Array, visible: OrientationRank) -> Array:
     """Each location's visible fields, recombined to be orthonormal."""
     return visible.unit_axes(fields) @ fields
 
@@ -112,7 +112,7 @@ def remainder(fields: Array, others: Array) -> Array:
     if not len(others):
         return fields
     basis = np.linalg.qr(others.T)[0]
-    fields = fields - times(times(fields, basis), basis.T)
+    fields = fields - batch_matmul(batch_matmul(fields, basis), basis.T)
     values, vectors = eigh(fields @ fields.swapaxes(1, 2))
     return (
         vectors * ((values > NOVELTY) / np.sqrt(np.maximum(values, NOVELTY)))[..., None]
@@ -122,42 +122,46 @@ def remainder(fields: Array, others: Array) -> Array:
 class Search:
     """Adds and refits sources on a grid whose fields are in the design's basis.
 
-    Only ``positions`` with their ``fields`` are scanned. Climbing from the best reaches the rest.
+    Only ``positions`` with their ``fields`` are scanned. Refinement from the best reaches the rest.
     """
 
-    def __init__(self, design: Design, grid: Grid, positions: Array, fields: Array) -> None:
+    def __init__(
+        self, design: BeamformerTerms, grid: LeadFieldInterpolator, positions: Array, fields: Array
+    ) -> None:
         self.design, self.grid, self.positions = design, grid, positions
-        self.gain = Gain(design, fields, grid.visible)
+        self.localizer = ConditionalLocalizer(design, fields, grid.visible)
 
     def propose(self, others: Sequence[Source], start: Array | None = None) -> Source:
         """The best further source: anywhere, or uphill from a starting point."""
         if start is None:
-            start = self.positions[self.gain.given(others).values.argmax()]
+            start = self.positions[self.localizer.given(others).values.argmax()]
 
         def scan(fields: Array) -> Best:
-            return Gain(self.design, fields, self.grid.visible).given(others)
+            return ConditionalLocalizer(self.design, fields, self.grid.visible).given(others)
 
-        position, fields = self.grid.climb(lambda fields: scan(fields).values, start)
+        position, fields = self.grid.refine_peak(lambda fields: scan(fields).values, start)
         (value,), (orientation,) = scan(fields)
         return Source(position, orientation, orientation @ fields[0], float(value))
 
-    def refit(self, model: Model, apart: float = 0.0) -> Model:
+    def refit(self, model: DipoleSet, apart: float = 0.0) -> DipoleSet:
         """Move each source given the others until nothing moves, and sort them by their gain.
 
         It is given up once two sources come closer than ``apart``.
         """
         sources = list(model.sources)
-        for sweep in range(10 if len(sources) > 1 else 0):
+        for sweep in range(REFIT_SWEEPS if len(sources) > 1 else 0):
             moved = 0.0
             for index, old in enumerate(sources):
-                others = Model(tuple(sources), model.satellites).besides(index)
+                others = DipoleSet(tuple(sources), model.nuisance_dipoles).besides(index)
                 new = self.propose(others, old.position)
-                if sweep < 3:  # a source may have been a compromise between two far apart
-                    values = self.gain.given(others).values
+                if sweep < GLOBAL_SWEEPS:
+                    values = self.localizer.given(others).values
                     if values.max() > new.value:
                         new = self.propose(others, self.positions[values.argmax()])
                 sources[index] = new
                 moved = max(moved, separation(new, old))
-            if moved < SETTLED or Model(tuple(sources)).closest() < apart:
+            if moved < SETTLED or DipoleSet(tuple(sources)).closest() < apart:
                 break
-        return Model(tuple(sorted(sources, key=lambda source: -source.value)), model.satellites)
+        return DipoleSet(
+            tuple(sorted(sources, key=lambda source: -source.value)), model.nuisance_dipoles
+        )

@@ -7,12 +7,9 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
+from ..base.heuristics import FAINT_FACTOR
 from ..base.types import Array
-
-# A factor that explains less than this share of one channel's noise variance is tried for removal.
-FAINT = 0.05
 
 
 @dataclass(frozen=True)
@@ -66,10 +63,10 @@ def expect(model: Factors, scatter: Array, samples: float) -> Posterior:
     joint = np.hstack([model.mixing, model.known])
     weighted = joint.T * model.noise_precision
     precision = weighted @ joint + np.eye(joint.shape[1])
-    precision[:size, :size] += channels * model.spread
+    precision[:size, :size] += channels * model.spread  # Γ = A′ᵀΛA′ + I + blockdiag(MΨ, 0)
     covariance = np.linalg.inv(precision)
-    estimator = covariance @ weighted
-    cross = scatter @ estimator.T
+    estimator = covariance @ weighted  # x̄ = Γ⁻¹A′ᵀΛy
+    cross = scatter @ estimator.T  # R_yx
     volume = np.log(model.noise_precision / (2 * np.pi)).sum() - np.linalg.slogdet(precision)[1]
     misfit = np.diag(scatter) @ model.noise_precision - np.sum(weighted.T * cross)
     prior = np.log(model.relevance).sum() + np.linalg.slogdet(model.spread)[1]
@@ -82,8 +79,8 @@ def _maximise(
 ) -> Factors:
     size = model.mixing.shape[1]
     second = post.second[:size, :size]
-    cross = post.cross[:, :size] - model.known @ post.second[size:, :size]
-    spread = np.linalg.inv(second + np.diag(model.relevance))
+    cross = post.cross[:, :size] - model.known @ post.second[size:, :size]  # R_yx − B R_ux
+    spread = np.linalg.inv(second + np.diag(model.relevance))  # Ψ = (R_xx + α)⁻¹
     model = replace(model, mixing=cross @ spread, spread=spread)
     if not fixed:
         left = np.diag(scatter) - np.sum(model.mixing * cross, axis=1)
@@ -97,7 +94,7 @@ def _rotate(model: Factors, second: Array) -> Factors:
     That leaves Ax unchanged and maximises the bound over all such turns, which plain EM would
     take thousands of iterations to do.
     """
-    root = linalg.cholesky(second, lower=True, check_finite=False)
+    root = np.linalg.cholesky(second)
     turn = root @ np.linalg.eigh(root.T @ model.energy @ root)[1][:, ::-1]
     return replace(model, mixing=model.mixing @ turn, spread=turn.T @ model.spread @ turn)
 
@@ -105,7 +102,7 @@ def _rotate(model: Factors, second: Array) -> Factors:
 def _prune(model: Factors, scatter: Array, samples: float) -> tuple[Factors, Posterior]:
     """Drop faint factors, provided that the bound does not fall."""
     post = expect(model, scatter, samples)
-    keep = model.noise_precision @ model.mixing**2 > FAINT
+    keep = model.noise_precision @ model.mixing**2 > FAINT_FACTOR
     if keep.all():
         return model, post
     smaller = replace(model, mixing=model.mixing[:, keep], spread=model.spread[np.ix_(keep, keep)])

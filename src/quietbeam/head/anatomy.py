@@ -2,16 +2,17 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
+from mne.transforms import apply_trans
 
+from ..base.advice import advice
 from ..base.errors import InputError
 from ..base.files import PathLike
 from ..base.notes import warn
 from ..base.types import Array
-from .frames import move, read_head_to_mri
+from .frames import Trans, read_head_to_mri
 from .template import fit_template, template_points
 
 # FreeSurfer's published map from MNI305, which fsaverage and talairach.xfm use, to MNI152.
@@ -54,7 +55,7 @@ class Anatomy:
     subject: str | None = None
 
     @classmethod
-    def from_subject(cls, subject: str, subjects_dir: PathLike | None, trans: Any) -> "Anatomy":
+    def from_subject(cls, subject: str, subjects_dir: PathLike | None, trans: Trans) -> "Anatomy":
         """Read a FreeSurfer subject's ``mri/T1.mgz`` and ``mri/transforms/talairach.xfm``.
 
         Parameters
@@ -72,14 +73,19 @@ class Anatomy:
         if subject.startswith("fsaverage") and subject[9:] in ("", *"3456"):
             return cls(head_to_mri, np.eye(4), np.eye(4), None, True, subject)
         if path is None:
-            raise InputError(f"There is no {volumes[0]}. Check the subject and subjects_dir.")
+            raise InputError(
+                f"There is no {volumes[0]}. "
+                + advice(
+                    "Check the subject and subjects_dir.", "Check --subject and --subjects-dir."
+                )
+            )
         to_scanner = _surface_to_scanner(path)
         scanner_to_mni = _read_talairach(path.parent / "transforms" / "talairach.xfm")
         to_mni = None if scanner_to_mni is None else scanner_to_mni @ to_scanner
         return cls(head_to_mri, to_scanner, to_mni, str(path), False, subject)
 
     @classmethod
-    def from_template(cls, info: Any) -> "Anatomy | None":
+    def from_template(cls, info: mne.Info) -> "Anatomy | None":
         """Fit fsaverage to the head shape, electrodes and fiducials; the result is approximate.
 
         Returns None if the recording says too little about the head.
@@ -89,17 +95,17 @@ class Anatomy:
 
     def to_mri(self, points: Array) -> Array:
         """Head-frame points in MNE's MRI frame (surface RAS), in metres."""
-        return move(self.head_to_mri, points)
+        return apply_trans(self.head_to_mri, points)
 
     def to_scanner(self, points: Array) -> Array:
         """Head-frame points in scanner RAS, as an MRI viewer shows them, in metres."""
-        return move(self.mri_to_scanner, self.to_mri(points))
+        return apply_trans(self.mri_to_scanner, self.to_mri(points))
 
     def to_mni(self, points: Array) -> Array:
         """Head-frame points in MNI space, in metres; NaN if the subject's map is unknown."""
         if self.mri_to_mni is None:
             return np.full(np.shape(points), np.nan)
-        return move(self.mri_to_mni, self.to_mri(points))
+        return apply_trans(self.mri_to_mni, self.to_mri(points))
 
 
 def head_to(frame: str, anatomy: Anatomy | None) -> Array:
@@ -109,8 +115,11 @@ def head_to(frame: str, anatomy: Anatomy | None) -> Array:
     if anatomy is None or (frame == "mri" and anatomy.approximate):
         needs = "the subject's MRI" if frame == "mri" else "an MRI, a head shape or fiducials"
         raise InputError(
-            f"The frame {frame!r} needs {needs}. Give anatomy=Anatomy.from_subject(...), "
-            "or choose another frame."
+            f"The frame {frame!r} needs {needs}. "
+            + advice(
+                "Give anatomy=Anatomy.from_subject(...), or choose another frame.",
+                "Give --subject and --trans, or choose another frame.",
+            )
         )
     if frame == "mri":
         return anatomy.mri_to_scanner @ anatomy.head_to_mri
@@ -126,15 +135,17 @@ def inner_skull(anatomy: Anatomy) -> Array:
         path = Path(anatomy.mri_path).parents[1] / "bem" / "inner_skull.surf"
         if path.is_file():
             points = mne.read_surface(path, verbose="error")[0] / 1e3
-            return move(np.linalg.inv(anatomy.head_to_mri), points)
-    return move(np.linalg.inv(head_to("mni", anatomy)), template_points("inner_skull-bem")[:2562])
+            return apply_trans(np.linalg.inv(anatomy.head_to_mri), points)
+    return apply_trans(
+        np.linalg.inv(head_to("mni", anatomy)), template_points("inner_skull-bem")[:2562]
+    )
 
 
 def scalp(anatomy: Anatomy | None) -> Array | None:
     """Points of the template's upper scalp, moved onto a subject's own MRI, in the head frame."""
     if anatomy is None or anatomy.approximate or anatomy.mri_to_mni is None:
         return None
-    points = move(np.linalg.inv(head_to("mni", anatomy)), template_points("head"))
+    points = apply_trans(np.linalg.inv(head_to("mni", anatomy)), template_points("head"))
     return points[points[:, 2] > 0]
 
 

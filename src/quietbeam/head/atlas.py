@@ -7,11 +7,11 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.transforms import apply_trans
 
 from ..base.errors import InputError
-from ..base.notes import choose
+from ..base.notes import record_choice
 from ..base.types import Array
-from .frames import move
 
 _MNI152 = 4  # NIfTI's code for that space
 
@@ -27,7 +27,7 @@ class Numbered:
 
     def at(self, points: Array) -> Array:
         """The number of the nearest voxel to each point in metres; zero outside the volume."""
-        voxels = np.rint(move(np.linalg.inv(self.affine), points * 1000)).astype(int)
+        voxels = np.rint(apply_trans(np.linalg.inv(self.affine), points * 1000)).astype(int)
         inside = np.all((voxels >= 0) & (voxels < self.numbers.shape), axis=1)
         found = np.zeros(len(points), int)
         found[inside] = self.numbers[tuple(voxels[inside].T)]
@@ -64,7 +64,7 @@ def read_atlas(image: Any, names: Mapping[int, str] | None, frame: str | None) -
     named = {n: known.get(n, str(n)) for n in np.rint(present).astype(int).tolist() if n}
     if frame is None:
         frame = "mri" if is_mgh else _declared_frame(image, what)
-        choose("atlas frame", frame, "from the file's format and header")
+        record_choice("atlas frame", frame, "from the file's format and header")
     return Numbered(numbers.reshape(numbers.shape[:3]), affine, frame, named)
 
 

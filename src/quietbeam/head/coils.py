@@ -5,12 +5,15 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import mne
 import numpy as np
 from mne.io.constants import FIFF
+from mne.transforms import apply_trans
 
+from ..base.advice import advice
 from ..base.errors import InputError, listing
 from ..base.types import Array
-from .frames import mne_data, move
+from .frames import mne_data
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class SphereCoils:
         return fields
 
 
-def sphere_coils(info: Any, channels: list[Any], centres: Array, centre: Array) -> SphereCoils:
+def sphere_coils(info: mne.Info, channels: list[Any], centres: Array, centre: Array) -> SphereCoils:
     """Coils of the channels, with ``centres``; their references use the common ``centre``."""
     references, compensation = compensation_of(info, channels)
     every = [*channels, *references]
@@ -53,7 +56,7 @@ def sphere_coils(info: Any, channels: list[Any], centres: Array, centre: Array) 
     to_head = device_to_head(info)
     centres = np.vstack([np.broadcast_to(centres, (len(channels), 3)), *[centre] * len(references)])
     return SphereCoils(
-        move(to_head, points),
+        apply_trans(to_head, points),
         normals @ to_head[:3, :3].T,
         np.cumsum([0, *sizes]),
         np.ascontiguousarray(centres, float),
@@ -61,7 +64,7 @@ def sphere_coils(info: Any, channels: list[Any], centres: Array, centre: Array) 
     )
 
 
-def device_to_head(info: Any) -> Array:
+def device_to_head(info: mne.Info) -> Array:
     """The device-to-head affine; the identity if the recording has none."""
     transform = info.get("dev_head_t")
     return np.eye(4) if transform is None else np.asarray(transform["trans"], float)
@@ -72,7 +75,7 @@ def has_known_coils(channels: list[Any]) -> bool:
     return all(int(channel["coil_type"]) & 0xFFFF in _table() for channel in channels)
 
 
-def compensation_of(info: Any, channels: list[Any]) -> tuple[list[Any], Array]:
+def compensation_of(info: mne.Info, channels: list[Any]) -> tuple[list[Any], Array]:
     """The reference channels that the data's grade subtracts, and weights (references, data)."""
     grades = {int(channel["coil_type"]) >> 16 for channel in channels}
     if grades <= {0}:
@@ -87,7 +90,11 @@ def compensation_of(info: Any, channels: list[Any]) -> tuple[list[Any], Array]:
         raise InputError(
             f"The data are at compensation grade {grade}, but their reference channels "
             f"{listing(absent) + ' ' if absent else ''}were dropped, and the lead field needs "
-            'them. Keep them when picking channels, as in pick(["meg", "ref_meg"]).'
+            "them. "
+            + advice(
+                'Keep them when picking channels, as in pick(["meg", "ref_meg"]).',
+                "Give the file that still has them.",
+            )
         )
     rows = dict(zip(table["row_names"], table["data"], strict=True))
     nothing = np.zeros(len(table["col_names"]))
@@ -113,8 +120,11 @@ def _shape(coil_type: int) -> Array:
     """Rows of a position and a weighted normal, in the coil's own frame."""
     if coil_type not in _table():
         raise InputError(
-            f"MNE-Python does not describe coil type {coil_type}. Use a single sphere or a BEM "
-            "inside `with mne.use_coil_def(file):`."
+            f"MNE-Python does not describe coil type {coil_type}. "
+            + advice(
+                "Use a single sphere or a BEM inside `with mne.use_coil_def(file):`.",
+                "Give a --forward that was made with its definition.",
+            )
         )
     rows = np.array([line.split() for line in _table()[coil_type]], float)
     normals = rows[:, 4:] / np.linalg.norm(rows[:, 4:], axis=1, keepdims=True)

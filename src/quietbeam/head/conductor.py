@@ -1,23 +1,29 @@
 """Spheres that stand in for the head."""
 
 from dataclasses import dataclass
-from typing import Any
 
+import mne
 import numpy as np
 
+from ..base.advice import advice
 from ..base.errors import InputError
-from ..base.notes import choose, warn
+from ..base.heuristics import (
+    ADULT_CENTRE,
+    ADULT_FIDUCIALS,
+    ADULT_RADIUS,
+    HELMET_RADII,
+    OFF_CENTRE,
+    OFF_CENTRE_UNPLACED,
+    SCALP_RADII,
+    STRAY_POINT,
+)
+from ..base.notes import record_choice, warn
 from ..base.types import Array
 from .geometry import Geometry, fiducial_frame, read_geometry
 
-# A typical adult, in metres from the point between the ears: ear and nasion; the scalp's sphere.
-_FIDUCIAL_SIZE = np.array([0.075, 0.099])
-_CENTRE = np.array([0.0, 0.011, 0.047])
-ADULT_RADIUS = 0.093
-
 
 @dataclass(frozen=True)
-class Sphere:
+class FittedSphere:
     """The scalp's sphere, and what it was fitted to."""
 
     centre: Array
@@ -25,7 +31,7 @@ class Sphere:
     basis: str
 
 
-def fit_sphere(info: Any) -> tuple[Array, float]:
+def fit_sphere(info: mne.Info) -> tuple[Array, float]:
     """The centre (head frame) and radius, in metres, of the scalp's sphere.
 
     It is fitted to the head shape or else, with a warning, to the EEG electrodes, the
@@ -35,7 +41,7 @@ def fit_sphere(info: Any) -> tuple[Array, float]:
     return sphere.centre, sphere.radius
 
 
-def head_sphere(geometry: Geometry, mri_scalp: Array | None = None) -> Sphere:
+def head_sphere(geometry: Geometry, mri_scalp: Array | None = None) -> FittedSphere:
     """`find_sphere`, with its doubts told and its outcome recorded."""
     sphere = find_sphere(geometry, mri_scalp)
     warn_if_unplaced(geometry)
@@ -51,14 +57,14 @@ def head_sphere(geometry: Geometry, mri_scalp: Array | None = None) -> Sphere:
         )
     elif sphere.basis == "EEG electrodes" and geometry.meg:
         warn("There is no usable head shape, so the sphere was fitted to the EEG electrodes.")
-    if sphere.basis != "helmet" and not _sits_in_helmet(sphere, geometry.helmet, 0.06):
+    if sphere.basis != "helmet" and not _sits_in_helmet(sphere, geometry.helmet, OFF_CENTRE):
         warn(
             "The head does not sit inside the helmet as it should. Check the device-to-head "
             "transform and the digitised points, for example with mne.viz.plot_alignment."
         )
     centre = [round(1e3 * float(x), 1) for x in sphere.centre]
-    choose("sphere_centre_mm", centre, f"From the {sphere.basis}.")
-    choose("sphere_radius_mm", round(1e3 * sphere.radius, 1), f"From the {sphere.basis}.")
+    record_choice("sphere_centre_mm", centre, f"From the {sphere.basis}.")
+    record_choice("sphere_radius_mm", round(1e3 * sphere.radius, 1), f"From the {sphere.basis}.")
     return sphere
 
 
@@ -68,12 +74,14 @@ def warn_if_unplaced(geometry: Geometry) -> None:
         state = "missing" if geometry.info.get("dev_head_t") is None else "the identity"
         warn(
             f"The device-to-head transform is {state}, so the head's position was probably not "
-            "measured and locations are in the sensors' own frame. If it was, set "
-            'info["dev_head_t"].'
+            "measured and locations are in the sensors' own frame. "
+            + advice(
+                'If it was, set info["dev_head_t"].', "If it was, give the file that holds it."
+            )
         )
 
 
-def find_sphere(geometry: Geometry, mri_scalp: Array | None = None) -> Sphere:
+def find_sphere(geometry: Geometry, mri_scalp: Array | None = None) -> FittedSphere:
     """The sphere from the best evidence that the recording holds."""
     sphere = (
         _scalp_sphere(geometry.shape, "head shape")
@@ -82,13 +90,19 @@ def find_sphere(geometry: Geometry, mri_scalp: Array | None = None) -> Sphere:
         or _fiducial_sphere(geometry.fiducials)
     )
     # Without a transform, digitised points count only if they already share the sensors' frame.
-    if sphere and (geometry.is_placed or _sits_in_helmet(sphere, geometry.helmet, 0.025)):
+    if sphere and (
+        geometry.is_placed or _sits_in_helmet(sphere, geometry.helmet, OFF_CENTRE_UNPLACED)
+    ):
         return sphere
     if helmet := _helmet_sphere(geometry.helmet):
-        return Sphere(helmet.centre, min(ADULT_RADIUS, helmet.radius - 0.005), "helmet")
+        return FittedSphere(helmet.centre, min(ADULT_RADIUS, helmet.radius - 0.005), "helmet")
     raise InputError(
         "The head cannot be placed: there is no usable head shape or set of fiducials, and the "
-        "sensors do not outline a head. Give head_model=mne.make_sphere_model(centre, radius)."
+        "sensors do not outline a head. "
+        + advice(
+            "Give head_model=mne.make_sphere_model(centre, radius).",
+            "Give --forward, or --bem and --trans.",
+        )
     )
 
 
@@ -123,37 +137,39 @@ def _outlines(points: Array, radius: float) -> bool:
     return bool(np.linalg.eigvalsh(np.cov(points.T))[0] > (0.12 * radius) ** 2)
 
 
-def _scalp_sphere(points: Array, basis: str) -> Sphere | None:
+def _scalp_sphere(points: Array, basis: str) -> FittedSphere | None:
     points = kept = without_face(points)
     for _ in range(3):
         if len(kept) < 8:
             return None
         centre, radius = _least_squares(kept)
-        kept = points[np.abs(np.linalg.norm(points - centre, axis=1) - radius) < 0.03]
-    if not 0.04 < radius < 0.125 or len(kept) < 8:
+        kept = points[np.abs(np.linalg.norm(points - centre, axis=1) - radius) < STRAY_POINT]
+    if not SCALP_RADII[0] < radius < SCALP_RADII[1] or len(kept) < 8:
         return None
     # A fit to half a head is centimetres off: points must reach both sides, front, back and top.
     reach = [*(kept - centre).max(axis=0), *(centre - kept).max(axis=0)[:2]]
-    return Sphere(centre, radius, basis) if min(reach) > 0.5 * radius else None
+    return FittedSphere(centre, radius, basis) if min(reach) > 0.5 * radius else None
 
 
-def _fiducial_sphere(fiducials: Array | None) -> Sphere | None:
+def _fiducial_sphere(fiducials: Array | None) -> FittedSphere | None:
     if fiducials is None:
         return None
     origin, axes, size = fiducial_frame(fiducials)
-    scale = float(np.mean(size / _FIDUCIAL_SIZE))
-    return Sphere(origin + scale * _CENTRE @ axes, scale * ADULT_RADIUS, "fiducials")
+    scale = float(np.mean(size / ADULT_FIDUCIALS))
+    return FittedSphere(
+        origin + scale * np.dot(ADULT_CENTRE, axes), scale * ADULT_RADIUS, "fiducials"
+    )
 
 
-def _helmet_sphere(sensors: Array) -> Sphere | None:
+def _helmet_sphere(sensors: Array) -> FittedSphere | None:
     if len(sensors) < 8:
         return None
     centre, radius = _least_squares(sensors)
-    plausible = 0.05 < radius < 0.17 and _outlines(sensors, radius)
-    return Sphere(centre, radius, "helmet") if plausible else None
+    plausible = HELMET_RADII[0] < radius < HELMET_RADII[1] and _outlines(sensors, radius)
+    return FittedSphere(centre, radius, "helmet") if plausible else None
 
 
-def _sits_in_helmet(sphere: Sphere, sensors: Array, tolerance: float) -> bool:
+def _sits_in_helmet(sphere: FittedSphere, sensors: Array, tolerance: float) -> bool:
     if not len(sensors):
         return True
     distances = np.linalg.norm(sensors - sphere.centre, axis=1)

@@ -6,12 +6,14 @@ from typing import Any
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from mne.transforms import apply_trans
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
+from ..base.advice import advice
 from ..base.errors import InputError
 from ..base.types import Array
-from .frames import move, read_head_to_mri
+from .frames import Trans, read_head_to_mri
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Cortex:
     edges: Any
 
     @classmethod
-    def of(cls, src: Any, trans: Any = None) -> "Cortex":
+    def of(cls, src: Any, trans: Trans | None = None) -> "Cortex":
         """From surface source spaces. Those in the MRI frame need the coregistration."""
         if not isinstance(src, mne.SourceSpaces) or src.kind != "surface":
             raise InputError(
@@ -33,9 +35,12 @@ class Cortex:
         to_head = np.eye(4)
         if src[0]["coord_frame"] != FIFF.FIFFV_COORD_HEAD:
             if trans is None:
-                raise InputError("This source space is in the MRI frame. Pass trans as well.")
+                raise InputError(
+                    "This source space is in the MRI frame. "
+                    + advice("Pass trans as well.", "Give --trans as well.")
+                )
             to_head = np.linalg.inv(read_head_to_mri(trans))
-        positions = move(to_head, np.vstack([part["rr"] for part in src]))
+        positions = apply_trans(to_head, np.vstack([part["rr"] for part in src]))
         normals = np.vstack([part["nn"] for part in src]) @ to_head[:3, :3].T
         triangles = np.vstack([src[0]["tris"], src[1]["tris"] + len(src[0]["rr"])])
         a, b, c = positions[triangles.T]

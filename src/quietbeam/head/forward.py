@@ -8,23 +8,26 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from ..base.errors import InputError
+from ..base.files import PathLike
 from ..base.notes import collect
 from ..base.types import Array
 from .anatomy import Anatomy
 from .coils import device_to_head
+from .frames import Trans
+from .head_model import Conductor
 from .leadfield import EXTRA
 from .model import Model, build_model, head_model_of
 
 
 def make_forward(
-    info: Any,
+    info: mne.Info,
     *,
     spacing: float = 0.005,
-    head_model: Any = None,
-    src: Any = None,
-    trans: Any = None,
+    head_model: Conductor | None = None,
+    src: mne.SourceSpaces | PathLike | None = None,
+    trans: Trans | None = None,
     anatomy: Anatomy | None = None,
-) -> Any:
+) -> mne.Forward:
     """Compute a forward solution for the MEG and EEG channels of a recording.
 
     Parameters
@@ -62,7 +65,10 @@ def make_forward(
 
 
 def dipole_fields(
-    info: Any, positions: Array, head_model: Any = None, trans: Any = None
+    info: mne.Info,
+    positions: Array,
+    head_model: Conductor | None = None,
+    trans: Trans | None = None,
 ) -> tuple[list[str], Array]:
     """Channel names, and fields (n, 3, channels) of unit dipoles along x, y and z.
 
@@ -83,7 +89,7 @@ def dipole_fields(
     return head.ch_names, fields
 
 
-def _as_forward(model: Model) -> Any:
+def _as_forward(model: Model) -> mne.Forward:
     n, names = len(model.positions), model.ch_names
     gain = np.asarray(model.gain).reshape(3 * n, len(names)).T
     src = model.src
@@ -111,7 +117,7 @@ def _as_forward(model: Model) -> Any:
     )
 
 
-def _forward_info(info: Any, names: list[str], mri_head_t: Any) -> Any:
+def _forward_info(info: mne.Info, names: list[str], mri_head_t: Any) -> Any:
     """The short description of the recording that a Forward carries."""
     channels = {channel["ch_name"]: channel for channel in info["chs"]}
     return mne.Info(

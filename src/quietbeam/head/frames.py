@@ -1,25 +1,18 @@
 """Affine maps between coordinate frames."""
 
-from typing import Any
+from typing import TypeAlias
 
 import mne
 import numpy as np
 from mne.io.constants import FIFF
 
+from ..base.advice import advice
 from ..base.errors import InputError
+from ..base.files import PathLike
 from ..base.types import Array
 
-
-def move(affine: Array, points: Array) -> Array:
-    """Apply a 4 x 4 affine to points of shape (..., 3)."""
-    return np.asarray(points, float) @ affine[:3, :3].T + affine[:3, 3]
-
-
-def affine_of(linear: Array, shift: Array) -> Array:
-    """The 4 x 4 affine of ``x -> linear @ x + shift``."""
-    affine = np.eye(4)
-    affine[:3, :3], affine[:3, 3] = linear, shift
-    return affine
+Trans: TypeAlias = mne.transforms.Transform | PathLike
+"""A coregistration: a transform either way round, a file, or "fsaverage"."""
 
 
 def is_rigid(affine: Array) -> bool:
@@ -28,7 +21,7 @@ def is_rigid(affine: Array) -> bool:
     return bool(np.allclose(linear @ linear.T, np.eye(3), atol=1e-3) and np.linalg.det(linear) > 0)
 
 
-def read_head_to_mri(trans: Any) -> Array:
+def read_head_to_mri(trans: Trans) -> Array:
     """The head-to-MRI affine of an ``mne.Transform`` (either way round), a file or "fsaverage"."""
     if isinstance(trans, str) and trans == "fsaverage":
         trans = mne_data("fsaverage/fsaverage-trans.fif")
@@ -38,7 +31,10 @@ def read_head_to_mri(trans: Any) -> Array:
         except Exception as error:  # MNE's reader fails in many ways on a damaged file
             raise InputError(
                 f"Cannot read the coregistration: {error}. "
-                'Give a -trans.fif file, an mne.Transform or "fsaverage".'
+                + advice(
+                    'Give a -trans.fif file, an mne.Transform or "fsaverage".',
+                    "Give --trans a -trans.fif file, or fsaverage.",
+                )
             ) from error
     frames = (trans["from"], trans["to"])
     if set(frames) != {FIFF.FIFFV_COORD_HEAD, FIFF.FIFFV_COORD_MRI}:

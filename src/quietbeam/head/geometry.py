@@ -6,19 +6,20 @@ from typing import Any
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from mne.transforms import apply_trans
 
+from ..base.advice import advice
 from ..base.errors import InputError, listing
 from ..base.notes import warn
 from ..base.types import Array
 from .coils import device_to_head
-from .frames import move
 
 
 @dataclass(frozen=True)
 class Geometry:
     """Channels that have positions, and the digitised points. All points are in the head frame."""
 
-    info: Any
+    info: mne.Info
     meg: list[Any]
     eeg: list[Any]
     helmet: Array
@@ -32,14 +33,17 @@ class Geometry:
         return not self.meg or not np.allclose(device_to_head(self.info), np.eye(4), atol=1e-6)
 
 
-def read_geometry(info: Any) -> Geometry:
+def read_geometry(info: mne.Info) -> Geometry:
     """Gather the geometry. Channels without a position are left out, with a warning."""
     if not isinstance(info, mne.Info):
         raise InputError(f"info must be an mne.Info, such as raw.info, not {type(info).__name__}.")
     if not np.isfinite(device_to_head(info)).all():
         raise InputError(
             "The device-to-head transform holds NaN: the head was not localised. "
-            'Set info["dev_head_t"] from another run of the same session.'
+            + advice(
+                'Set info["dev_head_t"] from another run of the same session.',
+                "Use another run, or a --forward made from one.",
+            )
         )
     meg, eeg = _located(info)
     electrodes = _positions(eeg)
@@ -48,7 +52,10 @@ def read_geometry(info: Any) -> Geometry:
         return read_geometry(_rescaled(info, scale))
     if len(electrodes) and np.abs(electrodes).max() > 0.4:
         raise InputError(
-            "The EEG positions are not in metres. Set a montage in metres, or use MEG alone."
+            "The EEG positions are not in metres. "
+            + advice(
+                "Set a montage in metres, or use MEG alone.", "Give --montage, or --channels meg."
+            )
         )
     points = [
         point
@@ -59,7 +66,7 @@ def read_geometry(info: Any) -> Geometry:
     if not len(electrodes):  # a cap digitised in a MEG-only selection still outlines the head
         cap = [p["r"] for p in points if p["kind"] == FIFF.FIFFV_POINT_EEG and p["r"].any()]
         electrodes = np.array(cap, float).reshape(-1, 3)
-    helmet = move(device_to_head(info), _positions(meg))
+    helmet = apply_trans(device_to_head(info), _positions(meg))
     return Geometry(info, meg, eeg, helmet, electrodes, shape.reshape(-1, 3), _fiducials(points))
 
 
@@ -67,7 +74,7 @@ def _positions(channels: list[Any]) -> Array:
     return np.array([channel["loc"][:3] for channel in channels], float).reshape(-1, 3)
 
 
-def _located(info: Any) -> tuple[list[Any], list[Any]]:
+def _located(info: mne.Info) -> tuple[list[Any], list[Any]]:
     meg = [c for c in info["chs"] if c["kind"] == FIFF.FIFFV_MEG_CH]
     eeg = [c for c in info["chs"] if c["kind"] == FIFF.FIFFV_EEG_CH]
     if not meg and not eeg:
@@ -101,16 +108,19 @@ def _scale_to_metres(electrodes: Array) -> float:
         if 0.06 < size * scale < 0.14:
             warn(
                 f"The EEG positions lie {size:.3g} m from the head's origin. They were taken to "
-                f"be in {unit} and multiplied by {scale:g}. Set a montage in metres to be sure."
+                f"be in {unit} and multiplied by {scale:g}. "
+                + advice("Set a montage in metres to be sure.", "Give --montage to be sure.")
             )
             return scale
     raise InputError(
         f"The EEG positions lie {size:.3g} m from the head's origin, which fits no head. "
-        "Set a montage in metres with set_montage."
+        + advice(
+            "Set a montage in metres with set_montage.", "Give their positions with --montage."
+        )
     )
 
 
-def _rescaled(info: Any, scale: float) -> Any:
+def _rescaled(info: mne.Info, scale: float) -> Any:
     info = info.copy()
     for channel in info["chs"]:
         if channel["kind"] == FIFF.FIFFV_EEG_CH:

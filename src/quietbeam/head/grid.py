@@ -8,22 +8,19 @@ from typing import Any
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from mne.transforms import apply_trans
+from nibabel.affines import from_matvec
 
+from ..base.advice import argument
 from ..base.errors import InputError
+from ..base.heuristics import BRAIN_DEPTH, BRAIN_HALF_AXES, SENSOR_CLEARANCE
 from ..base.types import Array
-from .conductor import Sphere
-from .frames import affine_of, move
+from .conductor import FittedSphere
 from .layout import Layout
 
 MAX_LOCATIONS = 25_000_000
 MAX_BYTES = 8e9
 _BYTES_PER_LOCATION = 200  # positions, indices and images, when no lead field is held
-
-# A head is longer than it is wide. In units of the scalp sphere's radius: the half-axes of the
-# ellipsoid that the brain stays within, and how far it reaches below the centre.
-_HALF_AXES = np.array([0.88, 1.08, 0.98])
-_DEPTH = 0.8
-_CLEARANCE = 0.008  # metres between any location and the MEG sensors
 
 
 @dataclass(frozen=True)
@@ -40,14 +37,16 @@ class Grid:
         return self._place(self.used)
 
     def _place(self, numbers: Array) -> Array:
-        return move(self.affine, np.stack(np.unravel_index(numbers, self.shape, order="F"), 1))
+        return apply_trans(
+            self.affine, np.stack(np.unravel_index(numbers, self.shape, order="F"), 1)
+        )
 
     def take(self, index: Array) -> "Grid":
         return replace(self, used=self.used[index])
 
     def layout(self) -> Layout:
         low = [axis.min() for axis in np.unravel_index(self.used, self.shape, order="F")]
-        affine = affine_of(self.affine[:3, :3], move(self.affine, np.array(low)))
+        affine = from_matvec(self.affine[:3, :3], apply_trans(self.affine, np.array(low)))
         spacing = round(float(np.linalg.norm(affine[:3, 0])), 8)
         return Layout(self.positions, None, "volume", (self.used,), self.subject, spacing, affine)
 
@@ -104,7 +103,7 @@ def check_size(n_locations: float, gain_bytes: int) -> None:
         raise InputError(
             f"About {n_locations:,.0f} locations would take {size / 1e9:,.0f} GB of memory; the "
             f"limits are {MAX_LOCATIONS:,} locations and {MAX_BYTES / 1e9:.0f} GB. "
-            f"Choose a larger spacing.{hint if gain_bytes else ''}"
+            f"Choose a larger {argument('spacing')}.{hint if gain_bytes else ''}"
         )
 
 
@@ -114,15 +113,15 @@ def box_grid(corners: Array, spacing: float, head_to_mri: Array) -> Grid:
     return Grid(affine, shape, np.arange(np.prod(shape)))
 
 
-def brain_grid(sphere: Sphere, limit: float, spacing: float, head_to_mri: Array) -> Grid:
+def brain_grid(sphere: FittedSphere, limit: float, spacing: float, head_to_mri: Array) -> Grid:
     """The part of a sphere where the brain can be, no farther than ``limit`` from the centre."""
-    middle = move(head_to_mri, sphere.centre)
+    middle = apply_trans(head_to_mri, sphere.centre)
     affine, shape = _box(middle + np.array([[-limit], [limit]]), spacing, head_to_mri)
-    half_axes, depth = _HALF_AXES * sphere.radius, _DEPTH * sphere.radius
+    half_axes, depth = np.array(BRAIN_HALF_AXES) * sphere.radius, BRAIN_DEPTH * sphere.radius
     if sphere.basis == "helmet":  # which way the head faces is unknown
         half_axes, depth = np.full(3, 0.94 * sphere.radius), sphere.radius
     j, i = np.divmod(np.arange(shape[0] * shape[1]), shape[0])
-    plane = move(affine, np.column_stack([i, j, 0 * i])) - sphere.centre
+    plane = apply_trans(affine, np.column_stack([i, j, 0 * i])) - sphere.centre
     used = []
     for k in range(shape[2]):
         offsets = plane + k * affine[:3, 2]
@@ -133,7 +132,7 @@ def brain_grid(sphere: Sphere, limit: float, spacing: float, head_to_mri: Array)
 
 
 def clear_of_sensors(
-    positions: Array, centre: Array, sensors: Array, clearance: float = _CLEARANCE
+    positions: Array, centre: Array, sensors: Array, clearance: float = SENSOR_CLEARANCE
 ) -> Array:
     """Which positions lie under the nearest MEG sensor, where a sphere's field is defined."""
     clear = np.ones(len(positions), bool)
@@ -153,5 +152,5 @@ def clear_of_sensors(
 
 def _box(corners: Array, spacing: float, head_to_mri: Array) -> tuple[Array, tuple[int, ...]]:
     low, high = np.floor(corners.min(axis=0) / spacing), np.ceil(corners.max(axis=0) / spacing)
-    affine = np.linalg.inv(head_to_mri) @ affine_of(spacing * np.eye(3), spacing * low)
+    affine = np.linalg.inv(head_to_mri) @ from_matvec(spacing * np.eye(3), spacing * low)
     return affine, tuple(int(n) for n in high - low + 1)

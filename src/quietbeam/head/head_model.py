@@ -5,29 +5,28 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from mne.transforms import apply_trans
 
+from ..base.advice import advice
 from ..base.errors import InputError, check_choice
-from ..base.notes import choose, warn
+from ..base.files import PathLike
+from ..base.heuristics import ADULT_RADIUS
+from ..base.notes import record_choice, warn
 from ..base.types import Array
 from .anatomy import Anatomy, inner_skull, scalp
 from .coils import SphereCoils, has_known_coils, sphere_coils
-from .conductor import (
-    ADULT_RADIUS,
-    Sphere,
-    find_sphere,
-    head_sphere,
-    local_centres,
-    warn_if_unplaced,
-)
-from .frames import move
+from .conductor import FittedSphere, find_sphere, head_sphere, local_centres, warn_if_unplaced
 from .geometry import Geometry
 from .grid import Grid, box_grid, brain_grid, clear_of_sensors
 from .solver import solve
+
+Conductor: TypeAlias = mne.bem.ConductorModel | PathLike
+"""The words "sphere" or "local-spheres", MNE's sphere or BEM, or a BEM's file."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Spheres:
 
     geometry: Geometry
     head_to_mri: Array
-    sphere: Sphere
+    sphere: FittedSphere
     limit: float  # how far from the centre a source may be
     coils: SphereCoils | None
     conductor: Any
@@ -78,7 +77,7 @@ class Spheres:
 
 
 @dataclass(frozen=True)
-class Boundaries:
+class BemModel:
     """A boundary-element model, solved by MNE."""
 
     geometry: Geometry
@@ -106,7 +105,7 @@ class Boundaries:
         """A quick first test, by the inner skull's convex hull."""
         from scipy.spatial import Delaunay
 
-        return Delaunay(self._skull).find_simplex(move(self.head_to_mri, positions)) >= 0
+        return Delaunay(self._skull).find_simplex(apply_trans(self.head_to_mri, positions)) >= 0
 
     def fields(self, positions: Array, margin: float = 0.0) -> tuple[Array, Array]:
         """Indices of the positions ``margin`` inside the inner skull, and their fields."""
@@ -114,7 +113,7 @@ class Boundaries:
         return solve(info, channels, positions, self.conductor, self.head_to_mri, margin)
 
 
-HeadModel = Spheres | Boundaries
+HeadModel = Spheres | BemModel
 
 
 def make_head_model(
@@ -131,15 +130,21 @@ def make_head_model(
     if head_to_mri is None:
         raise InputError(
             "A BEM is in the MRI's frame, so it needs the coregistration. "
-            'Give trans (a -trans.fif file, or "fsaverage") or anatomy.'
+            + advice(
+                'Give trans (a -trans.fif file, or "fsaverage") or anatomy.',
+                "Give --trans, a -trans.fif file or fsaverage.",
+            )
         )
     if geometry.meg and geometry.info.get("dev_head_t") is None:
-        raise InputError('A BEM needs the head\'s position in the helmet. Set info["dev_head_t"].')
+        raise InputError(
+            "A BEM needs the head's position in the helmet. "
+            + advice('Set info["dev_head_t"].', "Leave out --bem, or use a run that has it.")
+        )
     layers = len(choice["surfs"])
     if layers < 3:
         geometry = _without_eeg(geometry, "A one-layer BEM", "a three-layer BEM")
-    choose("head_model", f"{layers}-layer BEM")
-    return Boundaries(geometry, frame, choice)
+    record_choice("head_model", f"{layers}-layer BEM")
+    return BemModel(geometry, frame, choice)
 
 
 def _resolve(choice: Any) -> Any:
@@ -185,7 +190,7 @@ def _fitted(geometry: Geometry, frame: Array, is_local: bool, anatomy: Anatomy |
         if anatomy is None:
             raise InputError(
                 "Local spheres need the head's shape: digitised points, fiducials or anatomy. "
-                'Use head_model="sphere".'
+                + advice('Use head_model="sphere".', "Use --head-model sphere.")
             )
         centres = local_centres(inner_skull(anatomy), geometry.helmet)
     if geometry.meg and (is_local or has_known_coils(geometry.meg)):
@@ -196,7 +201,7 @@ def _fitted(geometry: Geometry, frame: Array, is_local: bool, anatomy: Anatomy |
         limit = conductor["layers"][0]["rad"]
     elif coils is None:
         conductor = mne.make_sphere_model(sphere.centre, None, verbose="error")
-    choose("head_model", "local spheres" if is_local else "sphere")
+    record_choice("head_model", "local spheres" if is_local else "sphere")
     return Spheres(geometry, frame, sphere, limit, coils, conductor)
 
 
@@ -211,16 +216,16 @@ def _given_sphere(geometry: Geometry, frame: Array, conductor: Any) -> Spheres:
         raise InputError("The sphere model is larger than any head. Give it in metres.")
     if conductor["layers"]:
         limit = conductor["layers"][0]["rad"]
-        sphere = Sphere(centre, conductor.radius, "model")
+        sphere = FittedSphere(centre, conductor.radius, "model")
     else:
         geometry = _without_eeg(geometry, "A sphere without layers", "the sphere a head_radius")
-        sphere = Sphere(centre, ADULT_RADIUS, "model")
+        sphere = FittedSphere(centre, ADULT_RADIUS, "model")
         with suppress(InputError):  # the radius only bounds the grid
             sphere = replace(find_sphere(geometry), centre=centre)
         limit = 1.15 * sphere.radius
     coils = None
     if geometry.meg and has_known_coils(geometry.meg):
         coils = sphere_coils(geometry.info, geometry.meg, centre, centre)
-    choose("head_model", "sphere")
-    choose("sphere_centre_mm", [round(1e3 * float(x), 1) for x in centre], "Given.")
+    record_choice("head_model", "sphere")
+    record_choice("sphere_centre_mm", [round(1e3 * float(x), 1) for x in centre], "Given.")
     return Spheres(geometry, frame, sphere, limit, coils, conductor)

@@ -2,14 +2,25 @@
 
 from dataclasses import dataclass, replace
 from itertools import permutations
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import mne
 import numpy as np
+from mne.transforms import apply_trans
+from nibabel.affines import from_matvec
 
 from ..base.errors import InputError
 from ..base.types import Array
-from .frames import affine_of, move
+
+if TYPE_CHECKING:  # naming them imports much of MNE
+    SourceEstimate: TypeAlias = (
+        mne.SourceEstimate
+        | mne.VolSourceEstimate
+        | mne.MixedSourceEstimate
+        | mne.VectorSourceEstimate
+        | mne.VolVectorSourceEstimate
+        | mne.MixedVectorSourceEstimate
+    )
 
 _ESTIMATES = {
     "surface": ("SourceEstimate", "VectorSourceEstimate"),
@@ -54,7 +65,7 @@ class Layout:
         """Each location's indices in the lattice, shape (n, 3)."""
         if self.affine is None:
             raise InputError("These locations do not lie on a regular grid.")
-        indices = move(np.linalg.inv(self.affine), self.positions)
+        indices = apply_trans(np.linalg.inv(self.affine), self.positions)
         return np.rint(indices, out=indices).astype(np.int32)
 
     def take(self, index: Array) -> "Layout":
@@ -65,7 +76,7 @@ class Layout:
         normals = None if self.normals is None else self.normals[index]
         return replace(self, positions=self.positions[index], normals=normals, vertices=vertices)
 
-    def to_stc(self, data: Array, tmin: float = 0.0, tstep: float = 1.0) -> Any:
+    def to_stc(self, data: Array, tmin: float = 0.0, tstep: float = 1.0) -> "SourceEstimate":
         """An MNE source estimate of data shaped (n,), (n, times) or (n, 3, times)."""
         data = np.asarray(data)
         data = data[:, None] if data.ndim == 1 else data
@@ -99,7 +110,7 @@ def find_lattice(points: Array) -> Array | None:
         low = np.array([column.min() for column in whole.T])
         if np.prod([np.ptp(column) + 1 for column in whole.T]) > 1000 * len(points):
             return None
-        return affine_of(axes, points[seed] + axes @ low)
+        return from_matvec(axes, points[seed] + axes @ low)
     return None
 
 

@@ -8,12 +8,15 @@ from typing import Any
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from mne.transforms import apply_trans
+from nibabel.affines import from_matvec
 
 from ..base.errors import InputError
 from ..base.notes import Notes, collect
 from ..base.types import Array
 from .anatomy import Anatomy
-from .frames import affine_of, move
+from .frames import Trans
+from .head_model import Conductor
 from .layout import Layout, layout_of
 from .model import build_model
 
@@ -58,7 +61,7 @@ class LeadField:
         """Some locations, given in increasing order, held in memory."""
         return replace(self, layout=self.layout.take(index), _fields=_Held(self._fields(index)))
 
-    def held(self) -> "LeadField":
+    def preload(self) -> "LeadField":
         """All locations, held in memory."""
         if isinstance(self._fields, _Held):
             return self
@@ -77,8 +80,8 @@ class LeadField:
             if len(index) <= max(max_locations, 1):
                 break
         part = self.take(index)
-        corner = move(layout.affine, voxels[index].min(axis=0) + anchor)
-        affine = affine_of(step * layout.affine[:3, :3], corner)
+        corner = apply_trans(layout.affine, voxels[index].min(axis=0) + anchor)
+        affine = from_matvec(step * layout.affine[:3, :3], corner)
         spaced = replace(part.layout, spacing=step * layout.spacing, affine=affine)
         return replace(part, layout=spaced)
 
@@ -116,7 +119,7 @@ def as_lead_field(forward: Any) -> LeadField:
     to_head = np.eye(4)
     if forward["coord_frame"] == FIFF.FIFFV_COORD_MRI:
         to_head = forward["mri_head_t"]["trans"]
-    positions = move(to_head, forward["source_rr"])
+    positions = apply_trans(to_head, forward["source_rr"])
     axes = forward["source_nn"] @ to_head[:3, :3].T
     gain = forward["sol"]["data"].T
     gain = gain.reshape(len(positions), -1, gain.shape[1])
@@ -140,12 +143,12 @@ def as_lead_field(forward: Any) -> LeadField:
 
 
 def make_lead_field(
-    info: Any,
+    info: mne.Info,
     *,
     spacing: float = 0.005,
-    head_model: Any = None,
+    head_model: Conductor | None = None,
     src: Any = None,
-    trans: Any = None,
+    trans: Trans | None = None,
     anatomy: Anatomy | None = None,
 ) -> LeadField:
     """Like `make_forward`, but MEG sphere models are computed on demand and never held whole."""
@@ -179,7 +182,7 @@ def _space_normals(space: dict[str, Any]) -> Array:
     return normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
 
-def _placement(info: Any, ch_names: list[str]) -> tuple[int | None, Array | None]:
+def _placement(info: mne.Info, ch_names: list[str]) -> tuple[int | None, Array | None]:
     """The compensation grade and the device-to-head transform that MEG fields depend on."""
     used = set(ch_names)
     for channel in info["chs"]:

@@ -8,25 +8,27 @@ from typing import Any
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from mne.transforms import apply_trans
 
+from ..base.advice import advice
 from ..base.errors import InputError
+from ..base.heuristics import SKULL_MARGIN
 from ..base.notes import warn
 from ..base.types import Array
 from .anatomy import Anatomy
-from .frames import is_rigid, move, read_head_to_mri
+from .frames import is_rigid, read_head_to_mri
 from .geometry import read_geometry
 from .grid import Grid, check_size, check_spacing
-from .head_model import HeadModel, make_head_model
+from .head_model import Conductor, HeadModel, make_head_model
 
 _DEFAULT_SPACING = 0.005
-_SKULL_MARGIN = 0.005  # a BEM is inaccurate near its surface; MNE's grids keep the same distance
 
 
 @dataclass(frozen=True)
 class Model:
     """Locations, as a grid or as source spaces in the head frame, and fields (n, 3, channels)."""
 
-    info: Any
+    info: mne.Info
     ch_names: list[str]
     positions: Array
     gain: Array | Callable[[Array], Array]
@@ -37,9 +39,9 @@ class Model:
 
 
 def build_model(
-    info: Any,
+    info: mne.Info,
     spacing: float,
-    head_model: Any,
+    head_model: Conductor | None,
     src: Any,
     trans: Any,
     anatomy: Anatomy | None,
@@ -69,7 +71,7 @@ def build_model(
     if lazy and head.on_demand:
         index, gain = np.flatnonzero(head.contains(positions)), head.on_demand
     else:
-        index, gain = head.fields(positions, _SKULL_MARGIN if grid else 0.0)
+        index, gain = head.fields(positions, SKULL_MARGIN if grid else 0.0)
     _check_kept(len(index), len(positions), is_grid=grid is not None)
     if len(index) < len(positions):
         positions = positions[index]
@@ -82,7 +84,7 @@ def build_model(
     )
 
 
-def head_model_of(info: Any, head_model: Any, trans: Any) -> HeadModel:
+def head_model_of(info: mne.Info, head_model: Conductor | None, trans: Any) -> HeadModel:
     """The head model alone, for fields at single points."""
     return make_head_model(read_geometry(info), head_model, *_coregistration(trans, None))
 
@@ -119,10 +121,13 @@ def _in_head_frame(src: Any, head_to_mri: Array | None) -> Any:
         if head_to_mri is None and (space["type"] != "discrete" or space.get("subject_his_id")):
             raise InputError(
                 "The source space is in an MRI's frame, so it needs the coregistration. "
-                'Give trans (a -trans.fif file, or "fsaverage") or anatomy.'
+                + advice(
+                    'Give trans (a -trans.fif file, or "fsaverage") or anatomy.',
+                    "Give --trans, a -trans.fif file or fsaverage.",
+                )
             )
         to_head = np.eye(4) if head_to_mri is None else np.linalg.inv(head_to_mri)
-        space["rr"] = move(to_head, space["rr"])
+        space["rr"] = apply_trans(to_head, space["rr"])
         space["nn"] = space["nn"] @ to_head[:3, :3].T
         space["coord_frame"] = FIFF.FIFFV_COORD_HEAD
     return src
@@ -131,8 +136,11 @@ def _in_head_frame(src: Any, head_to_mri: Array | None) -> Any:
 def _check_kept(kept: int, total: int, *, is_grid: bool) -> None:
     if not kept:
         raise InputError(
-            "No source location lies inside the head model. Check that positions are in metres, "
-            "and the coregistration."
+            "No source location lies inside the head model. "
+            + advice(
+                "Check that positions are in metres, and the coregistration.",
+                "Check --src and --trans.",
+            )
         )
     if kept < total and not is_grid:
         warn(f"{total - kept} of {total} source locations lie outside the head model: left out.")

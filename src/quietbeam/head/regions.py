@@ -5,22 +5,26 @@ from dataclasses import KW_ONLY, dataclass, field
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import mne
 import numpy as np
+from mne.transforms import apply_trans
 
+from ..base.advice import advice, argument
+from ..base.choices import FRAMES
 from ..base.errors import InputError, check_choice, listing
 from ..base.files import PathLike
 from ..base.notes import warn
 from ..base.types import Array
 from .anatomy import Anatomy, head_to
 from .atlas import read_atlas
-from .frames import move
 from .layout import Layout
 from .leadfield import LeadField
 
-FRAMES = ("head", "mri", "mni", "mni152")
+if TYPE_CHECKING:
+    from nibabel.spatialimages import SpatialImage
+
 _NOT_CORTEX = ("unknown", "corpuscallosum", "medial_wall", "???", "background")
 Members = list[tuple[str, Array]]
 
@@ -43,7 +47,7 @@ class Sphere:
         The link to that frame. By default the forward's, or else a fitted template.
     """
 
-    position: Any
+    position: Sequence[float] | Array
     radius: float = 0.01
     _: KW_ONLY
     name: str | None = None
@@ -58,8 +62,13 @@ class Sphere:
             raise InputError("A sphere needs a position of three numbers, and a radius.") from None
         if not (np.abs([x, y, z]).max() < 1 and 0 < radius <= 0.1):
             raise InputError(
-                f"A sphere at ({x:g}, {y:g}, {z:g}) m with a radius of {radius:g} m is not part of "
-                "a head. The radius must be above zero, and both are in metres: were these mm?"
+                advice(
+                    f"A sphere at ({x:g}, {y:g}, {z:g}) m with a radius of {radius:g} m is not "
+                    "part of "
+                    "a head. The radius must be above zero, and both are in metres: were these mm?",
+                    f"({1e3 * x:g}, {1e3 * y:g}, {1e3 * z:g}) is not part of a head. Give it in "
+                    "mm.",
+                )
             )
 
 
@@ -104,7 +113,7 @@ class Atlas:
         As in `Sphere` and `Parcellation`.
     """
 
-    image: Any
+    image: "SpatialImage | PathLike"
     names: Mapping[int, str] | None = field(default=None, repr=False)
     _: KW_ONLY
     frame: str | None = None
@@ -117,7 +126,12 @@ class Atlas:
             check_choice("frame", self.frame, FRAMES)
 
 
-def locate_regions(regions: Any, lead: LeadField, info: Any) -> Members:
+OneRegion: TypeAlias = mne.Label | mne.BiHemiLabel | Sphere | Parcellation | Atlas
+Regions: TypeAlias = OneRegion | Sequence["Regions"] | Mapping[str, "Regions"]
+"""Regions alone, in a list, or in a dict that names and merges them."""
+
+
+def locate_regions(regions: Any, lead: LeadField, info: mne.Info) -> Members:
     """Each region's name and the sorted indices of its locations. None is empty."""
     members = _members(regions, lead, info)
     if not members:
@@ -151,7 +165,7 @@ def check_apart(members: Members) -> None:
         )
 
 
-def _members(regions: Any, lead: LeadField, info: Any) -> Members:
+def _members(regions: Any, lead: LeadField, info: mne.Info) -> Members:
     match regions:
         case mne.Label() | mne.BiHemiLabel():
             return [(regions.name, _in_label(regions, lead.layout))]
@@ -201,21 +215,22 @@ def _in_label(label: Any, layout: Layout) -> Array:
     if len(subjects) > 1:
         raise InputError(
             f"The label {label.name} is of the subject {label.subject}, and the forward of "
-            f"{layout.subject}. Morph it with mne.morph_labels."
+            f"{layout.subject}. "
+            + advice("Morph it with mne.morph_labels.", "Give a label of that subject.")
         )
     side = int(label.hemi == "rh")
     index = np.flatnonzero(np.isin(layout.vertices[side], label.vertices))
     return index + side * len(layout.vertices[0])
 
 
-def _in_sphere(sphere: Sphere, lead: LeadField, info: Any) -> tuple[str, Array]:
+def _in_sphere(sphere: Sphere, lead: LeadField, info: mne.Info) -> tuple[str, Array]:
     position = np.array(sphere.position, float)
     points = _positions(sphere.frame, sphere, lead, info)
     name = sphere.name or "({:g}, {:g}, {:g}) mm".format(*(position * 1000).round(1) + 0.0)
     return name, np.flatnonzero(np.linalg.norm(points - position, axis=1) <= sphere.radius + 1e-9)
 
 
-def _positions(frame: str, region: Sphere | Atlas, lead: LeadField, info: Any) -> Array:
+def _positions(frame: str, region: Sphere | Atlas, lead: LeadField, info: mne.Info) -> Array:
     """The source locations in a region's frame."""
     if frame == "head":
         return lead.layout.positions
@@ -226,7 +241,7 @@ def _positions(frame: str, region: Sphere | Atlas, lead: LeadField, info: Any) -
             "Regions in MNI space were placed by a template fitted to the head, and may be off by "
             "a centimetre. Give the subject's anatomy if you have it."
         )
-    return move(affine, lead.layout.positions)
+    return apply_trans(affine, lead.layout.positions)
 
 
 def _read_labels(parcellation: Parcellation, layout: Layout) -> list[Any]:
@@ -234,13 +249,20 @@ def _read_labels(parcellation: Parcellation, layout: Layout) -> list[Any]:
     subject = parcellation.subject or layout.subject
     root = parcellation.subjects_dir or mne.get_config("SUBJECTS_DIR")
     if not subject or not root:
-        raise InputError(f"To read {parcellation.name}, give the subject and subjects_dir.")
+        raise InputError(
+            f"To read {parcellation.name}, "
+            + advice("give the subject and subjects_dir.", "give --subject and --subjects-dir.")
+        )
     folder = Path(root).expanduser() / subject / "label"
     if not (folder / f"lh.{parcellation.name}.annot").is_file():
         there = sorted(path.stem[3:] for path in folder.glob("lh.*.annot"))
         raise InputError(
             f"There is no parcellation {parcellation.name!r} in {folder}. "
-            + (f"It has {listing(there)}." if there else "Check the subject and subjects_dir.")
+            + (
+                f"It has {listing(there)}."
+                if there
+                else f"Check {argument('subject')} and {argument('subjects_dir')}."
+            )
         )
     try:
         labels = mne.read_labels_from_annot(

@@ -10,6 +10,7 @@ from zipfile import BadZipFile
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from mne.transforms import apply_trans
 from platformdirs import user_cache_path
 
 from ..base.errors import InputError
@@ -17,14 +18,13 @@ from ..base.files import atomic_file
 from ..base.progress import step
 from ..base.types import Array
 from .coils import compensation_of, device_to_head, has_known_coils
-from .frames import move
 
 _CACHE_BYTES = 4e9
 _FEWEST_CACHED = 200  # fewer locations are quick, and seldom asked for twice
 
 
 def solve(
-    info: Any,
+    info: mne.Info,
     channels: list[Any],
     positions: Array,
     conductor: Any,
@@ -56,7 +56,7 @@ def solve(
 
 
 def _run_mne(
-    info: Any,
+    info: mne.Info,
     channels: list[Any],
     positions: Array,
     conductor: Any,
@@ -70,7 +70,9 @@ def _run_mne(
     picks = [k for k, name in enumerate(info["ch_names"]) if name in names]
     info = mne.pick_info(info, picks, verbose="error").copy()
     info["dev_head_t"] = mne.transforms.Transform("meg", "head", device_to_head(info))
-    points = dict(rr=move(head_to_mri, positions), nn=np.tile([0.0, 0, 1], (len(positions), 1)))
+    points = dict(
+        rr=apply_trans(head_to_mri, positions), nn=np.tile([0.0, 0, 1], (len(positions), 1))
+    )
     src = mne.setup_volume_source_space(pos=points, verbose="error")
     trans = mne.transforms.Transform("head", "mri", head_to_mri)
     try:

@@ -5,22 +5,18 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.transforms import apply_trans
+from nibabel.affines import from_matvec
 
 from ..base.errors import InputError
+from ..base.heuristics import FIDUCIAL_ERROR, SCALP_ERROR, SCALP_POINTS, SHAPE_SPREAD
 from ..base.types import Array
 from .conductor import find_sphere, without_face
-from .frames import affine_of, mne_data, move
+from .frames import mne_data
 from .geometry import fiducial_frame, read_geometry
 
-# Expected errors, in metres, that weigh the evidence. Labs place the ear points differently,
-# and scalp points are not independent, so all of them together count as a fixed number.
-_FIDUCIAL_ERROR = 0.008
-_SCALP_ERROR = 0.003
-_SCALP_POINTS = 40
-_SHAPE_SPREAD = 0.05  # of one axis's scale about the mean of the three
 
-
-def fit_template(info: Any) -> Array | None:
+def fit_template(info: mne.Info) -> Array | None:
     """The affine from the head frame to fsaverage: a rotation, a shift and three scales.
 
     MNE's Coregistration does the same job, but needs a subjects directory and takes seconds.
@@ -35,7 +31,7 @@ def fit_template(info: Any) -> Array | None:
     origin, axes, size = fiducial_frame(geometry.fiducials)
     target, target_axes, target_size = fiducial_frame(_fiducials())
     linear = np.mean(target_size / size) * target_axes.T @ axes
-    affine = affine_of(linear, target - linear @ origin)
+    affine = from_matvec(linear, target - linear @ origin)
     if sphere.basis == "fiducials":
         scalp = sphere.centre + sphere.radius * axes[2:]  # a typical head's vertex
     else:
@@ -67,22 +63,24 @@ def _refine(affine: Array, fiducials: Array, scalp: Array) -> Array:
     vertices, normals = _surface("head")["rr"], _surface("head")["nn"]
     half_squares = (vertices**2).sum(axis=1) / 2
     targets, unit = np.repeat(_fiducials(), 3, axis=0), np.tile(np.eye(3), (3, 1))
-    prior = np.hstack([np.zeros((3, 6)), np.eye(3) - 1 / 3]) / _SHAPE_SPREAD
+    prior = np.hstack([np.zeros((3, 6)), np.eye(3) - 1 / 3]) / SHAPE_SPREAD
     stretch = np.zeros(3)
     for _ in range(15):
-        points = move(affine, scalp)
+        points = apply_trans(affine, scalp)
         nearest = (points @ vertices.T - half_squares).argmax(axis=1)
         design, gaps = _rows(points, vertices[nearest], normals[nearest])
-        weights = np.sqrt(min(1, _SCALP_POINTS / len(scalp)) / (1 + (gaps / 0.008) ** 2))
-        weights /= _SCALP_ERROR
-        marks, mark_gaps = _rows(np.repeat(move(affine, fiducials), 3, axis=0), targets, unit)
+        weights = np.sqrt(min(1, SCALP_POINTS / len(scalp)) / (1 + (gaps / 0.008) ** 2))
+        weights /= SCALP_ERROR
+        marks, mark_gaps = _rows(
+            np.repeat(apply_trans(affine, fiducials), 3, axis=0), targets, unit
+        )
         step = np.linalg.lstsq(
-            np.vstack([design * weights[:, None], marks / _FIDUCIAL_ERROR, prior]),
-            np.hstack([gaps * weights, mark_gaps / _FIDUCIAL_ERROR, -prior[:, 6:] @ stretch]),
+            np.vstack([design * weights[:, None], marks / FIDUCIAL_ERROR, prior]),
+            np.hstack([gaps * weights, mark_gaps / FIDUCIAL_ERROR, -prior[:, 6:] @ stretch]),
         )[0]
         half_turn = np.cross(np.eye(3), step[:3] / 2)
         turn = np.linalg.solve(np.eye(3) - half_turn, np.eye(3) + half_turn)
-        affine = affine_of(np.exp(step[6:, None]) * turn, step[3:6]) @ affine
+        affine = from_matvec(np.exp(step[6:, None]) * turn, step[3:6]) @ affine
         stretch += step[6:]
     return affine
 

@@ -5,11 +5,12 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from mne.transforms import apply_trans
+from nibabel.affines import from_matvec
 
 from ..base.errors import InputError, check_choice
 from ..base.types import Array
 from .anatomy import Anatomy, head_to
-from .frames import affine_of, move
 from .layout import Layout
 
 _CODES = {"head": "aligned", "mri": "scanner", "mni": "mni"}
@@ -50,7 +51,7 @@ def to_mni_grid(
     if not 0.0005 <= spacing <= 0.05:
         raise InputError(f"spacing must be between 0.0005 and 0.05 m, not {spacing:g}.")
     shape = tuple(np.floor(np.ptp(_MNI_BOX, axis=0) / spacing + 1e-6).astype(int) + 1)
-    affine = affine_of(spacing * np.eye(3), _MNI_BOX[0])
+    affine = from_matvec(spacing * np.eye(3), _MNI_BOX[0])
     data, covered = resample(layout, values, head_to("mni", anatomy), affine, shape)
     is_approximate = anatomy is not None and anatomy.approximate
     return (
@@ -93,7 +94,7 @@ def rasterise(layout: Layout, values: Array, to_frame: Array) -> tuple[Array, Ar
     if values.ndim not in (1, 2) or len(values) != len(layout) or np.iscomplexobj(values):
         raise InputError(f"Give real values for {len(layout)} locations, not shape {values.shape}.")
     if layout.affine is None:
-        voxels, nearest, affine = _nearest_voxels(move(to_frame, layout.positions))
+        voxels, nearest, affine = _nearest_voxels(apply_trans(to_frame, layout.positions))
     else:
         voxels, nearest, affine = layout.voxels(), None, to_frame @ layout.affine
     shape = tuple(int(axis.max()) + 1 for axis in voxels.T)
@@ -122,8 +123,8 @@ def _nearest_voxels(points: Array) -> tuple[Array, Array, Array]:
     for shift in _shifts(reach / _RASTER):
         near[*(own + shift).clip(0, shape - 1).T] = True
     voxels = np.argwhere(near)
-    affine = affine_of(_RASTER * np.eye(3), _RASTER * low)
-    return voxels, tree.query(move(affine, voxels))[1], affine
+    affine = from_matvec(_RASTER * np.eye(3), _RASTER * low)
+    return voxels, tree.query(apply_trans(affine, voxels))[1], affine
 
 
 def _shifts(radius: float) -> Iterator[tuple[int, ...]]:

@@ -9,8 +9,9 @@ import mne
 import numpy as np
 
 from ..base.errors import InputError
-from ..base.notes import choose, warn
-from .events import bad_spans, read_events
+from ..base.notes import record_choice, warn
+from ..sensors.annotations import Marks
+from .events import read_events
 from .guard import need_parts, truncated
 
 # In the .res4 file: trials averaged, samples a trial, channels, trials, samples before the trigger.
@@ -33,7 +34,9 @@ def read_ctf(folder: Path) -> Any:
     averages = classes.get("average") or ([0] if n_averaged > 1 else [])
     raw = mne.io.read_raw_ctf(folder, system_clock="ignore" if averages else "truncate")
     if averages:
-        choose("time zero", n_before, "The sample given by the data set's pre-trigger count.")
+        record_choice(
+            "time zero", n_before, "The sample given by the data set's pre-trigger count."
+        )
         return [
             mne.EvokedArray(
                 raw.get_data(start=trial * n_times, stop=(trial + 1) * n_times),
@@ -59,7 +62,7 @@ def _trial_classes(path: Path) -> dict[str, list[int]]:
     return classes
 
 
-def _mark_bad_trials(raw: Any, trials: list[int], n_times: int) -> None:
+def _mark_bad_trials(raw: mne.io.BaseRaw, trials: list[int], n_times: int) -> None:
     """Annotate bad trials, and move each bad segment to its trial: MNE puts all in the first."""
     duration = n_times / raw.info["sfreq"]
     found = raw.annotations
@@ -75,11 +78,10 @@ def _mark_bad_trials(raw: Any, trials: list[int], n_times: int) -> None:
     )
 
 
-def _epochs(raw: Any, n_times: int, n_before: int) -> mne.BaseEpochs:
+def _epochs(raw: mne.io.BaseRaw, n_times: int, n_before: int) -> mne.BaseEpochs:
     """Trials, each named by the markers and trigger codes at its time zero."""
     starts = np.arange(raw.n_times // n_times) * n_times
-    bad = bad_spans(raw)
-    is_good = ~((bad[:, :1] < starts + n_times) & (bad[:, 1:] > starts)).any(axis=0)
+    is_good = Marks.of(raw).is_clean(starts, n_times)
     if not is_good.any():
         raise InputError("Every trial of this CTF data set is marked bad. Clear some of the marks.")
     if not is_good.all():

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.image import Image
 from ..base.errors import InputError, check_choice
 from ..base.files import PathLike
 from ..base.types import Array
@@ -34,7 +35,7 @@ _STALE = (
 
 
 def write_dicom(
-    image: Any,
+    image: Image,
     mri_series_dir: PathLike,
     out_dir: PathLike,
     *,
@@ -70,7 +71,7 @@ def write_dicom(
         raise InputError('A map holds every value, so threshold is only for kind="overlay".')
     if np.ndim(image.values) != 1:
         raise InputError("DICOM export takes one value at each location. Choose a time first.")
-    if image.anatomy is None or image.anatomy.approximate:
+    if image.anatomy is None or image.anatomy.approximate or not image.anatomy.mri_path:
         raise InputError(
             "DICOM export needs the subject's own MRI, never a template. "
             "Make the forward with anatomy=Anatomy.from_subject(...)."

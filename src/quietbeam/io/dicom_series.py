@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from mne.transforms import apply_trans
+from nibabel.affines import from_matvec
 
 from ..base.errors import InputError, listing
 from ..base.files import PathLike
 from ..base.types import Array
-from ..head.frames import affine_of, move
 
 _LPS_MM_TO_RAS = np.diag([-1e-3, -1e-3, 1e-3, 1.0])
 _NUDGE_METRES, _NUDGE_DEGREES = 0.003, 3.0
@@ -90,7 +91,7 @@ def _stacked(planes: Array, folder: PathLike) -> tuple[Array, Array]:
             "repeated. Export the whole series again."
         )
     axes = np.column_stack([step, planes[0, :3, 1], planes[0, :3, 0]])
-    return order, affine_of(axes, origins[0])
+    return order, from_matvec(axes, origins[0])
 
 
 def check_alignment(series: Series, mri_path: str) -> None:
@@ -109,11 +110,11 @@ def check_alignment(series: Series, mri_path: str) -> None:
         raise InputError(f"Cannot read the subject's MRI {mri_path}: {error}.") from error
     to_voxel = np.linalg.inv(np.diag([1e-3, 1e-3, 1e-3, 1]) @ mri.affine)
     indices = np.random.default_rng(0).random((100_000, 3)) * (np.array(series.pixels.shape) - 1)
-    points = move(series.affine, indices)
+    points = apply_trans(series.affine, indices)
     theirs = map_coordinates(series.pixels, indices.T, order=1)
     scores = []
     for nudge in _nudges(points.mean(axis=0)):
-        ours = map_coordinates(volume, move(to_voxel @ nudge, points).T, order=1)
+        ours = map_coordinates(volume, apply_trans(to_voxel @ nudge, points).T, order=1)
         scores.append(_shared_information(theirs, ours))
     if scores[0] < 0.15 or scores[0] <= max(scores[1:]):
         raise InputError(
@@ -129,16 +130,19 @@ def _nudges(centre: Array) -> list[Array]:
     both_ways = np.vstack([np.eye(3), -np.eye(3)])
     turns = Rotation.from_rotvec(_NUDGE_DEGREES * both_ways, degrees=True).as_matrix()
     linear = [np.eye(3), np.diag([-1.0, 1, 1]), *turns]
-    return [affine_of(matrix, centre - matrix @ centre) for matrix in linear] + [
-        affine_of(np.eye(3), _NUDGE_METRES * direction) for direction in both_ways
+    return [from_matvec(matrix, centre - matrix @ centre) for matrix in linear] + [
+        from_matvec(np.eye(3), _NUDGE_METRES * direction) for direction in both_ways
     ]
 
 
 def _shared_information(a: Array, b: Array) -> float:
     """Mutual information as a share of the mean entropy, from 0 to 1."""
-    a, b = (x.clip(None, np.percentile(x, 99.5)) for x in (a, b))
-    joint = np.histogram2d(a, b, bins=32)[0] / len(a)
-    both, first, second = (
-        -np.sum(p[p > 0] * np.log(p[p > 0])) for p in (joint, joint.sum(axis=1), joint.sum(axis=0))
-    )
-    return float(2 - 2 * both / (first + second)) if both > 0 else 0.0
+    from sklearn.metrics import normalized_mutual_info_score
+
+    def levels(values: Array) -> Array:
+        values = values.clip(None, np.percentile(values, 99.5))
+        return np.digitize(values, np.histogram_bin_edges(values, 32)[1:-1])
+
+    first, second = levels(a), levels(b)
+    # Two blank images agree perfectly by that score, and here that is no evidence.
+    return float(normalized_mutual_info_score(first, second)) if np.ptp(first) else 0.0

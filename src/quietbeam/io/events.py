@@ -13,6 +13,7 @@ import numpy as np
 from ..base.errors import InputError, listing
 from ..base.notes import warn
 from ..base.types import Array
+from ..sensors.annotations import Marks
 from .guard import reading
 from .tables import read_table
 
@@ -28,7 +29,9 @@ _NAMES = ("trial_type", "name", "event", "condition", "description", "label", "t
 _CODES = ("value", "code", "trigger", "event_id")
 
 
-def read_events(raw: Any, table: Path | None = None, trigger: str | None = None) -> Events:
+def read_events(
+    raw: mne.io.BaseRaw, table: Path | None = None, trigger: str | None = None
+) -> Events:
     """The events of a table or a trigger channel if one is named, else all in the recording."""
     if table and trigger:
         raise InputError("Events come from --event-table or from --trigger. Give one of them.")
@@ -36,7 +39,7 @@ def read_events(raw: Any, table: Path | None = None, trigger: str | None = None)
         return _grouped(_from_file(raw, table))
     if trigger:
         return _grouped(_from_triggers(raw, [trigger]))
-    marked = _grouped(_from_annotations(raw))
+    marked = _grouped(Marks.of(raw).events)
     # A code that was also annotated counts once, at the annotation's time.
     return _grouped(_from_triggers(raw, _trigger_channels(raw))) | marked
 
@@ -70,15 +73,6 @@ def choose_events(
 def describe(events: Events) -> str:
     """Names with their counts, for a message."""
     return listing([f"{name} ({len(at)}×)" for name, at in events.items()], 20) or "none"
-
-
-def bad_spans(raw: Any, prefixes: tuple[str, ...] = ("bad",)) -> Array:
-    """Start and stop samples, one row each, of the annotations whose names start so."""
-    found = raw.annotations
-    keep = np.array([text.lower().startswith(prefixes) for text in found.description], bool)
-    starts = found.onset[keep] - raw.first_time
-    spans = np.column_stack([starts, starts + found.duration[keep]]) * raw.info["sfreq"]
-    return np.rint(spans).astype(int)
 
 
 def _matches(word: str, names: Collection[str], codes: dict[str, int] | None) -> list[str]:
@@ -121,19 +115,13 @@ def _grouped(pairs: Iterable[tuple[str, int]]) -> Events:
     return {name: np.unique(samples[name]) for name in order}
 
 
-def _from_annotations(raw: Any) -> Iterable[tuple[str, int]]:
-    for onset, text in zip(raw.annotations.onset, raw.annotations.description, strict=True):
-        if not text.lower().startswith(("bad", "edge", "boundary", "new segment")):
-            yield str(text), round((onset - raw.first_time) * raw.info["sfreq"])
-
-
-def _trigger_channels(raw: Any) -> list[str]:
+def _trigger_channels(raw: mne.io.BaseRaw) -> list[str]:
     names = [raw.ch_names[at] for at in mne.pick_types(raw.info, stim=True, exclude=[])]
     combined = [name for name in _COMBINED_TRIGGERS if name in names]
     return combined[:1] or [name for name in names if not name.startswith("SCLK")]
 
 
-def _from_triggers(raw: Any, channels: list[str]) -> Iterable[tuple[str, int]]:
+def _from_triggers(raw: mne.io.BaseRaw, channels: list[str]) -> Iterable[tuple[str, int]]:
     """Codes of digital channels, and the rising edges of analogue ones under the channel's name."""
     for channel in channels:
         if channel not in raw.ch_names:
@@ -164,7 +152,7 @@ def _pulses(values: Array) -> Array:
     return is_high.astype(int)
 
 
-def _from_file(raw: Any, path: Path) -> list[tuple[str, int]]:
+def _from_file(raw: mne.io.BaseRaw, path: Path) -> list[tuple[str, int]]:
     if path.name.endswith((".fif", ".fif.gz", ".eve")):
         with reading(path, "an MNE event file"):
             pairs = [(str(code), at - raw.first_samp) for at, _, code in mne.read_events(path)]

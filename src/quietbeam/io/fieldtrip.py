@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from ..base.errors import InputError, check_choice, listing
-from ..base.notes import choose
+from ..base.notes import record_choice
 from ..sensors.names import name_key
 
 
@@ -39,7 +39,7 @@ def read_fieldtrip(path: Path, original: Any, variable: str | None, has_montage:
     else:
         data = mne.io.read_raw_fieldtrip(path, info, variable)
     if "eeg" in data and np.nanmedian(np.abs(data.get_data("eeg"))) > 0.1:
-        choose(
+        record_choice(
             "EEG unit", "µV", "FieldTrip stores no unit, and the values are too large for volts."
         )
         data.apply_function(lambda values: values * 1e-6, "eeg", channel_wise=False)

@@ -7,7 +7,7 @@ from typing import Any
 import mne
 
 from ..base.errors import InputError, check_choice, listing
-from ..base.notes import choose, warn
+from ..base.notes import record_choice, warn
 from .fif import is_fif
 from .guard import reading
 from .tables import read_positions
@@ -49,7 +49,7 @@ def place_electrodes(data: Any, montage: Any) -> None:
         )
     if missing:
         warn(f"The montage has no position for {listing(missing)}, so they were left out.")
-        choose("channels without a position", missing)
+        record_choice("channels without a position", missing)
         data.set_channel_types(dict.fromkeys(missing, "misc"), on_unit_change="ignore")
     montage = montage.copy()
     montage.ch_names = [placed.get(name, f"unused {name}") for name in montage.ch_names]

@@ -44,7 +44,7 @@ _SIDE_FILES = {
 
 
 @dataclass(frozen=True)
-class Recording:
+class RecordingFile:
     """What a file holds.
 
     ``parts`` is one `mne.io.Raw` (left on disk where the format allows), one `mne.Epochs`, or
@@ -73,7 +73,7 @@ def read_recording(
     head_shape: Path | None = None,
     sensors: Path | None = None,
     variable: str | None = None,
-) -> Recording:
+) -> RecordingFile:
     """Read a recording of any supported format. One that is cut short or lacks a part is refused.
 
     Parameters
@@ -115,7 +115,7 @@ def read_recording(
             raise InputError(f"{path} holds standard errors but no average.")
         for part in parts if positions else []:
             place_electrodes(part, positions)
-    return Recording(path, format_, parts, table)
+    return RecordingFile(path, format_, parts, table)
 
 
 def _identify(path: Path) -> tuple[Path, str]:
@@ -158,7 +158,7 @@ def _check_side_files(side: dict[str, Any], format_: str) -> None:
                 raise InputError(f"{file} does not exist. Check the path.")
 
 
-def _check_end(raw: Any, path: Path) -> None:
+def _check_end(raw: mne.io.BaseRaw, path: Path) -> None:
     try:
         raw.get_data(start=raw.n_times - 1)
     except Exception as error:  # Each reader fails in its own way past the end of a file.

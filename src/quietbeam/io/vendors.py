@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 from ..base.errors import InputError
-from ..base.notes import choose
+from ..base.notes import record_choice
 from .guard import need_parts, truncated
 
 
@@ -49,7 +49,7 @@ def read_kit(
     if np.median(raw.get_data("stim", stop=min(raw.n_times, 10_000))) == 0:
         return raw
     # With the wrong slope, every line is on at rest, and events fall at the ends of pulses.
-    choose("trigger slope", "rising", "The KIT trigger lines are low at rest.")
+    record_choice("trigger slope", "rising", "The KIT trigger lines are low at rest.")
     return read(slope="+")
 
 
@@ -113,5 +113,5 @@ def read_edf(path: Path) -> Any:
     except Exception as error:
         if "encoding" not in str(error):
             raise
-    choose("annotation encoding", "latin1", "The EDF file's annotations are not UTF-8.")
+    record_choice("annotation encoding", "latin1", "The EDF file's annotations are not UTF-8.")
     return read(path, infer_types=True, encoding="latin1")

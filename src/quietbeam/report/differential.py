@@ -5,17 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..analysis.clinical.differential_result import Differential, TimeFrequencyImage
-from .clinical import (
-    FILTERS,
-    NO_PROOF,
-    add_image,
-    add_places,
-    against,
-    counted,
-    interval,
-    place,
-)
 from .page import Mark, Page
+from .parts import FILTERS, NO_PROOF, add_image, add_places, against, counted, interval, place
 from .style import new_figure
 from .write import page_of
 

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from ..analysis.clinical.event_related import SPLITS, EventRelated
-from .clinical import FILTERS, NO_PROOF, add_image, add_places, counted, interval, place
+from ..analysis.clinical.event_related import PLUS_MINUS
+from ..analysis.clinical.event_related_result import EventRelated
 from .movie import draw_largest, movie
 from .page import Mark, Page
+from .parts import FILTERS, NO_PROOF, add_image, add_places, counted, interval, place
 from .style import new_figure
 from .write import page_of
 
@@ -31,11 +32,12 @@ def _event_related_page(result: EventRelated) -> Page:
     if result.peaks:
         page.figure(_courses(result), "Virtual sensors at the peaks. The sign is a convention.")
     page.figure(movie(result), "The image over time, on one colour scale.")
+    count = result.notes.choices.get("permutations", PLUS_MINUS)
     page.methods(
         "The event-related beamformer was applied to the average, with weights from the single "
         f"trials. {FILTERS} Each location's output, at the orientation with the most power in the "
         "active window, was divided by the root of its passed sensor noise (pseudo-Z). The noise "
-        f"floor is the second largest peak of {SPLITS} plus-minus averages.",
+        f"floor is the peak that one in twenty of {count} plus-minus averages reached.",
         ["cheyne2006", "robinson1999"],
     )
     return page

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.clinical.laterality import DOMINANT, LEVELS, SUMMARISED, Laterality
+from ..analysis.clinical.laterality import LEVELS, SUMMARISED, Laterality
+from ..base.heuristics import DOMINANT
 from . import figures
-from .clinical import FILTERS, NOT_A_DEVICE, against, interval
 from .page import Page
+from .parts import FILTERS, NOT_A_DEVICE, against, interval
 from .style import ACTIVE, COLOURS, new_figure
 from .write import page_of
 

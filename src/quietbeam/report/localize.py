@@ -1,14 +1,11 @@
 """The report of `localize`."""
 
-from typing import Any
-
-import numpy as np
-
 from ..analysis.result import Peak, Result
-from ..head.anatomy import Anatomy, inner_skull
+from ..head.anatomy import Anatomy
 from . import figures
 from .localize_methods import describe_methods
 from .page import Mark, Page
+from .parts import add_places, is_outside_brain, place
 from .write import page_of
 
 _SOUGHT = {
@@ -66,7 +63,7 @@ def _findings(result: Result) -> list[str]:
 
 def _sentence(number: int, peak: Peak, anatomy: Anatomy | None, alpha: float) -> str:
     text = (
-        f"Source {number}: {_side(peak, anatomy)}at ({_place(peak.position)}) mm in the head frame"
+        f"Source {number}: {_side(peak, anatomy)}at ({place(peak.position)}) mm in the head frame"
     )
     if peak.radius is not None:
         text += f", within {1e3 * peak.radius:.1f} mm (95 %)"
@@ -76,19 +73,9 @@ def _sentence(number: int, peak: Peak, anatomy: Anatomy | None, alpha: float) ->
         text += ". Not tested statistically."
     else:
         text += f"; p = {peak.p_value:.2g}{', not significant' * (peak.p_value > alpha)}."
-    if anatomy is not None and _is_outside_brain(peak, anatomy):
+    if is_outside_brain(peak.position, anatomy):
         text += " It lies outside the brain, so it may be an artefact, such as of the eyes."
     return text
-
-
-def _is_outside_brain(peak: Peak, anatomy: Anatomy) -> bool:
-    if anatomy.mri_to_mni is None:
-        return False
-    skull = inner_skull(anatomy)
-    offset, skull = peak.position - skull.mean(axis=0), skull - skull.mean(axis=0)
-    radii = np.linalg.norm(skull, axis=1)
-    wall = radii[(skull @ offset / radii).argmax()]
-    return bool(np.linalg.norm(offset) > wall + (0.02 if anatomy.approximate else 0.01))
 
 
 def _side(peak: Peak, anatomy: Anatomy | None) -> str:
@@ -100,26 +87,13 @@ def _side(peak: Peak, anatomy: Anatomy | None) -> str:
     return "left hemisphere, " if x < 0 else "right hemisphere, "
 
 
-def _place(position: Any) -> str:
-    return ", ".join(str(round(1e3 * float(x))) for x in position)
-
-
 def _add_peaks(page: Page, result: Result) -> None:
     anatomy, peaks = result.image.anatomy, result.peaks
 
     def scaled(name: str, scale: float) -> list[float | None]:
         return [None if (x := getattr(peak, name)) is None else scale * x for peak in peaks]
 
-    columns: dict[str, list[Any]] = {
-        "Source": list(range(1, len(peaks) + 1)),
-        "Head (mm)": [_place(peak.position) for peak in peaks],
-    }
-    if anatomy is not None and not anatomy.approximate:
-        columns["MRI, scanner (mm)"] = [_place(anatomy.to_scanner(p.position)) for p in peaks]
-    if anatomy is not None and anatomy.mri_to_mni is not None:
-        name = "MNI, approximate (mm)" if anatomy.approximate else "MNI (mm)"
-        columns[name] = [_place(anatomy.to_mni(peak.position)) for peak in peaks]
-    columns |= {
+    columns = {
         "95 % radius (mm)": scaled("radius", 1e3),
         "p": scaled("p_value", 1),
         "Moment (nAm)": scaled("moment", 1e9),
@@ -127,12 +101,8 @@ def _add_peaks(page: Page, result: Result) -> None:
         "Image value": scaled("value", 1),
     }
     page.section("Sources")
-    page.table(
-        list(columns),
-        zip(*columns.values(), strict=True),
-        "Coordinates are x (to the right), y (to the front) and z (up). p is corrected for "
-        "searching all locations. A dash marks what could not be assessed.",
-    )
+    caption = "p is corrected for searching all locations. A dash marks what could not be assessed."
+    add_places(page, [peak.position for peak in peaks], anatomy, columns, caption)
 
 
 def _add_images(page: Page, result: Result) -> None:

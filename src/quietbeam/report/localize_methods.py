@@ -1,30 +1,12 @@
 """A methods paragraph that says what `localize` did."""
 
 from ..analysis.result import Result
-
-_METHODS = {
-    "lcmv": ("a vector minimum-variance beamformer (Van Veen et al., 1997)", "vanveen1997"),
-    "sam": ("a scalar minimum-variance beamformer (Robinson and Vrba, 1999)", "robinson1999"),
-    "eigenspace": ("an eigenspace beamformer (Sekihara et al., 2001)", "sekihara2001"),
-    "prewhitening": (
-        "the prewhitening eigenspace beamformer (Sekihara et al., 2006)",
-        "sekihara2006",
-    ),
-    "whitened": (
-        "a whitened variant of the prewhitening beamformer (Sekihara et al., 2006)",
-        "sekihara2006",
-    ),
-    "pfa": (
-        "partitioned factor analysis followed by a beamformer (Nagarajan et al., 2007)",
-        "nagarajan2007",
-    ),
-    "mcmv": ("a multi-source scan (after Moiseev et al., 2011)", "moiseev2011"),
-}
+from ..core.methods import METHODS
 
 
 def describe_methods(result: Result) -> tuple[str, list[str]]:
     """The paragraph, and the keys of the works that it cites."""
-    parts = [_data(result), _head(result), _scan(result), *_statistics(result)]
+    parts = [_data(result), _head(result), *_scan(result), *_statistics(result)]
     if result.peaks:
         text = "Time courses were taken with noise-covariance weights (Moiseev et al., 2015)."
         parts.append((text, "moiseev2015"))
@@ -32,7 +14,7 @@ def describe_methods(result: Result) -> tuple[str, list[str]]:
     if anatomy is not None and anatomy.approximate:
         parts.append(("MNI coordinates come from the fsaverage template and are approximate.", ""))
     parts.append(("The analysis used quietbeam and MNE-Python (Gramfort et al., 2013).", ""))
-    return " ".join(text for text, _ in parts), [key for _, key in parts if key]
+    return " ".join(text for text, _ in parts if text), [key for _, key in parts if key]
 
 
 def _data(result: Result) -> tuple[str, str]:
@@ -73,10 +55,12 @@ def _head(result: Result) -> tuple[str, str]:
     return f"Lead fields at {where} were computed with {model}.", key
 
 
-def _scan(result: Result) -> tuple[str, str]:
-    name, key = _METHODS.get(result.method, (f"the method {result.method}", ""))
+def _scan(result: Result) -> list[tuple[str, str]]:
+    method = METHODS.get(result.method)  # a program may have brought its own
+    name = method.description if method else f"the method {result.method}"
     nulls = " Nulls were placed as the settings list." * (result.settings.get("null") is not None)
-    return f"Sources were imaged with {name}, as {result.image.quantity}.{nulls}", key
+    text = f"Sources were imaged with {name}, as {result.image.quantity}.{nulls}"
+    return [(text, ""), *(("", key) for key in (method.references if method else ()))]
 
 
 def _statistics(result: Result) -> list[tuple[str, str]]:

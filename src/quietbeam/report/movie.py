@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.clinical.event_related import EventRelated
+from ..analysis.clinical.event_related_result import EventRelated
 from ..analysis.plotting import VIEWS
 from ..base.errors import InputError
 from ..base.files import PathLike, atomic_file

@@ -117,7 +117,9 @@ class Page:
             [name.replace("_", " "), _text(value), notes.reasons.get(name, "")]
             for name, value in notes.choices.items()
         ]
-        given = _members(settings) if settings is not None else {}
+        given = dict(_members(settings)) if settings is not None else {}
+        constants = given.pop("heuristics", {})
+        self._record["heuristics"] = [[name, _text(value, 8)] for name, value in constants.items()]
         self._record["settings"] = [[name, _text(value, 8)] for name, value in given.items()]
 
     def render(self) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..simulate.papers.findings import Curves, Finding, Picture
+from ..papers.findings import Curves, Finding, Picture
 from .page import Page
 from .style import new_figure
 

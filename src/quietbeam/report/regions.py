@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..analysis.regions import plots
-from ..analysis.regions.make import ALIKE, LEAKY
 from ..analysis.regions.result import RegionFilters, RegionTimeCourses
-from ..core.nulling import LEAK_LIMITS, off_diagonal
+from ..base.heuristics import ALIKE, LEAK_LIMITS, LEAKY
+from ..core.nulling import off_diagonal
 from .page import Page
 from .style import new_figure, plain
 from .write import page_of

@@ -15,11 +15,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from mne.transforms import apply_trans
+from nibabel.affines import from_matvec
 
 from ..base.errors import InputError
 from ..base.types import Array
 from ..head.anatomy import Anatomy, head_to
-from ..head.frames import affine_of, move
 from ..head.volume import rasterise
 
 _LEVELS, _ABSENT = 4000, -32768
@@ -60,7 +61,7 @@ def browser_data(
     frame, background, about = _background(anatomy)
     to_frame = head_to(frame, anatomy)
     positions = first.layout.positions
-    sample = 1e3 * move(to_frame, positions[:: 1 + len(positions) // 50_000])
+    sample = 1e3 * apply_trans(to_frame, positions[:: 1 + len(positions) // 50_000])
     middle = (sample.min(axis=0) + sample.max(axis=0)) / 2
     half = np.maximum(np.ptp(sample, axis=0) / 2 + 12, 40)
     box = np.array([np.floor(middle - half), np.ceil(middle + half)])
@@ -76,7 +77,7 @@ def browser_data(
         marks=[
             dict(
                 name=mark.name,
-                at=(1e3 * move(to_frame, mark.position)).tolist(),
+                at=(1e3 * apply_trans(to_frame, mark.position)).tolist(),
                 layer=None if mark.image is None else names.index(mark.image),
             )
             for mark in marks
@@ -113,7 +114,7 @@ def _layer(
         top=top,
         threshold=float(threshold),
         signed=bool((values < -0.02 * top).any()),
-        peak=(1e3 * move(to_frame, image.layout.positions[sizes.argmax()])).tolist(),
+        peak=(1e3 * apply_trans(to_frame, image.layout.positions[sizes.argmax()])).tolist(),
     )
 
 
@@ -169,11 +170,11 @@ def _template() -> tuple[Array, Array]:
 
 def _cropped(data: Array, affine: Array, box: Array) -> tuple[Array, Array]:
     """The part of a volume in a box, as 64 grey levels."""
-    corners = move(np.linalg.inv(affine), np.array(list(product(*box.T))))
+    corners = apply_trans(np.linalg.inv(affine), np.array(list(product(*box.T))))
     low = np.floor(corners.min(axis=0)).astype(int).clip(0, np.array(data.shape[:3]) - 1)
     high = np.maximum(np.ceil(corners.max(axis=0)).astype(int) + 1, low + 1)
     step = int(np.ceil((np.prod(np.minimum(high, data.shape[:3]) - low) / _MOST_VOXELS) ** (1 / 3)))
     part = data[*(slice(a, b, step) for a, b in zip(low, high, strict=True))]
     white = np.percentile(part[::3, ::3, ::3], 99.5) or 1
     grey = (part * np.float32(63 / white)).clip(0, 63).astype(np.uint8)
-    return grey, affine @ affine_of(step * np.eye(3), low)
+    return grey, affine @ from_matvec(step * np.eye(3), low)

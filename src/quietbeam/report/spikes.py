@@ -7,8 +7,8 @@ import numpy as np
 from ..analysis.clinical.extent import Extent
 from ..analysis.clinical.spike_result import Spikes
 from . import figures
-from .clinical import NO_PROOF, NOT_A_DEVICE, add_image, add_places, counted, interval, place
 from .page import Mark, Page
+from .parts import NO_PROOF, NOT_A_DEVICE, add_image, add_places, counted, interval, place
 from .style import COLOURS, new_figure
 from .write import page_of
 

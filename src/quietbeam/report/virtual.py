@@ -6,8 +6,8 @@ import numpy as np
 
 from ..analysis.spectrogram import overview_power
 from ..analysis.virtual import VirtualSensors
-from .clinical import add_places, counted, interval
 from .page import Page
+from .parts import add_places, counted, interval
 from .style import ACTIVE, COLOURS, new_figure
 from .write import page_of
 

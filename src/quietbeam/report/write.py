@@ -14,8 +14,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from ..analysis.archive import Saveable
 from ..base.errors import InputError
 from ..base.files import PathLike
+from ..base.notes import Notes
 from .page import Page
 
 
@@ -29,7 +31,7 @@ def page_of(result: Any) -> Page:
 
 
 def write_report(
-    result: Any, path: PathLike, *, title: str | None = None, overwrite: bool = False
+    result: Saveable, path: PathLike, *, title: str | None = None, overwrite: bool = False
 ) -> Path:
     """Write a result as one HTML file that works offline.
 
@@ -52,5 +54,5 @@ def write_report(
     page = page_of(result)
     if title is not None:
         page.title, page.subtitle = title, ". ".join(filter(None, [page.title, page.subtitle]))
-    page.record(result.notes, result.settings)
+    page.record(getattr(result, "notes", Notes()), getattr(result, "settings", None))
     return page.write(path, overwrite=overwrite)

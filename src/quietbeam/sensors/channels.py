@@ -1,20 +1,22 @@
 """Which channels take part, and at which compensation grade."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
 
 import mne
 import numpy as np
 
 from ..base.errors import InputError, listing
-from ..base.notes import choose, warn
+from ..base.notes import record_choice, warn
+from .epoching import EventTrials
 from .names import locate
+from .recording import Recording
 
 SENSOR_TYPES = ("mag", "grad", "eeg")
 FEWEST = 4
 
 
-def channel_types(info: Any, names: Sequence[str]) -> list[str]:
+def channel_types(info: mne.Info, names: Sequence[str]) -> list[str]:
     """The type of each named channel."""
     # The type follows from these three, and asking MNE about every channel takes milliseconds.
     keys = {ch["ch_name"]: (ch["kind"], ch["coil_type"], ch["unit"]) for ch in info["chs"]}
@@ -24,7 +26,7 @@ def channel_types(info: Any, names: Sequence[str]) -> list[str]:
 
 
 def common_channels(
-    info: Any, others: Mapping[str, Sequence[str]], bads: Sequence[str] = ()
+    info: mne.Info, others: Mapping[str, Sequence[str]], bads: Sequence[str] = ()
 ) -> list[str]:
     """The data's good MEG and EEG channels that every other input has too, in the data's order.
 
@@ -35,7 +37,7 @@ def common_channels(
     if not names:
         raise InputError("The data have no MEG or EEG channels. Check the channel types.")
     is_bad = locate(names, list({*info["bads"], *bads})) >= 0
-    choose(
+    record_choice(
         "bad channels", [n for n, bad in zip(names, is_bad, strict=True) if bad], "marked as bad"
     )
     names = [name for name, bad in zip(names, is_bad, strict=True) if not bad]
@@ -49,14 +51,14 @@ def common_channels(
             )
         if absent:
             dropped = [name for name in names if name in absent]
-            choose(f"channels not in {what}", dropped, "left out")
+            record_choice(f"channels not in {what}", dropped, "left out")
             if {types[name] for name in absent} & {types[name] for name in kept}:
                 warn(f"Left out {listing(dropped)}: not in {what}.")
         names = kept
     return names
 
 
-def at_grade(recording: Any, grade: int | None, what: str) -> Any:
+def at_grade(recording: Recording, grade: int | None, what: str) -> Recording:
     """The recording, or a copy of it, at the compensation grade that ``what`` was made for."""
     own = recording.info.compensation_grade
     if grade is None or own is None or own == grade:
@@ -70,12 +72,14 @@ def at_grade(recording: Any, grade: int | None, what: str) -> Any:
             f"The data are at compensation grade {own} and {what} at grade {grade}, and the data "
             f"cannot be converted ({error}). Keep the reference channels, or use one grade."
         ) from error
-    choose("compensation grade", grade, f"converted from grade {own}, to match {what}")
+    record_choice("compensation grade", grade, f"converted from grade {own}, to match {what}")
     return copy
 
 
-def _compensated(recording: Any, grade: int) -> Any:
+def _compensated(recording: Recording, grade: int) -> Recording:
     """MNE converts only Raw, so other data get the matrix that it applies to an identity."""
+    if isinstance(recording, EventTrials):
+        return replace(recording, raw=_compensated(recording.raw, grade))
     if isinstance(recording, mne.io.BaseRaw):
         return recording.copy().apply_gradient_compensation(grade, verbose="error")
     identity = mne.io.RawArray(np.eye(len(recording.ch_names)), recording.info, verbose="error")

@@ -8,14 +8,16 @@ import mne
 import numpy as np
 
 from ..base.errors import InputError
+from ..base.threads import parallel_map
 from ..base.types import Array
+from ..core.covariance import scatter
 from .names import locate
 
 UNLIMITED = 1e6
 
 
 @dataclass(frozen=True)
-class Sample:
+class CovarianceEstimate:
     """A covariance, its number of samples, and the share of those that are independent."""
 
     matrix: Array
@@ -27,12 +29,12 @@ class Sample:
         """Roughly how many independent samples there are."""
         return max(self.count * self.bandwidth, 1.0)
 
-    def take(self, index: Array) -> "Sample":
+    def take(self, index: Array) -> "CovarianceEstimate":
         """The covariance of some channels."""
         return replace(self, matrix=self.matrix[np.ix_(index, index)])
 
 
-def bandwidth(info: Any) -> float:
+def bandwidth(info: mne.Info) -> float:
     """The share of the spectrum that the recording's filters pass."""
     nyquist = info["sfreq"] / 2
     return float(
@@ -49,23 +51,31 @@ def check_covariance(name: str, covariance: Any) -> None:
         )
 
 
-def from_covariance(covariance: Any, names: Sequence[str], info: Any) -> Sample:
+def from_covariance(covariance: Any, names: Sequence[str], info: mne.Info) -> CovarianceEstimate:
     """The named channels of an ``mne.Covariance``. One without a count is taken as exact."""
     matrix = np.diag(covariance.data) if covariance["diag"] else covariance.data
     if np.iscomplexobj(matrix):
         matrix = matrix.real
     count = covariance["nfree"] if (covariance["nfree"] or 0) > 1 else UNLIMITED
-    whole = Sample(np.asarray(matrix, float), count, bandwidth(info))
+    whole = CovarianceEstimate(np.asarray(matrix, float), count, bandwidth(info))
     return whole.take(locate(names, covariance.ch_names))
 
 
-def from_pieces(pieces: Iterable[Array], info: Any) -> Sample:
-    """The covariance of pieces of shape (channels, samples), each about its own mean."""
-    total: Any = 0.0
-    count = 0
-    with np.errstate(invalid="ignore", over="ignore"):
-        for piece in pieces:
-            centred = piece - piece.mean(axis=1, keepdims=True)
-            total += centred @ centred.T
-            count += piece.shape[1] - 1
-    return Sample(total / max(count, 1), count, bandwidth(info))
+def from_pieces(
+    pieces: Iterable[Array], info: mne.Info, *, centred: bool = True
+) -> CovarianceEstimate:
+    """The covariance of pieces of shape (..., channels, samples).
+
+    Each is taken about its own mean, or else about zero, which keeps an evoked response in it.
+    """
+
+    def summed(piece: Array) -> tuple[Array, int]:
+        with np.errstate(invalid="ignore", over="ignore"):  # broken channels are found afterwards
+            columns = piece - piece.mean(axis=-1, keepdims=True) if centred else piece
+            return scatter(columns), piece[..., 0, centred:].size
+
+    total, count = np.zeros(()), 0
+    for part, samples in parallel_map(summed, pieces):
+        with np.errstate(invalid="ignore"):
+            total, count = total + part, count + samples
+    return CovarianceEstimate(total / max(count, 1), count, bandwidth(info))

@@ -2,15 +2,13 @@
 
 import numpy as np
 
+from ..base.heuristics import EMPTY_EIGENVALUE, END_OF_DATA, LEAST_RANK, RANK_CLIFF
 from ..base.types import Array
-from ..core.shrinkage import is_above
-from .covariance import Sample
-
-EMPTY = 1e-4  # of the mean eigenvalue; rounding to 16 bits leaves less
-CLIFF = 100.0
+from ..core.covariance import is_above
+from .covariance import CovarianceEstimate
 
 
-def empty_directions(sample: Sample) -> Array:
+def empty_directions(sample: CovarianceEstimate) -> Array:
     """Orthonormal columns that span what Maxwell filtering, ICA or a projector has removed.
 
     They show as a cliff in the spectrum. A cliff at about the number of samples is only the end
@@ -19,18 +17,19 @@ def empty_directions(sample: Sample) -> Array:
     """
     size = len(sample.matrix)
     none = np.zeros((size, 0))
-    if is_above(sample.matrix, EMPTY):
+    if is_above(sample.matrix, EMPTY_EIGENVALUE):
         return none
     values, vectors = np.linalg.eigh(sample.matrix)
     values = np.maximum(values, 1e-11 * values[-1])
     cliffs = np.flatnonzero(
-        (values[1:] > CLIFF * values[:-1]) & (values[:-1] < EMPTY * values.mean())
+        (values[1:] > RANK_CLIFF * values[:-1]) & (values[:-1] < EMPTY_EIGENVALUE * values.mean())
     )
     if not len(cliffs):
         return none
     rank = size - cliffs[0] - 1
-    is_end = 0.9 * sample.count - 2 <= rank <= sample.count + 1
-    is_band_edge = 0.9 * sample.independent - 2 <= rank <= 1.2 * sample.independent + 2
-    if is_end or is_band_edge or rank < max(4, size / 8):
+    least, most = END_OF_DATA
+    is_end = least * sample.count - 2 <= rank <= sample.count + 1
+    is_band_edge = least * sample.independent - 2 <= rank <= most * sample.independent + 2
+    if is_end or is_band_edge or rank < max(4, LEAST_RANK * size):
         return none
     return vectors[:, : size - rank]

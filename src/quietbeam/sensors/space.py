@@ -5,19 +5,22 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
+import mne
 import numpy as np
 
+from ..base.checks import check_count
 from ..base.errors import InputError, listing
-from ..base.notes import choose, warn
-from ..base.threads import spread
+from ..base.heuristics import SAME_DIRECTION
+from ..base.notes import record_choice, warn
+from ..base.threads import parallel_map
 from ..base.types import Array
-from ..core.design import check_count
 from .channels import FEWEST, at_grade, channel_types
-from .covariance import Sample
+from .covariance import CovarianceEstimate
 from .names import locate
 from .quality import NOT_FINITE, suspect_channels
 from .rank import empty_directions
-from .recording import Recording, check_recording
+from .reader import DataReader
+from .recording import Recording, check_recording, open_reader
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +60,17 @@ class SensorSpace:
         columns = scaled.T @ np.linalg.solve(scaled @ scaled.T, reduced) / size[:, None]
         return columns - self.projected @ (self.projected.T @ columns)
 
+    def reduce_weights(self, weights: Array) -> Array:
+        """Rows of weights on the channels, as the same filters of the reduced space."""
+        return np.linalg.lstsq(self.matrix.T, weights.T)[0].T
+
     def reducer(self, names: Sequence[str]) -> Array:
         """The matrix (names, rank) that reduces rows over other channels, such as lead fields."""
         padded = np.zeros((len(names), self.rank))
         padded[locate(self.ch_names, names)] = self.matrix.T
         return padded
 
-    def open(self, data: Any) -> Recording:
+    def open(self, data: Recording) -> DataReader:
         """A reader of this space's channels from new data, once they are checked to fit it."""
         check_recording("data", data)
         index = locate(self.ch_names, data.ch_names)
@@ -85,18 +92,18 @@ class SensorSpace:
                     f"The projector {projector['desc']!r} was applied to the data, but the filters "
                     "were made without it. Make the filters from this recording's info."
                 )
-        return Recording(at_grade(data, self.grade, "the filters"), self.ch_names)
+        return open_reader(at_grade(data, self.grade, "the filters")).use(self.ch_names)
 
 
 def build_space(
-    info: Any,
+    info: mne.Info,
     names: Sequence[str],
-    samples: Sequence[Sample],
+    samples: Sequence[CovarianceEstimate],
     *,
     projectors: Sequence[Any] = (),
     null: Callable[[list[str]], Array] | None = None,
     rank: int | None = None,
-) -> tuple[SensorSpace, list[Sample]]:
+) -> tuple[SensorSpace, list[CovarianceEstimate]]:
     """Reconcile the channels, and return their space with the samples reduced to it.
 
     Parameters
@@ -112,17 +119,23 @@ def build_space(
     rank
         Keep only so many principal directions of the first sample.
     """
+    # 1. Broken channels.
     keep = _healthy(info, names, samples)
     names, samples = [names[i] for i in keep], [sample.take(keep) for sample in samples]
     types = np.array(channel_types(info, names))
+
+    # 2. Projectors and the EEG reference, as orthonormal columns U.
     projectors = [*info["projs"], *projectors]
-    choose("projectors", sorted({projector["desc"] for projector in projectors}), "applied")
+    record_choice("projectors", sorted({projector["desc"] for projector in projectors}), "applied")
     vectors = _projector_vectors(projectors, names)
     if "eeg" in types:
-        choose("EEG reference", "average", "of the channels in use, for data and lead field alike")
+        record_choice(
+            "EEG reference", "average", "of the channels in use, for data and lead field alike"
+        )
         vectors = np.column_stack([vectors, (types == "eeg") / np.sqrt(np.sum(types == "eeg"))])
     projected = _span(vectors)
 
+    # 3. Each type's scale, from the diagonal of (I − UUᵀ) C (I − UUᵀ).
     covariance = samples[-1].matrix
     mixed = covariance @ projected
     variance = np.diag(covariance) - np.sum(
@@ -131,12 +144,16 @@ def build_space(
     scale = np.ones(len(names))
     for kind in set(types):
         scale[types == kind] = max(variance[types == kind].mean(), 1e-300) ** -0.5
+
+    # 4. Rows that span what the projectors leave, as (rank, channels).
     # A basis built in the order of the names is the same however the channels are ordered.
     order = np.argsort(names)
     matrix = _without((projected / scale[:, None])[order], np.diag(scale)[order])
     matrix -= matrix @ projected @ projected.T
 
-    reduced = list(spread(lambda s: replace(s, matrix=matrix @ s.matrix @ matrix.T), samples))
+    reduced = list(parallel_map(lambda s: replace(s, matrix=matrix @ s.matrix @ matrix.T), samples))
+
+    # 5. Less the nulls, and the directions that any of the samples leaves empty.
     nulls = np.zeros((len(matrix), 0))
     if null is not None:
         fields = null(names)
@@ -148,15 +165,17 @@ def build_space(
     if turn is not None:
         matrix = turn @ matrix
         reduced = [replace(sample, matrix=turn @ sample.matrix @ turn.T) for sample in reduced]
-    choose(
+    record_choice(
         "channels", len(names), ", ".join(f"{np.sum(types == t)} {t}" for t in sorted(set(types)))
     )
-    choose("rank", len(matrix), "after projectors, nulls and directions that the data do not fill")
+    record_choice(
+        "rank", len(matrix), "after projectors, nulls and directions that the data do not fill"
+    )
     grade = None if set(types) == {"eeg"} else info.compensation_grade
     return SensorSpace(names, matrix, projected, grade), reduced
 
 
-def _healthy(info: Any, names: Sequence[str], samples: Sequence[Sample]) -> Array:
+def _healthy(info: mne.Info, names: Sequence[str], samples: Sequence[CovarianceEstimate]) -> Array:
     suspects: dict[str, str] = {}
     for sample in samples:
         suspects |= suspect_channels(sample.matrix, names, info)
@@ -170,18 +189,18 @@ def _healthy(info: Any, names: Sequence[str], samples: Sequence[Sample]) -> Arra
         raise InputError(
             f"Too few channels are left, since {listing(suspects)} are flat or broken."
         )
-    choose("dropped channels", list(suspects), "not finite, flat or wildly noisy")
+    record_choice("dropped channels", list(suspects), "not finite, flat or wildly noisy")
     if suspects:
         reasons = [f"{name} {why}" for name, why in suspects.items()]
         warn(f"{listing(reasons)}, so {'it was' if len(reasons) == 1 else 'they were'} left out.")
     return np.flatnonzero([name not in suspects for name in names])
 
 
-def _restriction(samples: list[Sample], nulls: Array, rank: int | None) -> Array | None:
+def _restriction(samples: list[CovarianceEstimate], nulls: Array, rank: int | None) -> Array | None:
     """Orthonormal rows for the subspace to work in, or None for all of it."""
     size = len(samples[0].matrix)
     # Two samples show one empty direction with small differences, which must count once.
-    removed = _span(np.hstack(list(spread(empty_directions, samples))), 0.05)
+    removed = _span(np.hstack(list(parallel_map(empty_directions, samples))), SAME_DIRECTION)
     if nulls.size:
         removed = _span(np.hstack([removed, nulls / np.linalg.norm(nulls, axis=0)]))
     if size - removed.shape[1] < 2:
@@ -199,7 +218,11 @@ def _restriction(samples: list[Sample], nulls: Array, rank: int | None) -> Array
 
 
 def _without(vectors: Array, rows: Array) -> Array:
-    """Rows in an orthonormal basis of the vectors' complement, which stays close to the old one."""
+    """Rows in an orthonormal basis of the vectors' complement, which stays close to the old one.
+
+    These are Householder reflections. `scipy.linalg.qr` would form the whole square basis, and a
+    reflection costs one outer product.
+    """
     vectors = vectors.copy()
     rows = rows.copy()
     for k in range(vectors.shape[1]):

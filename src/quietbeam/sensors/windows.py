@@ -6,8 +6,7 @@ import mne
 import numpy as np
 
 from ..base.errors import InputError
-from ..base.notes import warn
-from ..base.types import Array, Band
+from ..base.types import Band
 
 
 def as_pair(name: str, value: Any, unit: str) -> tuple[float | None, float | None]:
@@ -64,7 +63,7 @@ def apart(active: slice, control: slice) -> slice:
     return control
 
 
-def check_band(band: Any, info: Any) -> Band | None:
+def check_band(band: Any, info: mne.Info) -> Band | None:
     """The band as a pair in Hz, if the recording holds any of it."""
     if band is None:
         return None
@@ -81,19 +80,3 @@ def check_band(band: Any, info: Any) -> Band | None:
             f"nothing from {low} to {high} Hz. Choose a band within that, or use unfiltered data."
         )
     return low or None, high
-
-
-def filtered(data: Array, info: Any, band: Band | None, *, check: bool = False) -> Array:
-    """Filter the last axis with MNE's default FIR, but not at edges that ``info`` has."""
-    low, high = band or (None, None)
-    low = low if low and low > info["highpass"] * 1.001 else None
-    high = high if high and high < info["lowpass"] * 0.999 else None
-    if (low is None and high is None) or not data.size:
-        return data
-    seconds = data.shape[-1] / info["sfreq"]
-    if check and low and seconds < 1 / low:
-        warn(
-            f"A high-pass at {low:g} Hz is distorted in {seconds:.2g} s of data. "
-            "It is better applied before epochs are cut."
-        )
-    return mne.filter.filter_data(data, info["sfreq"], low, high, pad="edge", verbose="error")

@@ -1,7 +1,5 @@
 """Sensor arrays with a head in them, from geometry that needs no download."""
 
-from typing import Any
-
 import mne
 import numpy as np
 from mne.io.constants import FIFF
@@ -19,7 +17,7 @@ CANONICAL = {
 }
 
 
-def helmet(name: str = "vectorview", sfreq: float = 600.0) -> Any:
+def helmet(name: str = "vectorview", sfreq: float = 600.0) -> mne.Info:
     """Describe a sensor array around a spherical head of radius 90 mm, centred at (0, 0, 40) mm.
 
     Parameters

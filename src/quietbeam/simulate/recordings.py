@@ -10,8 +10,10 @@ from ..base.errors import InputError
 from ..base.types import Array
 from ..head.conductor import fit_sphere
 from ..head.forward import dipole_fields
+from ..head.frames import Trans
+from ..head.head_model import Conductor
 from ..sensors.names import locate
-from ..sensors.recording import Recording, check_recording
+from ..sensors.recording import Recording, check_recording, open_reader
 from .sources import Dipole, Patch, coloured, time_courses
 
 # White noise per √Hz, in T, T/m and V.
@@ -20,14 +22,14 @@ Sources = Sequence[Dipole | Patch]
 
 
 def add(
-    data: Any,
+    data: Recording,
     sources: Sources,
     *,
     correlation: float | None = None,
-    head_model: Any = None,
-    trans: Any = None,
+    head_model: Conductor | None = None,
+    trans: Trans | None = None,
     seed: int = 0,
-) -> Any:
+) -> Recording:
     """Return a copy of Raw, Epochs or Evoked data with sources added.
 
     Parameters
@@ -46,7 +48,7 @@ def add(
         data.load_data()
     if not len(sources):
         return data
-    n_trials = Recording(data, []).n_trials
+    n_trials = open_reader(data).n_trials
     courses = time_courses(sources, data.times, n_trials, correlation=correlation, seed=seed)
     parts = [source.elements() for source in sources]
     positions, moments = (np.vstack(column) for column in zip(*parts, strict=True))
@@ -63,7 +65,7 @@ def add(
 
 
 def epochs(
-    info: Any,
+    info: mne.Info,
     sources: Sources = (),
     *,
     n_trials: int = 60,
@@ -73,10 +75,10 @@ def epochs(
     n_background: int = 200,
     sensor_noise: float = 1.0,
     correlation: float | None = None,
-    head_model: Any = None,
-    trans: Any = None,
+    head_model: Conductor | None = None,
+    trans: Trans | None = None,
     seed: int = 0,
-) -> Any:
+) -> mne.EpochsArray:
     """Simulate trials.
 
     Parameters
@@ -103,7 +105,7 @@ def epochs(
 
 
 def raw(
-    info: Any,
+    info: mne.Info,
     sources: Sources = (),
     *,
     duration: float = 10.0,
@@ -111,10 +113,10 @@ def raw(
     n_background: int = 200,
     sensor_noise: float = 1.0,
     correlation: float | None = None,
-    head_model: Any = None,
-    trans: Any = None,
+    head_model: Conductor | None = None,
+    trans: Trans | None = None,
     seed: int = 0,
-) -> Any:
+) -> mne.io.RawArray:
     """Simulate some seconds of continuous data. The other arguments are those of `epochs`."""
     times = np.arange(round(duration * info["sfreq"])) / info["sfreq"]
     if len(times) < 2:
@@ -126,7 +128,7 @@ def raw(
     )
 
 
-def _plain(info: Any) -> Any:
+def _plain(info: mne.Info) -> mne.Info:
     """The geometry of a recording, without its processing."""
     plain = mne.create_info(info["ch_names"], info["sfreq"], info.get_channel_types())
     kept = {
@@ -137,7 +139,9 @@ def _plain(info: Any) -> Any:
     return mne.Info({**plain, **kept})
 
 
-def _fields(info: Any, positions: Array, moments: Array, head_model: Any, trans: Any) -> Array:
+def _fields(
+    info: mne.Info, positions: Array, moments: Array, head_model: Conductor | None, trans: Any
+) -> Array:
     """Topographies in rows, over all the channels of ``info``."""
     names, free = dipole_fields(info, positions, head_model, trans)
     fields = np.zeros((len(positions), len(info["ch_names"])))
@@ -151,13 +155,13 @@ def _resting(frequencies: Array) -> Array:
 
 
 def _noise(
-    info: Any,
+    info: mne.Info,
     times: Array,
     n_trials: int,
     background: float,
     n_background: int,
     sensor_noise: float,
-    head_model: Any,
+    head_model: Conductor | None,
     trans: Any,
     seed: int,
 ) -> Array:

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypeAlias
 
+import mne
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.fft import irfft, rfft, rfftfreq
 
 from ..base.errors import InputError
 from ..base.types import Array
 from ..head.cortex import Cortex
+from ..head.frames import Trans
 
 RAMP = 0.02  # seconds over which an oscillation's amplitude changes
 
@@ -68,6 +71,9 @@ def coloured(
     return irfft(spectra, length)[..., : len(times)] * np.sqrt(length / 2 / np.sum(gain**2))
 
 
+Waveform: TypeAlias = Pulse | Oscillation | Callable[[Array], Array] | ArrayLike
+
+
 @dataclass(frozen=True, eq=False)
 class Dipole:
     """A current dipole.
@@ -84,10 +90,10 @@ class Dipole:
         The standard deviation, in seconds, of a delay that differs from trial to trial.
     """
 
-    position: Any
-    orientation: Any
+    position: ArrayLike
+    orientation: ArrayLike
     amplitude: float = 20e-9
-    waveform: Any = field(default_factory=Pulse)
+    waveform: Waveform = field(default_factory=Pulse)
     jitter: float = 0.0
 
     def elements(self) -> tuple[Array, Array]:
@@ -120,13 +126,13 @@ class Patch:
         The coregistration, if ``src`` is in the MRI frame.
     """
 
-    src: Any
-    position: Any
+    src: mne.SourceSpaces
+    position: ArrayLike
     area: float
     amplitude: float = 20e-9
-    waveform: Any = field(default_factory=Pulse)
+    waveform: Waveform = field(default_factory=Pulse)
     jitter: float = 0.0
-    trans: Any = None
+    trans: Trans | None = None
 
     def elements(self) -> tuple[Array, Array]:
         """Positions, and moments per unit of amplitude, as rows."""
@@ -138,7 +144,7 @@ class Patch:
 
 def time_courses(
     sources: Sequence[Dipole | Patch],
-    times: Any,
+    times: ArrayLike,
     n_trials: int = 1,
     *,
     correlation: float | None = None,

@@ -1,44 +1,57 @@
 """Differential SAM (Robinson and Vrba, 1999), in one window and band or in many."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 from typing import Any
 
 import mne
 import numpy as np
 
+from ...base.advice import advice, argument
+from ...base.choices import STATISTICS
 from ...base.errors import InputError, check_choice
-from ...base.notes import collect, warn
-from ...base.progress import step as announce
+from ...base.heuristics import MOST_PEAKS
+from ...base.notes import warn
 from ...base.progress import track
-from ...base.types import Array, Band
-from ...core.differential import STATISTICS, Change, batches, critical
-from ...core.maxima import local_maxima
+from ...base.types import Array, Band, Window
+from ...core.differential import PowerContrast
+from ...core.linalg3 import eigh, largest
+from ...core.permutation import PermutedImage
+from ...sensors.recording import Control, kind_of, open_reader
 from ...sensors.windows import check_band
-from ..filters import MOST_BYTES
+from ..beamformer import MOST_BYTES, Beamformer, check_image_size
+from ..lead_field import Block, ProjectedLeadField
+from ..null_constraints import Null, described
+from ..peaks import distinct, maxima_above, warn_at_edge
+from ..prepare import prepare
+from ..prepared import PreparedData
 from ..result import Peak
-from ..statistics import Statistics
-from .comparison import Comparison, checked_statistics, place, power_question, swaps
+from ..run import analysis
+from ..spec import ContrastSpec
+from ..statistics import Statistics, checked_statistics
+from .comparison import common_filter, power_spec, swap_test
 from .differential_result import BandPeak, Differential, TimeFrequencyImage
-from .scanner import MERGED, MOST_PEAKS, Scanner, check_size
 
 
+@analysis
 def differential(
-    data: Any,
-    forward: Any = None,
+    data: mne.BaseEpochs | mne.io.BaseRaw,
+    forward: mne.Forward | None = None,
     *,
-    active: Any,
-    control: Any = None,
-    band: Any,
-    versus: Any = None,
+    active: Window,
+    control: Control | None = None,
+    band: Band | None,
+    versus: mne.BaseEpochs | None = None,
     statistic: str = "pseudo-t",
     statistics: Statistics | None = None,
+    null: Null | None = None,
 ) -> Differential:
     """Image the change of power between two windows or conditions, through one common filter.
 
     Parameters
     ----------
     data : mne.Epochs or mne.io.Raw
-    forward, active, band, statistics
+    forward, active, band, statistics, null
         As in `localize`.
     control : (float, float), mne.Epochs or mne.io.Raw
         A window of the data, or all of a second recording.
@@ -51,36 +64,40 @@ def differential(
     """
     check_choice("statistic", statistic, STATISTICS)
     statistics = checked_statistics(statistics)
-    with collect() as notes:
-        question = power_question(data, active, control, band, versus)
-        with announce("Covariances"):
-            comparison = Comparison.of(question, forward)
-            scanner, change = comparison.cell(comparison.active, question.band)
-        values, null = _scan(scanner, change, statistic, statistics)
-        threshold = critical(null, statistics.alpha)
-        peaks: list[Peak] = []
-        for index, _ in _extremes(scanner.fields.lead.layout.positions, values[:, None], threshold):
-            peak = _peak(scanner, change, index, values[index], null)
-            peaks += [peak] * _is_new(peak, peaks)
-        if not peaks and statistic != "pseudo-f":
-            _second_look(scanner, change, statistics)
-    settings = _settings(question, statistic, statistics)
-    image = scanner.image(values.astype(float), STATISTICS[statistic])
-    return Differential(tuple(peaks), image, threshold, notes, settings)
+    spec = power_spec(data, active, control, band, versus)
+    prepared = prepare(spec, forward, null=null)
+    fields = prepared.fields()
+    beamformer, contrast = common_filter(prepared, fields, prepared.active, spec.band)
+    tested = _scan(beamformer, contrast, statistic, statistics)
+    values, threshold = tested.observed.astype(float), tested.threshold(statistics.alpha)
+    refined = (
+        _peak(beamformer, contrast, index, values[index], tested.p_value(abs(values[index])))
+        for index, _ in _extremes(fields.positions, values[:, None], threshold)
+    )
+    peaks = tuple(distinct(refined, _same_sign))
+    warn_at_edge(beamformer.grid, peaks)
+    if not peaks and statistic != "pseudo-f":
+        _second_look(beamformer, contrast, statistics)
+    image = fields.image(values, STATISTICS[statistic])
+    return Differential(
+        peaks, image, threshold, settings=_settings(spec, statistic, statistics, null)
+    )
 
 
+@analysis
 def time_frequency_image(
-    data: Any,
-    forward: Any = None,
+    data: mne.BaseEpochs,
+    forward: mne.Forward | None = None,
     *,
-    active: Any,
-    control: Any = None,
-    bands: Any,
+    active: Window,
+    control: Control | None = None,
+    bands: Iterable[Band],
     length: float = 0.3,
     step: float = 0.1,
-    versus: Any = None,
+    versus: mne.BaseEpochs | None = None,
     statistic: str = "pseudo-t",
     statistics: Statistics | None = None,
+    null: Null | None = None,
 ) -> TimeFrequencyImage:
     """Run `differential` in windows that slide through ``active``, in each of several bands.
 
@@ -91,45 +108,49 @@ def time_frequency_image(
         In Hz.
     length, step : float
         Of the windows, in seconds.
-    forward, active, control, versus, statistic, statistics
+    forward, active, control, versus, statistic, statistics, null
         As in `differential`. With ``versus``, each window is compared with the same one there.
     """
     check_choice("statistic", statistic, STATISTICS)
     statistics = checked_statistics(statistics)
-    if not isinstance(data, mne.BaseEpochs):
-        raise InputError("Sliding windows need trials, as mne.Epochs. Cut the data at its events.")
+    if kind_of(data) != "epochs":
+        remedy = advice("as mne.Epochs. Cut the data at its events", "so choose them with --events")
+        raise InputError(f"Sliding windows need trials, {remedy}.")
     if not np.iterable(bands) or not len(bands := list(bands)) or not all(map(np.iterable, bands)):
         raise InputError("bands must be a list of pairs in Hz, such as [(8, 13), (15, 30)].")
-    bands = tuple(dict.fromkeys(check_band(band, data.info) for band in bands))
-    with collect() as notes:
-        question = power_question(data, active, control, bands[0], versus)
-        comparison = Comparison.of(question, forward)
-        windows = _windows(comparison.active, length, step, data.info["sfreq"])
-        fields = comparison.fields
-        check_size(len(fields), len(bands) * len(windows), "windows and bands")
-        if 24 * len(fields) * len(fields.matrix) < MOST_BYTES / 4:
-            comparison = replace(comparison, fields=fields.held())
-        times = np.array([data.times[window].mean() for window in windows])
-        result = _slide(comparison, windows, times, bands, statistic, statistics)
-    settings = _settings(question, statistic, statistics)
+    checked = tuple(dict.fromkeys(check_band(band, data.info) or (None, None) for band in bands))
+    lows, highs = zip(*checked, strict=True)
+    widest = None if None in lows else min(lows), None if None in highs else max(highs)
+    spec = power_spec(data, active, control, widest, versus)
+    windows = _windows(spec.windows(open_reader(data))[0], length, step, data.info["sfreq"])
+    prepared = prepare(spec, forward, null=null)
+    fields = prepared.fields()
+    check_image_size(len(fields), len(checked) * len(windows), "windows and bands")
+    if 24 * len(fields) * len(fields.matrix) < MOST_BYTES / 4:  # it is scanned many times
+        fields = fields.preload()
+    settings = _settings(spec, statistic, statistics, null)
     del settings["band"]
-    settings |= {"bands": bands, "length": length, "step": step}
-    return replace(result, notes=notes, settings=settings)
+    settings |= {"bands": checked, "length": length, "step": step}
+    result = _slide(prepared, fields, windows, checked, statistic, statistics)
+    return replace(result, settings=settings)
 
 
-def _second_look(scanner: Scanner, change: Change, statistics: Statistics) -> None:
+def _second_look(beamformer: Beamformer, contrast: PowerContrast, statistics: Statistics) -> None:
     """Warn if an empty result is only that of a statistic that grows with the background."""
-    values, null = _scan(scanner, change, "pseudo-f", statistics)
-    if np.abs(values).max() > critical(null, statistics.alpha / 10):
+    tested = _scan(beamformer, contrast, "pseudo-f", statistics)
+    if np.abs(tested.observed).max() > tested.threshold(statistics.alpha / 10):
         warn(
             "This statistic finds nothing, but pseudo-F does. Loud background, or a strong source "
-            "that cancels itself between the grid's points, can hide a change. Try pseudo-f."
+            "that cancels itself between the grid's points, can hide a change. "
+            f"Try {argument('statistic', 'pseudo-f')}."
         )
 
 
-def _settings(question: Any, statistic: str, statistics: Statistics) -> dict[str, Any]:
-    settings = question.settings() | {"statistic": statistic, "statistics": asdict(statistics)}
-    return {name: value for name, value in settings.items() if name != "response"}
+def _settings(
+    spec: ContrastSpec, statistic: str, statistics: Statistics, null: Null | None
+) -> dict[str, Any]:
+    settings = {name: value for name, value in spec.settings().items() if name != "response"}
+    return settings | dict(statistic=statistic, statistics=asdict(statistics), null=described(null))
 
 
 def _windows(active: slice, length: float, step: float, sfreq: float) -> list[slice]:
@@ -145,74 +166,86 @@ def _windows(active: slice, length: float, step: float, sfreq: float) -> list[sl
 
 
 def _slide(
-    comparison: Comparison,
+    prepared: PreparedData,
+    fields: ProjectedLeadField,
     windows: list[slice],
-    times: Array,
     bands: tuple[Band, ...],
     statistic: str,
     statistics: Statistics,
 ) -> TimeFrequencyImage:
-    values = np.empty((len(comparison.fields), len(bands), len(windows)), np.float32)
-    tops = []
+    times = np.array([prepared.reader.times[window].mean() for window in windows])
+    values = np.empty((len(fields), len(bands), len(windows)), np.float32)
+    maxima = []
     for b, w in track(list(np.ndindex(values.shape[1:])), "Windows and bands"):
-        scanner, change = comparison.cell(windows[w], bands[b])
-        values[:, b, w], top = _scan(scanner, change, statistic, statistics)
-        tops.append(top)
+        beamformer, contrast = common_filter(prepared, fields, windows[w], bands[b])
+        values[:, b, w], cell_maxima = _scan(beamformer, contrast, statistic, statistics)
+        maxima.append(cell_maxima)
+
     # Every cell has had the same swaps. Bands differ in scale, and would otherwise mask each other.
-    nulls = np.reshape(tops, (len(bands), len(windows), -1)).max(axis=1).astype(float)
-    scales = np.median(nulls, axis=1)
-    null = (nulls / scales[:, None]).max(axis=0)
-    level, scaled = critical(null, statistics.alpha), values / scales[:, None]
-    positions = comparison.fields.lead.layout.positions
-    found = [
+    by_band = np.reshape(maxima, (len(bands), len(windows), -1)).max(axis=1)  # (bands, swaps)
+    scales = np.median(by_band, axis=1)
+    tested = PermutedImage(values / scales[:, None], (by_band / scales[:, None]).max(axis=0))
+    level, scaled = tested.threshold(statistics.alpha), tested.observed
+
+    def refined(cell: tuple[int, int, int]) -> BandPeak:
+        index, b, w = cell
+        filters = common_filter(prepared, fields, windows[w], bands[b])
+        peak = _peak(*filters, index, values[cell], tested.p_value(abs(scaled[cell])))
+        return BandPeak(**vars(replace(peak, latency=float(times[w]))), band=bands[b])
+
+    cells = [
         (index, b, w)
         for b in range(len(bands))
-        for index, w in _extremes(positions, scaled[:, b], level)
+        for index, w in _extremes(fields.positions, scaled[:, b], level)
     ]
-    peaks: list[BandPeak] = []
-    for index, b, w in sorted(found, key=lambda cell: -abs(scaled[cell]))[:MOST_PEAKS]:
-        peak = _peak(*comparison.cell(windows[w], bands[b]), index, scaled[index, b, w], null)
-        peak = replace(peak, value=float(values[index, b, w]), latency=float(times[w]))
-        if _is_new(peak, [other for other in peaks if other.band == bands[b]]):
-            peaks.append(BandPeak(**vars(peak), band=bands[b]))
+    cells = sorted(cells, key=lambda cell: -abs(scaled[cell]))[:MOST_PEAKS]
+    peaks = tuple(distinct(map(refined, cells), lambda p, q: p.band == q.band and _same_sign(p, q)))
+    warn_at_edge(beamformer.grid, peaks)
     best = np.unravel_index(np.abs(scaled).max(axis=0).argmax(), values.shape[1:])
-    image = scanner.image(values[:, *best].astype(float), STATISTICS[statistic])
-    return TimeFrequencyImage(tuple(peaks), image, times, bands, values, level * scales)
+    image = fields.image(values[:, *best].astype(float), STATISTICS[statistic])
+    return TimeFrequencyImage(peaks, image, times, bands, values, level * scales)
 
 
 def _scan(
-    scanner: Scanner, change: Change, statistic: str, statistics: Statistics
-) -> tuple[Array, Array]:
+    beamformer: Beamformer, contrast: PowerContrast, statistic: str, statistics: Statistics
+) -> PermutedImage:
     """The image, and the largest size anywhere in it under each swap."""
-    signs = swaps(change, statistics, statistic != "pseudo-z")
-    values, null = np.empty(len(scanner.fields), np.float32), np.zeros(len(signs), np.float32)
-    for block, filters in scanner.blocks("Scan"):
-        for rows in batches(len(signs)):
-            images = change.images(filters, statistic, signs[rows]).astype(np.float32)
-            null[rows] = np.maximum(null[rows], np.abs(images).max(axis=0))
-            if rows.start == 0:
-                values[block] = images[:, 0]
-    return values, null
+    test = swap_test(contrast, statistics, statistic != "pseudo-z")
+
+    def work(_: Block, filters: Array) -> PermutedImage:
+        def images(rows: slice) -> Array:
+            return contrast.images(filters, statistic, test.relabellings[rows]).astype(np.float32)
+
+        return test.run(images, two_sided=True)
+
+    return PermutedImage.join(beamformer.scan(work, "Scan"))
 
 
 def _extremes(positions: Array, values: Array, threshold: float) -> list[tuple[int, int]]:
     """Rows and columns of the rises and falls that peak in space, largest in size first."""
-    found = []
-    for signed in (values, -values):
-        if (best := signed.max(axis=1)).max() > threshold:
-            tops = local_maxima(positions, best)
-            found += [(int(i), int(signed[i].argmax())) for i in tops[best[tops] > threshold]]
+    found = [
+        (index, int(signed[index].argmax()))
+        for signed in (values, -values)
+        for index in maxima_above(positions, signed.max(axis=1), threshold)
+    ]
     return sorted(found, key=lambda cell: -abs(values[cell]))[:MOST_PEAKS]
 
 
-def _peak(scanner: Scanner, change: Change, index: int, value: float, null: Array) -> Peak:
-    position, orientation, moment = place(scanner, change, index, np.sign(value))
-    p_value = float(np.mean(null >= abs(value)))
-    return Peak(position, orientation, float(value), moment, None, p_value)
+def _peak(
+    beamformer: Beamformer, contrast: PowerContrast, index: int, value: float, p_value: float
+) -> Peak:
+    """A rise or a fall of power, placed between the grid's points. Its moment is √(Pa − Pc)."""
+    scaled = beamformer.data_scaled
+
+    def half_change(filters: Array) -> Array:
+        return np.sign(value) * contrast.halves(filters)[1].sum(axis=-1, dtype=float)
+
+    peak = scaled.refine(index, lambda filters: largest(half_change(filters)))
+    halves, combinations = eigh(half_change(scaled.filters(peak.fields)))
+    orientation, topography = scaled.dipole(peak, combinations[0, 0])
+    moment = np.sqrt(2 * max(halves[0, 0], 0)) / np.linalg.norm(topography)
+    return Peak(peak.position, orientation, float(value), float(moment), None, p_value)
 
 
-def _is_new(peak: Peak, others: list[Any]) -> bool:
-    return not any(
-        other.value * peak.value > 0 and np.linalg.norm(other.position - peak.position) < MERGED
-        for other in others
-    )
+def _same_sign(peak: Peak, other: Peak) -> bool:
+    return peak.value * other.value > 0

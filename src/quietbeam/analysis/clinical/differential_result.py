@@ -1,7 +1,7 @@
 """What `differential` and `time_frequency_image` return."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from ...head.volume import to_nifti
 from ..archive import Saveable
 from ..image import Image
 from ..result import Peak
+
+if TYPE_CHECKING:
+    from nibabel import Nifti1Image
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +77,7 @@ class TimeFrequencyImage(Saveable):
     notes: Notes = field(default_factory=Notes)
     settings: dict[str, Any] = field(default_factory=dict)
 
-    def at(self, time: float, band: Any) -> Image:
+    def at(self, time: float, band: Band) -> Image:
         """The image of the window nearest to a time in seconds, in one of `bands`."""
         reach = self.settings["length"] / 2
         if not self.times[0] - reach <= time <= self.times[-1] + reach:
@@ -85,15 +88,15 @@ class TimeFrequencyImage(Saveable):
         values = self._band(band)[:, np.abs(self.times - time).argmin()]
         return replace(self.image, values=values.astype(float))
 
-    def to_nifti(self, band: Any, frame: str | None = None) -> Any:
+    def to_nifti(self, band: Band, frame: str | None = None) -> "Nifti1Image":
         """One of `bands` as a 4-D volume. ``frame`` is as in `Image.to_nifti`."""
         step = float(np.diff(self.times).mean()) if len(self.times) > 1 else None
         volume = to_nifti(self.image.layout, self._band(band), self.image.anatomy, frame, step)
         volume.header["toffset"] = self.times[0]
         return volume
 
-    def _band(self, band: Any) -> Array:
-        if np.ndim(band) != 1 or tuple(band) not in self.bands:
+    def _band(self, band: Band) -> Array:
+        if not np.iterable(band) or tuple(band) not in self.bands:
             raise InputError(f"There is no band {band!r}. Choose from {self.bands}.")
         return self.values[:, self.bands.index(tuple(band))]
 

@@ -1,110 +1,57 @@
 """The event-related beamformer (Cheyne et al., 2006)."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
 
 import mne
 import numpy as np
 
+from ...base.advice import advice, function_or_command
 from ...base.errors import InputError
-from ...base.notes import Notes, choose, collect, warn
-from ...base.progress import step
-from ...base.types import Array
-from ...core.common_filter import plus_minus, strongest
+from ...base.heuristics import (
+    CANCELLING_POWER,
+    FEWEST_FOR_FLOOR,
+    INSTANT_NEIGHBOURHOOD,
+    MOST_PEAKS,
+)
+from ...base.notes import record_choice, warn
+from ...base.types import Array, Band, Window
+from ...core.common_filter import strongest
+from ...core.covariance import CrossValidatedCovariance, loaded_whitener
 from ...core.maxima import local_maxima
+from ...core.permutation import MaxStatTest, PermutedImage
 from ...core.scan import polarity
-from ...core.shrinkage import Folds
-from ...head.volume import to_nifti
-from ...sensors.windows import as_pair
-from ..archive import Saveable
-from ..contrast import prepare_contrast
-from ..fields import Fields
-from ..image import Image
-from ..question import Question
+from ...core.temporal import window_coefs
+from ...sensors.recording import Control, kind_of
+from ..beamformer import Beamformer, check_image_size
+from ..lead_field import Block
+from ..null_constraints import Null, described
+from ..peaks import distinct, warn_at_edge
+from ..prepare import prepare
+from ..prepared import PreparedData
 from ..result import Peak
+from ..run import analysis
+from ..spec import ContrastSpec
 from ..statistics import Statistics
-from .scanner import MERGED, MOST_PEAKS, Scanner, check_size, noise_basis, placed_lead_field
+from .event_related_result import EventRelated
 
-FEWEST_TRIALS = 8
 # Noise alone exceeds the second largest of so many plus-minus images one time in twenty.
-SPLITS = 39
-SAME_PLACE = 0.015
-# A pattern with this many times the power of a single trial's noise cancels itself off the grid.
-CANCELS = 30.0
+PLUS_MINUS = 39
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class EventRelated(Saveable):
-    """An image for every sample of an evoked response.
-
-    Attributes
-    ----------
-    peaks : tuple of Peak
-        Maxima in space and time that exceed the noise floor, strongest first. Each has the
-        image's value at its maximum, and a position refined from there.
-    image : Image
-        The size of the values at the instant when they are largest in the active window.
-    times : ndarray
-    values : ndarray, shape (locations, times)
-        Signed pseudo-Z: the filtered average over the sensor noise that the filter passes.
-    time_courses : ndarray, shape (peaks, times)
-        In A·m, from noise-covariance weights.
-    plus_minus : ndarray, shape (times,)
-        The largest size anywhere in the image of the odd trials less the even ones.
-    noise_floor : float
-        What noise exceeds anywhere in the active window in 5 % of recordings.
-    active : (float, float)
-    """
-
-    peaks: tuple[Peak, ...]
-    image: Image
-    times: Array
-    values: Array
-    time_courses: Array
-    plus_minus: Array
-    noise_floor: float
-    active: tuple[float, float]
-    notes: Notes = field(default_factory=Notes)
-    settings: dict[str, Any] = field(default_factory=dict)
-
-    def at(self, time: float, *, half_maximum: bool = False) -> Image:
-        """The size of the values at a time in seconds; if asked, zero below half their largest."""
-        if not self.times[0] - self._step <= time <= self.times[-1] + self._step:
-            raise InputError(
-                f"There is no image at {time:g} s. Times are in seconds, and run from "
-                f"{self.times[0]:.4g} to {self.times[-1]:.4g}."
-            )
-        sizes = np.abs(self.values[:, np.abs(self.times - time).argmin()]).astype(float)
-        return replace(self.image, values=sizes * (sizes >= half_maximum * sizes.max() / 2))
-
-    def to_stc(self) -> Any:
-        """The signed values as an MNE source estimate."""
-        return self.image.layout.to_stc(self.values.copy(), self.times[0], self._step)
-
-    def to_nifti(self, frame: str | None = None) -> Any:
-        """The size of the values as a 4-D volume. ``frame`` is as in `Image.to_nifti`."""
-        layout, anatomy = self.image.layout, self.image.anatomy
-        volume = to_nifti(layout, np.abs(self.values), anatomy, frame, self._step)
-        volume.header["toffset"] = self.times[0]
-        return volume
-
-    @property
-    def _step(self) -> float:
-        return float(self.times[1] - self.times[0])
-
-    def __repr__(self) -> str:
-        return f"<EventRelated: {len(self.times)} images, peaks: {len(self.peaks)}>"
-
-
+@analysis
 def event_related(
-    data: Any,
-    forward: Any = None,
+    data: mne.BaseEpochs,
+    forward: mne.Forward | None = None,
     *,
-    active: Any,
-    control: Any,
-    band: Any = None,
-    versus: Any = None,
+    active: Window,
+    control: Control,
+    band: Band | None = None,
+    versus: mne.BaseEpochs | None = None,
     seed: int = 0,
+    permutations: int = PLUS_MINUS,
+    null: Null | None = None,
 ) -> EventRelated:
     """Image an evoked response sample by sample.
 
@@ -114,85 +61,91 @@ def event_related(
     Parameters
     ----------
     data : mne.Epochs
-    forward, band, versus
+    forward, band, versus, null
         As in `localize`.
     active : (float, float)
         Where peaks are sought and orientations are fitted, in seconds.
-    control : (float, float)
-        The baseline. Covariance and images span both windows and the time between them.
-    seed : int
-        Of the plus-minus averages.
+    control : (float, float), recording or mne.Covariance
+        The baseline: covariance and images span both windows and the time between them. Any other
+        control is pooled with the active window's covariance, and images span that window.
+    seed, permutations : int
+        The seed and the number of the plus-minus averages, which give the noise floor and p.
 
     References
     ----------
     Cheyne, Bakhtazad and Gaetz (2006), Hum Brain Mapp 27:213.
     """
-    if not isinstance(data, mne.BaseEpochs):
+    if kind_of(data) != "epochs":
         raise InputError(
-            "The event-related beamformer needs single trials, as mne.Epochs. "
-            "Cut continuous data at their events; for an average, use localize."
-        )
-    as_pair("The control window", control, "s")
-    rng = np.random.default_rng(Statistics(seed=seed).seed)
-    with collect() as notes:
-        question = Question.of(data, active, control, band, "evoked", versus)
-        lead = placed_lead_field(data.info, forward)
-        with step("Covariances"):
-            contrast = prepare_contrast(question, lead)
-        window, baseline = question.windows(contrast.recording)
-        assert contrast.trials is not None and baseline is not None
-        span = slice(min(window.start, baseline.start), max(window.stop, baseline.stop))
-        window = slice(window.start - span.start, window.stop - span.start)
-        trials, times = contrast.trials[..., span], data.times[span].copy()
-        if len(trials) < FEWEST_TRIALS:
-            raise InputError(
-                f"{len(trials)} trials are too few for a noise floor. Give {FEWEST_TRIALS} or "
-                "more, or use localize."
+            "The event-related beamformer needs single trials"
+            + advice(
+                ", as mne.Epochs. Cut continuous data at their events",
+                ". Choose them with --events",
             )
-        check_size(len(lead.layout), len(times), "samples")
-        whitener = Folds.of(trials / np.sqrt(len(times))).whitener
-        basis = noise_basis(whitener, contrast.space, data.info)
-        scanner = Scanner.of(Fields.of(lead, contrast.space, data.info), basis)
-        result = _analyse(scanner, trials, times, window, rng)
-    return replace(result, notes=notes, settings=question.settings() | {"seed": seed})
+            + f"; for an average, use {function_or_command('localize')}."
+        )
+    statistics = Statistics(permutations=permutations, seed=seed)
+    spec = ContrastSpec.of(data, active, control, band, "evoked", versus)
+    prepared = prepare(spec, forward, null=null)
+    if len(prepared.trials) < FEWEST_FOR_FLOOR:
+        raise InputError(
+            f"{len(prepared.trials)} trials are too few for a noise floor. Give "
+            f"{FEWEST_FOR_FLOOR} or more, or use {function_or_command('localize')}."
+        )
+    own = {"seed": seed, "permutations": permutations, "null": described(null)}
+    return replace(_analyse(prepared, statistics), settings=spec.settings() | own)
 
 
-def _analyse(
-    scanner: Scanner, trials: Array, times: Array, window: slice, rng: np.random.Generator
-) -> EventRelated:
-    columns = scanner.basis.columns
-    average = columns.T @ trials.mean(axis=0)
-    noise = columns.T @ np.tensordot(plus_minus(len(trials), SPLITS, rng), trials, 1)
-    values, trace, null = _scan(scanner, average, noise.astype(np.float32), window)
-    floor = float(np.sort(null)[-2])
-    choose("noise floor", floor, f"the second largest peak of {SPLITS} plus-minus images")
+def _analyse(prepared: PreparedData, statistics: Statistics) -> EventRelated:
+    trials, active, baseline = prepared.trials, prepared.active, prepared.control or prepared.active
+    span = slice(min(active.start, baseline.start), max(active.stop, baseline.stop))
+    window = slice(active.start - span.start, active.stop - span.start)
+    times, fields = prepared.reader.times[span], prepared.fields()
+    check_image_size(len(fields), len(times), "samples")
+
+    # 1. Weights from the single trials, which no flip of a trial's sign would change.
+    coefs, mean = window_coefs(trials, span), trials.mean()
+    basis = prepared.noise_basis(_whitener(prepared, trials.batches(coefs)))
+    beamformer = Beamformer.of(fields, basis.design())
+
+    # 2. The images of the average, and of plus-minus averages for the noise.
+    rng = np.random.default_rng(statistics.seed)
+    test = MaxStatTest.plus_minus(len(trials), statistics.permutations, rng)
+    check_image_size(2 * prepared.space.rank * len(times), len(test), "permutations")
+    averages = trials.mixed(basis.columns.T).combined(test.relabellings, lambda x: x[..., span])
+    average = averages[0].copy()
+    values, trace, tested = _scan(beamformer, test, averages.astype(np.float32), window)
+    # The average counts among the relabellings, but the floor is that of the others.
+    floor = tested._replace(maxima=np.r_[np.inf, tested.maxima[1:]]).threshold(statistics.alpha)
+    record_choice("permutations", len(test) - 1, "plus-minus averages")
+    record_choice("noise floor", floor, "the peak that one plus-minus image in twenty reaches")
+
+    # 3. Peaks. Their time courses have weights from the scatter about the average, which do not
+    # cancel a source that is slightly misplaced.
+    residuals = (batch - coefs(mean) for batch in trials.batches(coefs))
+    noise_whitener = np.linalg.solve(basis.columns, _whitener(prepared, residuals))
     sizes = np.abs(values[:, window])
-    # Weights from the scatter about the average do not cancel a source that is slightly misplaced.
-    quiet = np.linalg.solve(columns, Folds.of(trials - trials.mean(axis=0)).whitener)
-    peaks: list[Peak] = []
-    places: list[tuple[Array, int]] = []
-    courses = []
-    for index, sample in _maxima(scanner.fields.lead.layout.positions, sizes, floor):
-        at, value = window.start + sample, float(sizes[index, sample])
-        position, orientation, topography = _placed(scanner.flat, average, window, index, at)
-        if any(
-            np.linalg.norm(position - other) < MERGED and _one_wave(sizes[index], sample, when)
-            for other, when in places
-        ):
-            continue
-        places.append((position, sample))
-        seen = topography @ quiet
-        courses.append(seen @ quiet.T @ average / (seen @ seen))
-        p_value, moment = (1 + int(np.sum(null >= value))) / (1 + SPLITS), abs(courses[-1][at])
-        peaks.append(Peak(position, orientation, value, float(moment), float(times[at]), p_value))
-    if sizes.max() < 3 * floor and np.linalg.norm(quiet.T @ average, 2) ** 2 > CANCELS:
+    maxima = _maxima(fields.positions, sizes, floor)
+    refined = (_refined(beamformer.data_scaled, average, window, *cell) for cell in maxima)
+    peaks, courses = [], []
+    for crest in distinct(refined, lambda p, q: _one_wave(sizes[p.start], p.sample, q.sample)):
+        seen = crest.topography @ noise_whitener
+        courses.append(seen @ noise_whitener.T @ average / (seen @ seen))
+        at, value = window.start + crest.sample, float(sizes[crest.start, crest.sample])
+        moment, latency = float(abs(courses[-1][at])), float(times[at])
+        p_value = tested.p_value(value)
+        peaks.append(Peak(crest.position, crest.orientation, value, moment, latency, p_value))
+    warn_at_edge(beamformer.grid, peaks)
+    power = np.linalg.norm(noise_whitener.T @ average, 2) ** 2 / len(times)
+    if sizes.max() < 3 * floor and power > CANCELLING_POWER:
         warn(
             "The average holds a very strong pattern that the filters cancel. If it is an "
-            "artefact, that is right. If it is the response, the image may miss it: use localize."
+            "artefact, that is right. If it is the response, the image may miss it: use "
+            f"{function_or_command('localize')}."
         )
     return EventRelated(
         tuple(peaks),
-        scanner.image(sizes[:, sizes.max(axis=0).argmax()].astype(float), "pseudo-Z"),
+        fields.image(sizes[:, sizes.max(axis=0).argmax()].astype(float), "pseudo-Z"),
         times,
         values,
         np.reshape(courses, (-1, len(times))),
@@ -202,31 +155,62 @@ def _analyse(
     )
 
 
+def _whitener(prepared: PreparedData, batches: Iterable[Array]) -> Array:
+    """That of the trials' covariance, pooled with a control that is no window of theirs."""
+    whitener = CrossValidatedCovariance.of_batches(batches, prepared.space.rank).whitener
+    if prepared.control is not None:
+        return whitener
+    control = whitener.T @ prepared.separate_control().covariance @ whitener
+    return whitener @ loaded_whitener((np.eye(len(control)) + control) / 2, 0)
+
+
 def _scan(
-    scanner: Scanner, average: Array, noise: Array, window: slice
-) -> tuple[Array, Array, Array]:
-    """The images; the first plus-minus image's largest value at each time; and each one's peak."""
-    values = np.empty((len(scanner.fields), average.shape[1]), np.float32)
-    trace, null = np.zeros(average.shape[1]), np.zeros(len(noise))
-    for block, part in scanner.fields.blocks("Event-related images"):
-        axes = scanner.axes(part)
-        filters = (axes @ part).astype(np.float32)
-        outputs, mix = strongest(filters, average.astype(np.float32), window)
-        directions = np.einsum("nk,nka->na", mix, axes)
-        values[block] = outputs * polarity(directions, scanner.fields.normals(block))[:, None]
-        trace = np.maximum(trace, np.abs(strongest(filters, noise[0], window)[0]).max(axis=0))
-        tops = [np.abs(strongest(filters, split[:, window])[0]).max() for split in noise]
-        null = np.maximum(null, tops)
-    return values, trace, null
+    beamformer: Beamformer, test: MaxStatTest, averages: Array, window: slice
+) -> tuple[Array, Array, PermutedImage]:
+    """The images; the first plus-minus image's largest value at each time; and the test.
+
+    ``averages`` has the shape (relabellings, dimensions, times).
+    """
+    values = np.empty((len(beamformer.fields), averages.shape[-1]), np.float32)
+    traces = []
+
+    def work(block: Block, filters: Array) -> PermutedImage:
+        outputs, best = strongest(filters, averages[0], window)
+        directions = np.einsum("nk,nka->na", best, beamformer.axes(block.fields))
+        signs = polarity(directions, beamformer.fields.outward(block))
+        values[block.locations] = outputs * signs[:, None]
+        traces.append(np.abs(strongest(filters, averages[1], window)[0]).max(axis=0))
+
+        def images(rows: slice) -> Array:
+            courses = (strongest(filters, average[:, window])[0] for average in averages[rows])
+            sizes = np.array([np.abs(course).max(axis=1) for course in courses])
+            if rows.start == 0:  # to the last bit what the peaks are taken from
+                sizes[0] = np.abs(outputs[:, window]).max(axis=1)
+            return sizes.T
+
+        return test.run(images)
+
+    tested = PermutedImage.join(beamformer.scan(work, "Event-related images"))
+    return values, np.max(traces, axis=0).astype(float), tested
 
 
-def _placed(
-    scanner: Scanner, average: Array, window: slice, index: int, at: int
-) -> tuple[Array, Array, Array]:
-    """A peak's position between the grid's points, its orientation and its field."""
-    spot = scanner.climb(index, lambda f: np.abs(strongest(f, average, window)[0][:, at]))
-    mix = strongest(scanner.filters(spot.fields), average, window)[1][0]
-    return spot.position, *scanner.source(spot, mix)
+class _Crest(NamedTuple):
+    """A maximum in space and time: its location, its sample of the window, and its dipole."""
+
+    start: int
+    sample: int
+    position: Array
+    orientation: Array
+    topography: Array
+
+
+def _refined(
+    beamformer: Beamformer, average: Array, window: slice, index: int, sample: int
+) -> _Crest:
+    at = window.start + sample
+    peak = beamformer.refine(index, lambda f: np.abs(strongest(f, average, window)[0][:, at]))
+    best = strongest(beamformer.filters(peak.fields), average, window)[1][0]
+    return _Crest(index, sample, peak.position, *beamformer.dipole(peak, best))
 
 
 def _one_wave(sizes: Array, sample: int, other: int) -> bool:
@@ -245,12 +229,12 @@ def _maxima(positions: Array, sizes: Array, floor: float) -> list[tuple[int, int
     found = []
     for sample in np.flatnonzero(crest.any(axis=0)).tolist():
         lit = np.flatnonzero(high[:, sample])
-        tops = lit[local_maxima(positions[lit], sizes[lit, sample], SAME_PLACE)]
+        tops = lit[local_maxima(positions[lit], sizes[lit, sample], INSTANT_NEIGHBOURHOOD)]
         found += [(int(index), sample) for index in tops[crest[tops, sample]]]
     kept: list[tuple[int, int]] = []
     for index, sample in sorted(found, key=lambda pair: -sizes[pair]):
         repeats = any(
-            np.linalg.norm(positions[index] - positions[other]) <= SAME_PLACE
+            np.linalg.norm(positions[index] - positions[other]) <= INSTANT_NEIGHBOURHOOD
             and _one_wave(sizes[index], sample, when)
             for other, when in kept
         )

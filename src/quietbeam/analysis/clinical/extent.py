@@ -10,27 +10,34 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
+from ...base.advice import advice
 from ...base.errors import InputError
-from ...base.notes import Notes, collect, warn
+from ...base.heuristics import (
+    GOOD_PATCH,
+    OFF_SURFACE,
+    PATCH_CENTRES,
+    PATCH_POLISH,
+    PATCH_SEARCH,
+    PLAUSIBLE_MISFIT,
+)
+from ...base.notes import Notes, warn
 from ...base.progress import track
-from ...base.types import Array
-from ...core.common_filter import strongest
-from ...core.scan import inverse
+from ...base.types import Array, Band, Window
+from ...core.common_filter import strongest, z_score_design
+from ...core.scan import safe_reciprocal
 from ...head.cortex import Cortex
+from ...sensors.recording import Control, kind_of
 from ..archive import Saveable
-from ..contrast import prepare_contrast
-from ..fields import Fields
+from ..beamformer import Beamformer
 from ..image import Image
-from ..question import Question
-from ..virtual import OFF_SURFACE
-from .scanner import Scanner, placed_lead_field
+from ..lead_field import ProjectedLeadField
+from ..null_constraints import Null, described
+from ..prepare import prepare
+from ..run import analysis
+from ..spec import ContrastSpec
 
 AREAS = np.geomspace(0.5e-4, 64e-4, 22)
 RADIUS = 0.065  # along the cortex; enough for the largest area
-SEARCH, POLISH = 0.045, 0.008  # how far centres lie from the best dipole, then from the best ones
-MOST_CENTRES = 400
-GOOD_FIT = 0.75
-PLAUSIBLE = 1.1  # an area is not ruled out if its misfit is within this factor of the least
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +76,16 @@ class Extent(Saveable):
         return f"<Extent: {1e4 * self.area:.3g} cm², plausibly {low:.3g} to {high:.3g}>"
 
 
-def patch_extent(data: Any, forward: Any, *, active: Any, control: Any, band: Any = None) -> Extent:
+@analysis
+def patch_extent(
+    data: mne.BaseEpochs | mne.Evoked,
+    forward: mne.Forward,
+    *,
+    active: Window,
+    control: Control,
+    band: Band | None = None,
+    null: Null | None = None,
+) -> Extent:
     """Estimate how much cortex is behind the strongest field pattern of an evoked response.
 
     Parameters
@@ -78,60 +94,62 @@ def patch_extent(data: Any, forward: Any, *, active: Any, control: Any, band: An
         Cut around spikes, for example.
     forward : mne.Forward
         On the subject's cortical surface. Free orientations give the more exact patches.
-    active, control, band
+    active, control, band, null
         As in `localize`.
     """
-    if isinstance(data, mne.io.BaseRaw):
+    if kind_of(data) == "raw":
         raise InputError("patch_extent needs Epochs or Evoked. For Raw, use marked_spikes.")
-    with collect() as notes:
-        question = Question.of(data, active, control, band, "evoked")
-        cortex = cortex_of(forward)
-        lead = placed_lead_field(data.info, forward)
-        contrast = prepare_contrast(question, lead)
-        assert contrast.trials is not None
-        window, _ = question.windows(contrast.recording)
-        whitener = contrast.evidence.quiet
-        scanner = Scanner.whitened(Fields.of(lead, contrast.space, data.info), whitener)
-        extent = fit_extent(scanner, cortex, whitener.T @ contrast.trials[..., window].mean(axis=0))
-    return replace(extent, notes=notes, settings=question.settings())
+    spec = ContrastSpec.of(data, active, control, band, "evoked")
+    cortex = cortex_of(forward)
+    prepared = prepare(spec, forward, null=null)
+    whitener = prepared.response.noise_whitener
+    beamformer = Beamformer.of(prepared.fields(), z_score_design(whitener))
+    extent = fit_extent(beamformer, cortex, whitener.T @ prepared.trials.mean()[:, prepared.active])
+    return replace(extent, settings=spec.settings() | {"null": described(null)})
 
 
-def cortex_of(forward: Any) -> Cortex:
+def cortex_of(forward: mne.Forward) -> Cortex:
     """The cortex that a forward lies on."""
     if not isinstance(forward, mne.Forward) or forward["src"].kind != "surface":
         raise InputError(
             "An extent needs a forward on the cortical surface. "
-            "Use quietbeam.make_forward(info, src=..., trans=...)."
+            + advice(
+                "Use quietbeam.make_forward(info, src=..., trans=...).", "Give --src and --trans."
+            )
         )
     return Cortex.of(forward["src"], forward["mri_head_t"])
 
 
-def fit_extent(scanner: Scanner, cortex: Cortex, average: Array) -> Extent:
-    """Fit patches to the strongest pattern of an average, given in a whitened scanner's basis."""
+def fit_extent(beamformer: Beamformer, cortex: Cortex, average: Array) -> Extent:
+    """Fit patches to the strongest pattern of an average, given in the basis of z-scores."""
     patterns, sizes, courses = np.linalg.svd(average, full_matrices=False)
-    pattern, positions = patterns[:, 0], scanner.fields.lead.layout.positions
-    dipole = np.hstack([strongest(f, pattern[:, None])[0].T for _, f in scanner.blocks("Scan")])
-    vertex_fields, owners = _vertex_fields(scanner.fields, cortex)
+    pattern, positions = patterns[:, 0], beamformer.fields.positions
+
+    # 1. Patches of every area around the best dipole, then more finely around the best of them.
+    scan = beamformer.scan(lambda _, filters: strongest(filters, pattern[:, None])[0], "Scan")
+    dipole = np.concatenate(list(scan))
+    vertex_fields, owners = _vertex_fields(beamformer.fields, cortex)
     tree = KDTree(cortex.positions)
-    around = np.linalg.norm(positions - positions[np.abs(dipole).argmax()], axis=1) < SEARCH
-    centres = _thinned(tree.query(positions[around])[1], MOST_CENTRES)
+    around = np.linalg.norm(positions - positions[np.abs(dipole).argmax()], axis=1) < PATCH_SEARCH
+    centres = _thinned(tree.query(positions[around])[1], PATCH_CENTRES)
     fits = _fits(cortex, vertex_fields, centres, pattern)
     leaders = centres[fits.argmax(axis=0)[np.argsort(-fits.max(axis=0))[:8]]]
-    close = np.concatenate(tree.query_ball_point(cortex.positions[leaders], POLISH))
-    close = _thinned(close, MOST_CENTRES)
+    close = np.concatenate(tree.query_ball_point(cortex.positions[leaders], PATCH_POLISH))
+    close = _thinned(close, PATCH_CENTRES)
     centres = np.concatenate([centres, close])
     fits = np.vstack([fits, _fits(cortex, vertex_fields, close, pattern)])
 
+    # 2. The best, and the areas that fit nearly as well.
     row, column = np.unravel_index(fits.argmax(), fits.shape)
     best, position = fits.max(axis=0), cortex.positions[centres[row]]
-    plausible = AREAS[1 - best <= (1 - best[column]) * PLAUSIBLE][[0, -1]]
+    plausible = AREAS[1 - best <= (1 - best[column]) * PLAUSIBLE_MISFIT][[0, -1]]
     plausible *= (AREAS[1] / AREAS[0]) ** np.array([-0.5, 0.5])
     if plausible[-1] > 8 * plausible[0]:
         warn(
             f"Patches from {1e4 * plausible[0]:.2g} to {1e4 * plausible[-1]:.2g} cm² fit about "
             "equally well, so the extent is not determined. Average more events."
         )
-    elif best[column] < GOOD_FIT:
+    elif best[column] < GOOD_PATCH:
         warn(
             f"No patch explains more than {best[column]:.0%} of the field, so the extent may be "
             "far off. Average more events, check the coregistration, or use a finer cortex."
@@ -148,7 +166,7 @@ def fit_extent(scanner: Scanner, cortex: Cortex, average: Array) -> Extent:
         float(density),
         AREAS,
         best,
-        scanner.image(inside.astype(float), "patch"),
+        beamformer.fields.image(inside.astype(float), "patch"),
     )
 
 
@@ -157,7 +175,7 @@ def _thinned(index: Array, most: int) -> Array:
     return index[np.unique(np.linspace(0, len(index) - 1, most).astype(int))]
 
 
-def _vertex_fields(fields: Fields, cortex: Cortex) -> tuple[Array, Array]:
+def _vertex_fields(fields: ProjectedLeadField, cortex: Cortex) -> tuple[Array, Array]:
     """Every mesh vertex's field at unit density, taken from its nearest location; and those."""
     layout = fields.lead.layout
     distances, owners = KDTree(layout.positions).query(cortex.positions)
@@ -190,5 +208,5 @@ def _fits(cortex: Cortex, vertex_fields: Array, centres: Array, pattern: Array) 
         last = np.abs(covered - AREAS[:, None]).argmin(axis=1)
         inside = np.arange(last[-1] + 1) <= last[:, None]
         patches = (inside.astype(np.float32) @ vertex_fields[order[: last[-1] + 1]]).astype(float)
-        fits[row] = (patches @ pattern) ** 2 * inverse(np.sum(patches**2, axis=1))
+        fits[row] = (patches @ pattern) ** 2 * safe_reciprocal(np.sum(patches**2, axis=1))
     return fits

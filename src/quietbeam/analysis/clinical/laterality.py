@@ -3,28 +3,35 @@
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+import mne
 import numpy as np
 
+from ...base.advice import advice
+from ...base.choices import POWER_RESPONSES
 from ...base.errors import InputError, check_choice
-from ...base.notes import Notes, choose, collect
-from ...base.progress import step
-from ...base.types import Array
-from ...core.differential import Change, batches, critical, laterality_curves, weighted
+from ...base.heuristics import DOMINANT, LATERALITY_LEVELS, MIDLINE, PEAKS_PER_SIDE
+from ...base.notes import Notes, record_choice
+from ...base.types import Array, Band, Window
+from ...core.differential import PowerContrast, laterality_curves, weighted
+from ...core.linalg3 import eigh, largest
 from ...core.maxima import local_maxima
-from ...core.small import eigh, largest
+from ...core.permutation import PermutedImage, bootstrap_counts, bootstrap_deviations
 from ...head.leadfield import LeadField
-from ...head.regions import Sphere, check_apart, locate_regions
+from ...head.regions import Regions, Sphere, check_apart, locate_regions
+from ...sensors.recording import Control
 from ..archive import Saveable
+from ..beamformer import Beamformer, RefinedPeak
 from ..image import Image
-from ..statistics import Statistics
-from .comparison import Comparison, checked_statistics, power_question, swaps
-from .scanner import MERGED, Scanner
+from ..lead_field import Block
+from ..null_constraints import Null, described
+from ..peaks import distinct
+from ..prepare import prepare
+from ..run import analysis
+from ..statistics import Statistics, checked_statistics
+from .comparison import common_filter, power_spec, swap_test
 
 LEVELS = np.arange(10) / 10
-SUMMARISED = slice(2, 6)  # lower levels let in noise, and higher ones leave a single spot
-DOMINANT = 0.2
-MIDLINE = 0.010
-PEAKS_PER_SIDE = 8
+SUMMARISED = slice(*np.searchsorted(LEVELS, LATERALITY_LEVELS) + np.array([0, 1]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,23 +81,25 @@ class Laterality(Saveable):
         return f"<Laterality: {self.verdict}, index {self.index:.2f} ({low:.2f} to {high:.2f})>"
 
 
+@analysis
 def laterality(
-    data: Any,
-    forward: Any = None,
+    data: mne.BaseEpochs | mne.io.BaseRaw,
+    forward: mne.Forward | None = None,
     *,
-    active: Any,
-    control: Any = None,
-    band: Any,
-    regions: Any = None,
+    active: Window,
+    control: Control | None = None,
+    band: Band | None,
+    regions: Regions | None = None,
     response: str = "decrease",
-    versus: Any = None,
+    versus: mne.BaseEpochs | None = None,
     statistics: Statistics | None = None,
+    null: Null | None = None,
 ) -> Laterality:
     """Compare a change of power between mirrored regions.
 
     Parameters
     ----------
-    data, forward, active, control, band, versus, statistics
+    data, forward, active, control, band, versus, statistics, null
         As in `differential`.
     regions : optional
         One `Sphere`, which is mirrored in its frame's x = 0; or any two regions that
@@ -98,36 +107,45 @@ def laterality(
     response : str
         ``"decrease"``, as of beta power in a language task, or ``"increase"``.
     """
-    check_choice("response", response, ("decrease", "increase"))
+    check_choice("response", response, POWER_RESPONSES)
     statistics = checked_statistics(statistics)
-    with collect() as notes:
-        question = power_question(data, active, control, band, versus)
-        with step("Covariances"):
-            comparison = Comparison.of(question, forward)
-            sides = _sides(regions, comparison.fields.lead, data.info)
-            scanner, change = comparison.cell(comparison.active, question.band)
-        result = _compare(scanner, change, sides, response, statistics)
-    own = {"response": response, "regions": repr(regions), "statistics": asdict(statistics)}
-    return replace(result, notes=notes, settings=question.settings() | own)
+    spec = power_spec(data, active, control, band, versus)
+    prepared = prepare(spec, forward, null=null)
+    sides = _sides(regions, prepared.lead, data.info)
+    beamformer, contrast = common_filter(prepared, prepared.fields(), prepared.active, spec.band)
+    own = dict(
+        response=response,
+        regions=repr(regions),
+        statistics=asdict(statistics),
+        null=described(null),
+    )
+    result = _compare(beamformer, contrast, sides, response, statistics)
+    return replace(result, settings=spec.settings() | own)
 
 
-def _sides(regions: Any, lead: LeadField, info: Any) -> Array:
+def _sides(regions: Any, lead: LeadField, info: mne.Info) -> Array:
     anatomy, positions = lead.anatomy, lead.layout.positions
     is_own = anatomy is not None and not anatomy.approximate and anatomy.mri_to_mni is not None
     x = (anatomy.to_mni(positions) if anatomy and is_own else positions)[:, 0]
     if regions is None:
-        choose("regions", "hemispheres", f"without the {MIDLINE * 1e3:g} mm beside the midline")
+        record_choice(
+            "regions", "hemispheres", f"without the {MIDLINE * 1e3:g} mm beside the midline"
+        )
         pair = [np.flatnonzero(x < -MIDLINE), np.flatnonzero(x > MIDLINE)]
     else:
         members = locate_regions(_mirrored(regions), lead, info)
         check_apart(members)
         members.sort(key=lambda member: x[member[1]].mean())
-        choose("regions", [name for name, _ in members], "left, then right")
+        record_choice("regions", [name for name, _ in members], "left, then right")
         pair = [index for _, index in members]
     if len(pair) != 2 or not all(map(len, pair)) or x[pair[0]].mean() * x[pair[1]].mean() >= 0:
         raise InputError(
-            "Laterality needs one region in each hemisphere. Give one Sphere to mirror, or two "
-            "regions; a dict such as {'left': [...], 'right': [...]} merges several."
+            "Laterality needs one region in each hemisphere. "
+            + advice(
+                "Give one Sphere to mirror, or two regions; a dict such as "
+                "{'left': [...], 'right': [...]} merges several.",
+                "Give --regions one sphere to mirror, or give it twice.",
+            )
         )
     sides = np.zeros(len(x), np.int8)
     sides[pair[0]], sides[pair[1]] = -1, 1
@@ -144,24 +162,34 @@ def _mirrored(regions: Any) -> Any:
 
 
 def _compare(
-    scanner: Scanner, change: Change, sides: Array, response: str, statistics: Statistics
+    beamformer: Beamformer,
+    contrast: PowerContrast,
+    sides: Array,
+    response: str,
+    statistics: Statistics,
 ) -> Laterality:
     sign = 1 if response == "increase" else -1
-    signs, units = swaps(change, statistics, False), change.n_units
-    values, null = np.empty(len(sides)), np.full(len(signs), -np.inf)
-    for block, filters in scanner.blocks("Scan"):
-        half = sign * change.halves(filters)[1]
-        for rows in batches(len(signs)):
-            swapped = largest(weighted(half, signs[rows]))
-            tops = swapped[sides[block] != 0].max(axis=0, initial=-np.inf)
-            null[rows] = np.maximum(null[rows], tops)
-            if rows.start == 0:
-                values[block] = swapped[:, 0]
-    p_left, p_right = (float(np.mean(null >= values[sides == s].max())) for s in (-1, 1))
+    test = swap_test(contrast, statistics, False)
+
+    # 1. Whether each side changes at all.
+    def work(block: Block, filters: Array) -> PermutedImage:
+        half = sign * contrast.halves(filters)[1]
+        return test.run(
+            lambda rows: largest(weighted(half, test.relabellings[rows])),
+            within=sides[block.locations] != 0,
+        )
+
+    tested = PermutedImage.join(beamformer.scan(work, "Scan"))
+    values = tested.observed.astype(float)
+    p_left, p_right = (tested.p_value(values[sides == s].max()) for s in (-1, 1))
+
+    # 2. The index of the data, in the first draw, and of resamples.
     rng = np.random.default_rng([statistics.seed, 1])
-    counts = rng.multinomial(units, np.full(units, 1 / units), statistics.bootstraps)
-    draws = np.vstack([np.ones(units), 1 + (counts - 1) * np.sqrt(units / (units - 1))])
-    left, right = (_heights(scanner, change, values, sides == s, sign) @ draws.T for s in (-1, 1))
+    counts = bootstrap_counts(contrast.n_blocks, statistics.bootstraps, rng)
+    draws = np.vstack([np.ones(contrast.n_blocks), 1 + bootstrap_deviations(counts)])
+    left, right = (
+        _heights(beamformer, contrast, values, sides == s, sign) @ draws.T for s in (-1, 1)
+    )
     curves = laterality_curves(left, right, LEVELS)
     indices = curves[SUMMARISED].mean(axis=0)
     low, high = map(float, np.quantile(indices[1:], [0.025, 0.975]))
@@ -174,33 +202,36 @@ def _compare(
         curves[:, 0],
         np.quantile(curves[:, 1:], [0.025, 0.975], axis=1),
         (p_left, p_right),
-        scanner.image(values.clip(0) * (sides != 0), f"pseudo-T of the {response}"),
+        beamformer.fields.image(values.clip(0) * (sides != 0), f"pseudo-T of the {response}"),
         sides,
-        critical(null, statistics.alpha),
+        tested.threshold(statistics.alpha),
     )
 
 
-def _heights(scanner: Scanner, change: Change, values: Array, region: Array, sign: int) -> Array:
-    """Each unit's part in the pseudo-T of a region's peaks, as (peaks, units).
+def _heights(
+    beamformer: Beamformer, contrast: PowerContrast, values: Array, region: Array, sign: int
+) -> Array:
+    """Each block's part in the pseudo-T of a region's peaks, as (peaks, blocks).
 
     Peaks are refined, since a strong source's height on the grid depends on where it falls.
     """
 
     def parts(filters: Array) -> Array:
-        return sign * change.halves(filters)[1].astype(float)
+        return sign * contrast.halves(filters)[1].astype(float)
 
-    positions, inside = scanner.fields.lead.layout.positions, np.flatnonzero(region)
-    places: list[Array] = []
+    def refined(index: int) -> RefinedPeak:
+        peak = beamformer.refine(index, lambda filters: largest(parts(filters).sum(axis=-1)))
+        if region[beamformer.grid.distances(peak.position).argmin()]:
+            return peak
+        return RefinedPeak(positions[index], index, beamformer.fields[np.array([index])])
+
+    positions, inside = beamformer.fields.positions, np.flatnonzero(region)
+    tops = inside[local_maxima(positions[inside], values[inside])[:PEAKS_PER_SIDE]]
     heights = []
-    for index in inside[local_maxima(positions[inside], values[inside])[:PEAKS_PER_SIDE]]:
-        place, _, fields = scanner.climb(index, lambda f: largest(parts(f).sum(axis=-1)))
-        if not region[np.linalg.norm(positions - place, axis=1).argmin()]:
-            place, fields = positions[index], scanner.fields[np.array([index])]
-        if all(np.linalg.norm(place - other) >= MERGED for other in places):
-            forms = parts(scanner.filters(fields))
-            mix = eigh(forms.sum(axis=-1))[1][0, 0]
-            places.append(place)
-            heights.append(np.einsum("k,klu,l->u", mix, forms[0], mix))
+    for peak in distinct(map(refined, tops)):
+        forms = parts(beamformer.filters(peak.fields))
+        best = eigh(forms.sum(axis=-1))[1][0, 0]
+        heights.append(np.einsum("k,klb,l->b", best, forms[0], best))
     return np.array(heights)
 
 

@@ -1,57 +1,49 @@
 """From covariances and regions to region filters."""
 
-from dataclasses import replace
-from numbers import Real
-from typing import Any
+from dataclasses import asdict
 
+import mne
 import numpy as np
 
-from ...base.errors import InputError, check_choice, listing
-from ...base.notes import choose, collect, warn
+from ...base.advice import argument
+from ...base.errors import InputError, listing
+from ...base.heuristics import ALIKE, FAINT_GAIN, LEAKY, LEAST_LOADING, NOISE_BLEND, WHITE_BLEND
+from ...base.notes import record_choice, warn
 from ...base.progress import step
-from ...base.types import Array
+from ...base.types import Array, Band, Window
 from ...core import nulling
-from ...core.design import Moments, check_count, check_share
-from ...core.minimum_variance import SAM
+from ...core.covariance import CovariancePair, loaded_whitener, loading_for
+from ...core.methods.sam import SAM
 from ...core.scan import polarity
-from ...core.shrinkage import loaded_whitener, loading_for
 from ...head.forward import make_forward
-from ...head.regions import Members, check_apart, locate_regions
-from ..covariances import prepare_covariances
-from ..fields import Fields, lead_field_for
+from ...head.regions import Members, Regions, check_apart, locate_regions
+from ...sensors.recording import Control, Recording, kind_of
+from ..lead_field import ProjectedLeadField
+from ..null_constraints import Null, described
+from ..prepare import prepare
+from ..prepared import PreparedData
+from ..run import analysis
+from ..spec import ContrastSpec
 from .minimum_norm import minimum_norm_weights
-from .result import RegionFilters
+from .options import RegionMethod
+from .result import RegionFilters, RegionTimeCourses
 from .tuning import REFERENCE, Solution, solve
 
-# Each method, with the options that it uses.
-METHODS = {
-    "auto": ("components", "alpha"),
-    "suppression": ("components", "alpha"),
-    "nulling": ("components",),
-    "soft": (),
-    "lcmv": (),
-    "minimum-norm": (),
-}
-LEAST_LOADING = 0.01
-# Noise added to the data covariance, per dimension and independent sample: measured, or white.
-BLEND, BLEND_WHITE = 2.0, 0.5
-ALIKE = 0.8
-LEAKY = 0.25
-FAINT = 0.1
 
-
+@analysis
 def make_region_filters(
-    info: Any,
-    forward: Any,
-    regions: Any,
-    data_cov: Any,
+    info: mne.Info,
+    forward: mne.Forward | None,
+    regions: Regions,
+    data_cov: mne.Covariance,
     *,
-    noise_cov: Any = None,
+    noise_cov: mne.Covariance | None = None,
     method: str = "auto",
     components: int | None = None,
     alpha: float | None = None,
     orientation: str = "auto",
     loading: float | None = None,
+    null: Null | None = None,
 ) -> RegionFilters:
     """Make a filter for each region that passes its total moment and nulls the other regions.
 
@@ -81,6 +73,8 @@ def make_region_filters(
     loading : float, optional
         Added to each covariance's diagonal, as a share of its mean. By default 0.01, or more if
         there are few samples; and the fewer there are, the more noise is mixed into ``data_cov``.
+    null : optional
+        Further regions or topographies that no filter may pass, as in `localize`.
 
     Returns
     -------
@@ -91,109 +85,131 @@ def make_region_filters(
     Hui, Pantazis, Bressler and Leahy (2010), NeuroImage 49:3161. Rana, Vaina and Hämäläinen, A
     method for reducing cross-talk in MEG data with subspace suppression and the nulling beamformer.
     """
-    check_options(method, components, alpha, orientation, loading)
-    with collect() as notes:
-        if forward is None and method == "minimum-norm":
-            forward = make_forward(info)
-        lead = lead_field_for(info, forward)
-        members = locate_regions(regions, lead, info)
-        check_apart(members)
-        space, moments = prepare_covariances(info, lead, data_cov, noise_cov)
-        fields = _oriented(lead, space, info, orientation)
-        with step("Region filters"):
-            basis, problem = _problem(fields, moments, members, loading)
-            names, indices = (list(column) for column in zip(*members, strict=True))
-            orientations = problem.directions if fields.n_axes == 3 else None
-            if method == "minimum-norm":
-                root = space.expand(np.linalg.inv(basis).T)
-                noise = None if noise_cov is None else root @ root.T
-                rows = minimum_norm_weights(
-                    info, forward, lead, space, noise, indices, orientations
-                )
-                solved = Solution(method, rows @ root)
-            else:
-                solved = solve(problem, names, method, components, alpha)
-        quality = problem.quality(solved.weights)
-        filters = RegionFilters(
-            names,
-            solved.method,
-            np.array([lead.layout.positions[index].mean(axis=0) for index in indices]),
-            orientations,
-            np.array([len(index) for index in indices]),
-            quality.gain,
-            quality.snr * REFERENCE,
-            quality.crosstalk,
-            quality.focal,
-            problem.noise_correlation(solved.weights),
-            problem.similarity,
-            solved.components,
-            solved.alpha,
-            solved.trade,
-            solved.weights @ basis.T @ space.matrix,
-            space,
-        )
-        _warn(filters)
-    options = dict(components=components, alpha=alpha, orientation=orientation, loading=loading)
-    return replace(filters, notes=notes, settings={"method": method, **options})
+    options = RegionMethod(method, components, alpha, orientation, loading)
+    if forward is None and method == "minimum-norm":
+        forward = make_forward(info)
+    prepared = prepare(ContrastSpec.of_covariances(info, data_cov, noise_cov), forward, null=null)
+    return _filters(prepared, prepared.covariances, forward, regions, options, null)
 
 
-def check_options(method: str, components: Any, alpha: Any, orientation: str, loading: Any) -> None:
-    """Refuse options that are wrong, or that the method would ignore."""
-    check_choice("method", method, METHODS)
-    check_choice("orientation", orientation, ("auto", "normal", "free"))
-    check_count("components", components)
-    for name, value in (("alpha", alpha), ("loading", loading)):
-        if not isinstance(value, Real | None):
-            raise InputError(f"{name} must be one number, not {value!r}.")
-    check_share("alpha", alpha)
-    check_share("loading", loading)
-    for name, value in (("components", components), ("alpha", alpha)):
-        if value is not None and name not in METHODS[method]:
-            users = " or ".join(
-                key for key, used in METHODS.items() if name in used and key != "auto"
-            )
-            raise InputError(f"The method {method} would ignore {name}. Drop it, or use {users}.")
+@analysis
+def region_time_courses(
+    data: Recording,
+    forward: mne.Forward,
+    regions: Regions,
+    options: RegionMethod,
+    *,
+    active: Window = (None, None),
+    control: Control | None = None,
+    band: Band | None = None,
+    versus: Recording | None = None,
+    null: Null | None = None,
+) -> RegionTimeCourses:
+    """Make region filters from a recording's own covariances, and apply them to it.
+
+    With ``versus``, both conditions make the filters, and the time courses are their difference.
+    """
+    response = "increase" if kind_of(data) == "raw" else "evoked"
+    spec = ContrastSpec.of(data, active, control, band, response, versus, needs_control=False)
+    prepared = prepare(spec, forward, null=null)
+    filters = _filters(prepared, prepared.second_moments(), forward, regions, options, null)
+    trials = prepared.time_courses(prepared.space.reduce_weights(filters.weights))
+    return RegionTimeCourses(trials, prepared.reader.tmin, prepared.reader.sfreq, filters)
 
 
-def _oriented(lead: Any, space: Any, info: Any, orientation: str) -> Fields:
+def _filters(
+    prepared: PreparedData,
+    covariances: CovariancePair,
+    forward: mne.Forward,
+    regions: Regions,
+    options: RegionMethod,
+    null: Null | None,
+) -> RegionFilters:
+    info, lead, space = prepared.spec.info, prepared.lead, prepared.space
+    members = locate_regions(regions, lead, info)
+    check_apart(members)
+    fields = _oriented(prepared, options.orientation)
+    with step("Region filters"):
+        basis, problem = _problem(fields, covariances, members, options.loading)
+        names, indices = (list(column) for column in zip(*members, strict=True))
+        orientations = problem.directions if fields.n_axes == 3 else None
+        if options.method == "minimum-norm":
+            root = space.expand(np.linalg.inv(basis).T)
+            noise = root @ root.T if covariances.has_control else None
+            rows = minimum_norm_weights(info, forward, lead, space, noise, indices, orientations)
+            solved = Solution(options.method, rows @ root)
+        else:
+            solved = solve(problem, names, options.method, options.components, options.alpha)
+    quality = problem.quality(solved.weights)
+    filters = RegionFilters(
+        names,
+        solved.method,
+        np.array([lead.layout.positions[index].mean(axis=0) for index in indices]),
+        orientations,
+        np.array([len(index) for index in indices]),
+        quality.gain,
+        quality.snr * REFERENCE,
+        quality.crosstalk,
+        quality.focal,
+        problem.noise_correlation(solved.weights),
+        problem.similarity,
+        solved.components,
+        solved.alpha,
+        solved.trade,
+        solved.weights @ basis.T @ space.matrix,
+        space,
+        settings=asdict(options) | {"null": described(null)},
+    )
+    _warn(filters)
+    return filters
+
+
+def _oriented(prepared: PreparedData, orientation: str) -> ProjectedLeadField:
+    lead = prepared.lead
     if orientation == "free" and lead.n_axes == 1:
-        raise InputError("orientation='free' needs a forward with free orientations.")
+        raise InputError(
+            f"{argument('orientation', 'free')} needs a forward with free orientations."
+        )
     if orientation == "auto":
         orientation = "normal" if lead.layout.kind == "surface" or lead.n_axes == 1 else "free"
-        choose("orientation", orientation, "along the normals on a surface or a fixed forward")
-    return Fields.of(
-        lead, space, info, SAM(orientation="normal") if orientation == "normal" else None
-    )
+        record_choice(
+            "orientation", orientation, "along the normals on a surface or a fixed forward"
+        )
+    return prepared.fields(SAM(orientation="normal") if orientation == "normal" else None)
 
 
-def _whitened(moments: Moments, loading: float | None) -> tuple[Array, Array]:
+def _whitened(covariances: CovariancePair, loading: float | None) -> tuple[Array, Array]:
     """The basis that whitens the noise, and the regularised data covariance in it."""
-    needed, blend = loading_for(moments.active, moments.samples[0]), 0.0
-    if moments.has_control:
-        needed = max(needed, moments.loading)
+    needed, blend = loading_for(covariances.active, covariances.samples[0]), 0.0
+    if covariances.has_control:
+        needed = max(needed, covariances.loading)
     if loading is None:
         loading = max(needed, LEAST_LOADING)
-        choose("loading", loading, "added to each covariance, as a share of its mean variance")
-        blend = BLEND if moments.has_control else BLEND_WHITE
-        blend *= len(moments.active) / moments.samples[0]
+        record_choice(
+            "loading", loading, "added to each covariance, as a share of its mean variance"
+        )
+        blend = NOISE_BLEND if covariances.has_control else WHITE_BLEND
+        blend *= len(covariances.active) / covariances.samples[0]
         why = "noise added to the data covariance, as with few samples filters cancel the signal"
-        choose("share of noise", blend, why)
+        record_choice("share of noise", blend, why)
     elif needed and not loading:
         raise InputError("A covariance has too few samples to invert. Give a loading above zero.")
-    basis = loaded_whitener(moments.control, loading)
+    basis = loaded_whitener(covariances.control, loading)
     identity = np.eye(len(basis))
     active = (
-        basis.T @ (moments.active + loading * moments.active.diagonal().mean() * identity) @ basis
+        basis.T
+        @ (covariances.active + loading * covariances.active.diagonal().mean() * identity)
+        @ basis
     )
     return basis, active + blend * active.diagonal().mean() * identity
 
 
 def _problem(
-    fields: Fields, moments: Moments, members: Members, loading: float | None
-) -> tuple[Array, nulling.Problem]:
+    fields: ProjectedLeadField, covariances: CovariancePair, members: Members, loading: float | None
+) -> tuple[Array, nulling.NullingBeamformer]:
     """The basis that whitens the noise, and the regions in it."""
-    basis, active = _whitened(moments, loading)
-    whitener, fields = loaded_whitener(active, 0.0), fields.then(basis)
+    basis, active = _whitened(covariances, loading)
+    whitener, fields = loaded_whitener(active, 0.0), fields.transform(basis)
     regions = [nulling.Region.of(fields[index]) for _, index in members]
     floor = 1e-14 * fields.visible().strength
     powers = [np.sum(region.values**2) / region.size for region in regions]
@@ -203,8 +219,8 @@ def _problem(
     if fields.n_axes == 3:
         directions = nulling.best_directions(regions, whitener, fields.directions)
         directions *= polarity(directions, None)[:, None]
-    noise = np.eye(len(basis)) if moments.has_control else active
-    return basis, nulling.Problem(regions, directions, whitener, noise)
+    noise = np.eye(len(basis)) if covariances.has_control else active
+    return basis, nulling.NullingBeamformer(regions, directions, whitener, noise)
 
 
 def _warn(filters: RegionFilters) -> None:
@@ -224,10 +240,11 @@ def _warn(filters: RegionFilters) -> None:
             f"Cross-talk is above {LEAKY:.0%} in {listing(named, 5)}. "
             "Do not take these time courses, or their connectivity, as the regions' own."
         )
-    faint = [name for name, gain in zip(names, filters.gain, strict=True) if gain < FAINT]
+    faint = [name for name, gain in zip(names, filters.gain, strict=True) if gain < FAINT_GAIN]
     if faint and filters.trade is not None:
         warn(
-            f"The gain is below {FAINT} for {listing(faint, 5)}, so amplitudes are far too small, "
+            f"The gain is below {FAINT_GAIN} for {listing(faint, 5)}, so amplitudes are far too "
+            "small, "
             "and reversed if it is negative. Even activity cancels in a large, folded region: "
             "use a smaller one, or free orientations."
         )

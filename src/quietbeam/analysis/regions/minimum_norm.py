@@ -6,7 +6,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from ...base.notes import choose
+from ...base.notes import record_choice
 from ...base.types import Array
 from ...head.leadfield import LeadField
 from ...sensors.channels import channel_types
@@ -17,7 +17,7 @@ LAMBDA2 = 1 / 9
 
 
 def minimum_norm_weights(
-    info: Any,
+    info: mne.Info,
     forward: Any,
     lead: LeadField,
     space: SensorSpace,
@@ -38,11 +38,11 @@ def minimum_norm_weights(
 
 def _kernel(identity: Any, forward: Any, noise: Array | None, is_fixed: bool) -> Array:
     if noise is None:
-        choose("noise covariance", "ad hoc", "MNE-Python's, since minimum norm needs one")
+        record_choice("noise covariance", "ad hoc", "MNE-Python's, since minimum norm needs one")
         covariance = mne.make_ad_hoc_cov(identity.info)
     else:
         covariance = mne.Covariance(noise, identity.ch_names, [], [], 1)
-    choose("minimum norm's λ²", LAMBDA2, "MNE-Python's default, with no depth weighting")
+    record_choice("minimum norm's λ²", LAMBDA2, "MNE-Python's default, with no depth weighting")
     operator = mne.minimum_norm.make_inverse_operator(
         identity.info, forward, covariance, loose=0.0 if is_fixed else 1.0, depth=None
     )
@@ -51,7 +51,7 @@ def _kernel(identity: Any, forward: Any, noise: Array | None, is_fixed: bool) ->
     ).data
 
 
-def _identity(info: Any, lead: LeadField, space: SensorSpace) -> Any:
+def _identity(info: mne.Info, lead: LeadField, space: SensorSpace) -> Any:
     """An Evoked of one sample per channel, named as in the forward, with the space's projectors."""
     names = [lead.ch_names[at] for at in locate(space.ch_names, lead.ch_names)]
     types = channel_types(info, space.ch_names)

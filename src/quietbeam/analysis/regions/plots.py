@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.nulling import LEAK_LIMITS, off_diagonal
+from ...base.heuristics import LEAK_LIMITS
+from ...core.nulling import off_diagonal
 
 MOST_CURVES = 6
 TRADE_HEIGHT = 5.0

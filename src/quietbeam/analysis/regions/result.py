@@ -1,7 +1,7 @@
 """Region filters, and the time courses that they give."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,10 +9,15 @@ from ...base.errors import InputError, listing
 from ...base.notes import Notes
 from ...base.types import Array
 from ...core.nulling import off_diagonal
-from ...sensors.recording import Span
+from ...sensors.reader import Segment
+from ...sensors.recording import Recording
 from ...sensors.space import SensorSpace
 from ..archive import Record, Saveable
+from ..run import with_record
 from . import plots
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,19 +98,18 @@ class RegionFilters(Saveable):
         """The channels of ``weights``, which has the shape (regions, channels)."""
         return list(self.space.ch_names)
 
-    def apply(self, data: Any) -> "RegionTimeCourses":
+    def apply(self, data: Recording) -> "RegionTimeCourses":
         """The regions' time courses in Raw, Epochs or Evoked data. Raw data are streamed."""
-        recording = self.space.open(data)
-        with np.errstate(invalid="ignore"):
-            trials = recording.project(self.weights)
+        reader = self.space.open(data)
+        trials = reader.project(self.weights)
         if not (finite := np.isfinite(trials[:, 0])).all():
             trial, sample = np.argwhere(~finite)[0].tolist()
-            values = recording.read(Span(trial, sample, sample + 1))
+            values = reader.read(Segment(trial, sample, sample + 1))
             broken = [self.ch_names[k] for k in np.flatnonzero(~np.isfinite(values))]
             raise InputError(
                 f"There are NaN or infinite values in {listing(broken)}. Mend or crop the data."
             )
-        return RegionTimeCourses(trials, recording.tmin, recording.sfreq, self)
+        return RegionTimeCourses(trials, reader.tmin, reader.sfreq, self)
 
     def table(self) -> dict[str, list[Any]]:
         """Columns with one row for each region, as ``pandas.DataFrame`` takes them."""
@@ -123,11 +127,11 @@ class RegionFilters(Saveable):
             "noise_correlation": np.abs(off_diagonal(self.noise_correlation)).max(axis=1).tolist(),
         }
 
-    def plot(self) -> Any:
+    def plot(self) -> "Figure":
         """Draw the cross-talk matrix, and each region's gain and SNR. Return the figure."""
         return plots.draw_quality(self, plots.window(plots.quality_height(self)))
 
-    def plot_trade(self) -> Any:
+    def plot_trade(self) -> "Figure":
         """Draw leak and SNR over α and over k, of the six leakiest regions. Return the figure."""
         if self.trade is None:
             raise InputError(f"The method {self.method!r} has no k or α to trade leak for SNR.")
@@ -181,3 +185,8 @@ class RegionTimeCourses(Saveable):
 
     def __repr__(self) -> str:
         return "<RegionTimeCourses: {} trials, {} regions, {} times>".format(*self.trials.shape)
+
+
+@with_record.register
+def _(courses: RegionTimeCourses, notes: Notes, settings: dict[str, Any]) -> RegionTimeCourses:
+    return replace(courses, filters=with_record(courses.filters, notes, settings))

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...base.advice import argument
 from ...base.errors import InputError, listing
-from ...base.notes import choose
+from ...base.notes import record_choice
 from ...base.types import Array
 from ...core import nulling
 from .result import RegionTrade
@@ -26,7 +27,7 @@ class Solution(NamedTuple):
 
 
 def solve(
-    problem: nulling.Problem,
+    problem: nulling.NullingBeamformer,
     names: Sequence[str],
     method: str,
     count: int | None,
@@ -39,18 +40,18 @@ def solve(
     if method == "auto" and count is None and alpha is None:
         if not problem.is_worthwhile(solved.weights):
             why = "at any k and α, exact nulls leave most of these regions leaky or lost in noise"
-            choose("method", "soft", why)
+            record_choice("method", "soft", why)
             return Solution("soft", problem.soft())
-        choose("method", solved.method, "it keeps both leak and noise low for most regions")
+        record_choice("method", solved.method, "it keeps both leak and noise low for most regions")
     if count is None:
-        choose("components", np.asarray(solved.components).tolist(), _WHY)
+        record_choice("components", np.asarray(solved.components).tolist(), _WHY)
     if alpha is None and method != "nulling":
-        choose("alpha", np.asarray(solved.alpha).tolist(), _WHY)
+        record_choice("alpha", np.asarray(solved.alpha).tolist(), _WHY)
     return solved._replace(method=method) if method == "nulling" else solved
 
 
 def _tune(
-    problem: nulling.Problem, names: Sequence[str], count: int | None, alpha: float | None
+    problem: nulling.NullingBeamformer, names: Sequence[str], count: int | None, alpha: float | None
 ) -> Solution:
     counts = np.array(nulling.COUNTS if count is None else [count])
     alphas, is_open = problem.alphas(), alpha is None
@@ -73,16 +74,19 @@ def _tune(
     return Solution("suppression", weights, ks, chosen, trade)
 
 
-def _check_alpha(problem: nulling.Problem, names: Sequence[str], alpha: float) -> None:
+def _check_alpha(problem: nulling.NullingBeamformer, names: Sequence[str], alpha: float) -> None:
     limits = problem.alpha_limits()
     if lost := [name for name, limit in zip(names, limits, strict=True) if alpha >= limit]:
         raise InputError(
-            f"alpha={alpha:g} suppresses every component of {listing(lost)}. Keep it below "
+            f"{argument('alpha', alpha)} suppresses every component of {listing(lost)}. Keep it "
+            "below "
             f"{0.995 * limits.min():.3g}, or leave it to be chosen."
         )
 
 
-def _too_many(problem: nulling.Problem, names: Sequence[str], kept: list[Array]) -> InputError:
+def _too_many(
+    problem: nulling.NullingBeamformer, names: Sequence[str], kept: list[Array]
+) -> InputError:
     total, rank = sum(map(len, kept)), len(problem.whitener)
     if total > rank:
         most = rank // len(names)

@@ -1,0 +1,82 @@
+"""What `event_related` returns."""
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...base.errors import InputError
+from ...base.notes import Notes
+from ...base.types import Array
+from ...head.volume import to_nifti
+from ..archive import Saveable
+from ..image import Image
+from ..result import Peak
+
+if TYPE_CHECKING:
+    from nibabel import Nifti1Image
+
+    from ...head.layout import SourceEstimate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EventRelated(Saveable):
+    """An image for every sample of an evoked response.
+
+    Attributes
+    ----------
+    peaks : tuple of Peak
+        Maxima in space and time that exceed the noise floor, strongest first. Each has the
+        image's value at its maximum, and a position refined from there.
+    image : Image
+        The size of the values at the instant when they are largest in the active window.
+    times : ndarray
+    values : ndarray, shape (locations, times)
+        Signed pseudo-Z: the filtered average over the sensor noise that the filter passes.
+    time_courses : ndarray, shape (peaks, times)
+        In A·m, from noise-covariance weights.
+    plus_minus : ndarray, shape (times,)
+        The largest size anywhere in the image of the odd trials less the even ones.
+    noise_floor : float
+        What noise exceeds anywhere in the active window in 5 % of recordings.
+    active : (float, float)
+    """
+
+    peaks: tuple[Peak, ...]
+    image: Image
+    times: Array
+    values: Array
+    time_courses: Array
+    plus_minus: Array
+    noise_floor: float
+    active: tuple[float, float]
+    notes: Notes = field(default_factory=Notes)
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def at(self, time: float, *, half_maximum: bool = False) -> Image:
+        """The size of the values at a time in seconds; if asked, zero below half their largest."""
+        if not self.times[0] - self._step <= time <= self.times[-1] + self._step:
+            raise InputError(
+                f"There is no image at {time:g} s. Times are in seconds, and run from "
+                f"{self.times[0]:.4g} to {self.times[-1]:.4g}."
+            )
+        sizes = np.abs(self.values[:, np.abs(self.times - time).argmin()]).astype(float)
+        return replace(self.image, values=sizes * (sizes >= half_maximum * sizes.max() / 2))
+
+    def to_stc(self) -> "SourceEstimate":
+        """The signed values as an MNE source estimate."""
+        return self.image.layout.to_stc(self.values.copy(), self.times[0], self._step)
+
+    def to_nifti(self, frame: str | None = None) -> "Nifti1Image":
+        """The size of the values as a 4-D volume. ``frame`` is as in `Image.to_nifti`."""
+        layout, anatomy = self.image.layout, self.image.anatomy
+        volume = to_nifti(layout, np.abs(self.values), anatomy, frame, self._step)
+        volume.header["toffset"] = self.times[0]
+        return volume
+
+    @property
+    def _step(self) -> float:
+        return float(self.times[1] - self.times[0])
+
+    def __repr__(self) -> str:
+        return f"<EventRelated: {len(self.times)} images, peaks: {len(self.peaks)}>"

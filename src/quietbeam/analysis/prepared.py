@@ -1,0 +1,227 @@
+"""What `prepare` returns. Trials and covariances are worked out when an analysis asks for them."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.heuristics import FEWEST_TRIALS, MODEL_SOURCES, NO_OFFSET
+from ..base.notes import record_choice, warn
+from ..base.progress import step
+from ..base.types import Array, Band
+from ..core import evoked
+from ..core.common_filter import NoiseBasis
+from ..core.covariance import CovariancePair, NoiseCovariance, loading_for, scatter
+from ..core.design import Method
+from ..core.power import PowerResponse
+from ..core.response import ResponseData
+from ..core.trials import Difference, Trials
+from ..head.leadfield import LeadField
+from ..sensors.channels import channel_types
+from ..sensors.continuous import ContinuousReader
+from ..sensors.covariance import CovarianceEstimate, from_pieces
+from ..sensors.filtering import BandPass, bridge
+from ..sensors.reader import DataReader, chunks
+from ..sensors.space import SensorSpace
+from ..sensors.trials import TrialReader
+from .lead_field import ProjectedLeadField
+from .power import Condition, band_covariance, power_response
+from .spec import ContrastSpec
+
+
+@dataclass(frozen=True)
+class PreparedData:
+    """An analysis's input, in one reduced sensor space.
+
+    Attributes
+    ----------
+    readers
+        Of the recording, and of the second one if there is one.
+    given
+        The covariances that the user gave, reduced.
+    active, control
+        The windows' samples. The control is None unless it is a window.
+    """
+
+    spec: ContrastSpec
+    space: SensorSpace
+    readers: list[DataReader]
+    given: list[CovarianceEstimate]
+    active: slice
+    control: slice | None
+    _lead: LeadField | None
+
+    @property
+    def reader(self) -> DataReader:
+        """That of the recording."""
+        return self.readers[0]
+
+    @property
+    def lead(self) -> LeadField:
+        """The lead field, on its own channels."""
+        assert self._lead is not None
+        return self._lead
+
+    @cached_property
+    def types(self) -> Array:
+        """The sensor type of each channel in use."""
+        return np.array(channel_types(self.spec.info, self.space.ch_names))
+
+    def fields(self, method: Method | None = None) -> ProjectedLeadField:
+        """The lead field in the reduced space. A method may set orientation and reduce_rank."""
+        return ProjectedLeadField.of(self.lead, self.space, self.spec.info, method)
+
+    def noise_basis(self, whitener: Array) -> NoiseBasis:
+        """The basis of a covariance, given by its whitener, and of the sensor noise in it."""
+        return NoiseBasis.of(whitener, self.space.matrix, self.types)
+
+    @cached_property
+    def covariances(self) -> CovariancePair:
+        """R and C: as they were given, or those of the response."""
+        if self.readers:
+            return self.response.covariances
+        return self._pair(*self.given)
+
+    @cached_property
+    def response(self) -> ResponseData:
+        """The evoked response or the change of power that was asked for."""
+        with step("Covariances"):
+            if self.spec.response == "evoked":
+                return self._evoked()
+            return self.power(self.active, self.spec.band, self.spec.response == "decrease")
+
+    def time_courses(self, weights: Array) -> Array:
+        """The outputs of filters in the reduced space, in the band, as (trials, filters, times)."""
+        if self.spec.response == "evoked":
+            return self.trials.mixed(weights).array()
+        outputs = self.reader.project(weights @ self.space.matrix, self.spec.band)
+        bridge(outputs[0])  # continuous data may hold anything outside the windows
+        return outputs
+
+    # Phase-locked responses
+
+    @cached_property
+    def _conditions(self) -> list[Trials]:
+        readers = self.readers[: 1 + self.spec.is_versus]
+        return [self._corrected(reader, self.control) for reader in readers]
+
+    @cached_property
+    def trials(self) -> Trials:
+        """The trials in the band and without offsets, less those of a second condition."""
+        trials = Difference(*self._conditions) if self.spec.is_versus else self._conditions[0]
+        if self.control is not None:
+            few = trials.array(most=4)
+            noise = (
+                np.diff(few[..., self.control])
+                if len(few) < FEWEST_TRIALS
+                else np.diff(few, axis=0)
+            )
+            if np.sum(noise**2) <= 1e-24 * np.sum(few**2):
+                raise InputError(
+                    "The control has no noise in it, so there is no background to learn. "
+                    "If the data are simulated, add noise."
+                )
+        return trials
+
+    def _corrected(self, reader: DataReader, baseline: slice | None) -> Trials:
+        """Filtered trials without an offset, which would pass for a phase-locked response."""
+        assert isinstance(reader, TrialReader)
+        filtered = reader.filtered(self.spec.band)
+        if reader.info["highpass"] >= NO_OFFSET:
+            return filtered.trials(self.space.matrix)
+        if baseline is None and reader.tmin * reader.sfreq < -2:
+            baseline = slice(0, round(-reader.tmin * reader.sfreq))
+        if baseline is not None:
+            why = f"the data are not high-passed at {NO_OFFSET} Hz or above"
+            record_choice("baseline", "subtracted", why)
+        elif filtered.info["highpass"] < NO_OFFSET:
+            warn("The data have no baseline and no high-pass, so offsets count as a response.")
+        return filtered.trials(self.space.matrix, baseline)
+
+    def separate_control(self) -> NoiseCovariance:
+        """The control's covariance in the band, if the control is not a window."""
+        if not self.given:
+            return band_covariance(
+                Condition(self.readers[1], slice(None)), self.space, self.spec.band
+            )
+        matrix, samples = self.given[0].matrix, self.given[0].independent
+        return NoiseCovariance(matrix, loading_for(matrix, samples), samples)
+
+    def _evoked(self) -> ResponseData:
+        trials, control = self.trials, self.control or self.separate_control()
+        if len(trials) >= FEWEST_TRIALS:
+            return evoked.from_trials(trials, self.active, control)
+        # How much quieter the average is than a separate control.
+        counts = [reader.n_averaged * reader.n_trials for reader in self.readers]
+        n_averaged: float = counts[0]
+        if self.spec.is_versus:
+            n_averaged = 1 / (1 / counts[0] + 1 / counts[1])
+        elif len(self.readers) > 1:
+            n_averaged /= self.readers[1].n_averaged
+        average, model = trials.mean(), self._source_model()
+        return evoked.from_average(average, self.active, control, trials.sfreq, n_averaged, model)
+
+    def _source_model(self) -> Array | None:
+        """The covariance of unit sources throughout the brain."""
+        lead = self._lead
+        if lead is None or len(lead.layout) < MODEL_SOURCES / 10:
+            return None
+        index = np.unique(np.linspace(0, len(lead.layout) - 1, MODEL_SOURCES).astype(int))
+        return scatter((lead.columns(index) @ self.space.reducer(lead.ch_names)).T)
+
+    # Power
+
+    def conditions(self, window: slice) -> tuple[Condition, Condition]:
+        """A window of the data, and the window or recording that it is compared with."""
+        against = window if self.spec.is_versus else self.control or slice(None)
+        return Condition(self.reader, window), Condition(self.readers[-1], against)
+
+    def power(self, window: slice, band: Band | None, decrease: bool = False) -> PowerResponse:
+        """The change of power in any window and band, against the control."""
+        active, control = self.conditions(window)
+        if self.given and band is not None:
+            warn(
+                "The control covariance must come from the same band as the data, which cannot be "
+                "checked. A control window or recording is filtered for you."
+            )
+        against = self.separate_control() if self.given else control
+        return power_response(active, against, self.space, band, decrease)
+
+    # Plain second moments
+
+    def second_moments(self) -> CovariancePair:
+        """R and C of single trials about zero, which keeps their evoked part, or of Raw data."""
+        active, control = self._second_moment(self.active), None
+        if self.control is not None:
+            control = self._second_moment(self.control)
+        elif self.given:
+            control = self.given[0]
+        elif len(self.readers) > 1:
+            control = self._second_moment(slice(None), self.readers[1])
+        return self._pair(active, control)
+
+    def _second_moment(self, window: slice, other: DataReader | None = None) -> CovarianceEstimate:
+        reader = other or self.reader
+        band_pass = BandPass.of(reader.info, self.spec.band)
+        info = band_pass.filtered_info(reader.info)
+        if isinstance(reader, ContinuousReader):
+            read = partial(reader.read_filtered, band_pass, self.space.matrix)
+            return from_pieces((read(*ends) for _, *ends in chunks(reader.segments(window))), info)
+        conditions = [self._corrected(other, None)] if other else self._conditions
+        batches = (b for trials in conditions for b in trials.batches(lambda x: x[..., window]))
+        return from_pieces(batches, info, centred=False)
+
+    def _pair(
+        self, active: CovarianceEstimate, control: CovarianceEstimate | None = None
+    ) -> CovariancePair:
+        samples, channels = (active.independent, (control or active).independent), len(self.types)
+        if control is not None:
+            loading = loading_for(control.matrix, control.count)
+            return CovariancePair(
+                active.matrix, control.matrix, loading=loading, samples=samples, channels=channels
+            )
+        # With one sensor type, white noise has unit variance in that type's own unit, as in MNE.
+        level = np.sum(self.space.matrix[0] ** 2) if len(set(self.types)) == 1 else 1.0
+        white = level * np.eye(self.space.rank)
+        return CovariancePair(active.matrix, white, False, samples=samples, channels=channels)

@@ -1,0 +1,38 @@
+"""What surrounds every analysis: threads, and the record of what was said and chosen."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import singledispatch, wraps
+from typing import Any, ParamSpec, TypeVar
+
+from ..base.heuristics import heuristics
+from ..base.notes import Notes, collect
+from ..base.threads import block_threads
+from .archive import Saveable
+
+Arguments = ParamSpec("Arguments")
+Outcome = TypeVar("Outcome")
+
+ANALYSES: dict[str, Callable[..., object]] = {}
+"""Every analysis that has been imported. The conformance suite runs them all."""
+
+
+def analysis(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Outcome]:
+    """Register an analysis, and give its result the notes of its run and the heuristics."""
+
+    @wraps(function)
+    def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Outcome:
+        with collect() as notes, block_threads():
+            result = function(*args, **kwargs)
+        if not isinstance(result, Saveable):  # cleaned data, in MNE's own classes
+            return result
+        return with_record(result, notes, {"heuristics": heuristics()})
+
+    ANALYSES[function.__name__] = run
+    return run
+
+
+@singledispatch
+def with_record(result: Any, notes: Notes, settings: dict[str, Any]) -> Any:
+    """A result with these notes in place of its own, and with more settings."""
+    return replace(result, notes=notes, settings=settings | result.settings)

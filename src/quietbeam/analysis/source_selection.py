@@ -1,0 +1,183 @@
+"""Finding the sources: how many, where, and how sure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.advice import argument
+from ..base.heuristics import (
+    DOUBTFUL_NEIGHBOURS,
+    DRAG,
+    MODEL_ERROR,
+    MOST_NUISANCE_DIPOLES,
+    MOST_SOURCES,
+    NEIGHBOUR_SHARE,
+    NEIGHBOURS,
+    SAME_SOURCE,
+    START_LOCATIONS,
+)
+from ..base.notes import record_choice, warn
+from ..base.progress import step, track
+from ..base.types import Array
+from ..core.design import BeamformerTerms
+from ..core.maxima import local_maxima
+from ..core.multi_source import residual_design
+from ..core.search import DipoleSet, Search, Source, separation
+from .beamformer import Beamformer
+from .lead_field import ProjectedLeadField
+from .peaks import distinct, warn_at_edge
+from .source_test import SourceTest
+
+
+class FittedSource(NamedTuple):
+    """A source, with its topography in the reduced sensor space."""
+
+    source: Source
+    field: Array
+    p_value: float | None
+    radius: float | None
+
+
+@dataclass(frozen=True)
+class SourceSelector:
+    """Searches a grid, and tests what it finds. Dipoles are fitted with ``whitener``."""
+
+    fields: ProjectedLeadField
+    test: SourceTest
+    whitener: Array
+    n_sources: int | None
+
+    @cached_property
+    def fit(self) -> Search:
+        """The search for the best-fitting dipoles."""
+        design = residual_design(self.whitener, self.test.response.signal(self.whitener))
+        return self.search_for(design)
+
+    def search_for(self, design: BeamformerTerms) -> Search:
+        """A search with a method's terms."""
+        fields = self.fields.transform(design.basis)
+        grid = fields.grid()
+        index = fields.subset(START_LOCATIONS if grid.spacing else len(fields))
+        return Search(design, grid, grid.positions[index], fields.at(index))
+
+    def jointly(self, search: Search) -> tuple[list[FittedSource], DipoleSet]:
+        """Add sources while they stand out, then drop any that no longer does after refitting."""
+        basis, model = search.design.basis, DipoleSet()
+        most = min(self.n_sources or MOST_SOURCES, len(basis) - 1)
+        # 1. Forward: propose, test, refit.
+        while len(model.sources) < most and len(model.nuisance_dipoles) < MOST_NUISANCE_DIPOLES:
+            with step(f"Source {len(model.sources) + 1}"):
+                known = [*model.sources, *model.nuisance_dipoles]
+                new = search.propose(known)
+                if not new.orientation.any():
+                    break
+                if self.n_sources is None and not self._assess([*known, new], basis)[1]:
+                    break
+                grown = search.refit(model._replace(sources=(*model.sources, new)), SAME_SOURCE)
+                if self._is_split(model, new, grown, basis):
+                    grown = model._replace(nuisance_dipoles=(*model.nuisance_dipoles, new))
+                model = grown
+        if (
+            model.nuisance_dipoles
+        ):  # each source has yet to be fitted given the others' nuisance dipoles
+            model = search.refit(model)
+        # 2. Backward: the weakest source that fails, given the stronger ones, goes first.
+        while True:
+            sources = model.sources
+            verdicts = [self._assess(sources[: k + 1], basis) for k in range(len(sources))]
+            failed = [k for k, (_, stands) in enumerate(verdicts) if not stands]
+            if self.n_sources is not None or not failed:
+                break
+            kept = sources[: failed[-1]] + sources[failed[-1] + 1 :]
+            model = search.refit(model._replace(sources=kept))
+        fields = _reduced(sources, basis)
+        return self._report(list(sources), fields, fields, [p for p, _ in verdicts]), model
+
+    def _is_split(self, model: DipoleSet, new: Source, grown: DipoleSet, basis: Array) -> bool:
+        """Whether a further dipole has only split a source that was already there."""
+        if grown.closest() < SAME_SOURCE:
+            return True
+        if self.n_sources is not None or not model.sources:
+            return False
+        before = min(model.sources, key=lambda source: separation(source, new))
+        if new.value >= NEIGHBOUR_SHARE * before.value:
+            return False
+        second = min(grown.sources, key=lambda source: separation(source, new))
+        others = [source for source in grown.sources if source is not second]
+        after = min(others, key=lambda source: separation(source, before))
+        fields = _reduced([*model.sources, new], basis)
+        clear = second.value < DRAG * new.value and self.test.has_high_snr(fields[-1], fields[:-1])
+        return separation(after, second) < (NEIGHBOURS if clear else DOUBTFUL_NEIGHBOURS)
+
+    def among_maxima(self, design: BeamformerTerms, values: Array) -> list[FittedSource]:
+        """Take an image's local maxima, from the top, if they stand out."""
+        beamformer = Beamformer.of(self.fields, design)
+        tops = local_maxima(self.fields.positions, values)[: MOST_SOURCES + (self.n_sources or 0)]
+        refined = (_refined(beamformer, index) for index in tops)
+        peaks: list[Source] = []
+        fits: list[Source] = []
+        p_values = []
+        for peak in distinct(peak for peak in refined if peak.orientation.any()):
+            # What a peak stands for is removed as well as a dipole can, so it is not found twice.
+            fit = self.fit.propose(fits, peak.position)
+            asked = fit._replace(position=peak.position)
+            p_value, stands = self._assess([*fits, asked], self.whitener)
+            if stands or self.n_sources is not None:
+                peaks.append(peak)
+                fits.append(fit)
+                p_values.append(p_value)
+            if len(peaks) == (self.n_sources or MOST_SOURCES):
+                break
+        order = np.argsort([-peak.value for peak in peaks], kind="stable")
+        peaks, fits, p_values = ([items[k] for k in order] for items in (peaks, fits, p_values))
+        fields = _reduced(peaks, design.basis)
+        return self._report(peaks, fields, _reduced(fits, self.whitener), p_values)
+
+    def _assess(self, sources: Sequence[Source], basis: Array) -> tuple[float | None, bool]:
+        """The p-value of the last source given those before it, and whether it stands out."""
+        fields = _reduced(sources, basis)
+        gains = [self.test.explained(field, fields[:k]) for k, field in enumerate(fields)]
+        is_leftover = gains[-1] < MODEL_ERROR * sum(gains[:-1]) or not fields[-1].any()
+        if is_leftover and self.n_sources is None:
+            return None, False
+        p_value = self.test.p_value(np.array([source.position for source in sources]), fields)
+        return p_value, self.test.accepts(p_value, gains[-1])
+
+    def _report(
+        self, sources: list[Source], fields: Array, fitted: Array, p_values: list[float | None]
+    ) -> list[FittedSource]:
+        if self.n_sources is None:
+            record_choice(
+                "number of sources", len(sources), "those that stand out from the background"
+            )
+            if len(sources) == MOST_SOURCES:
+                warn(
+                    f"The search stopped at {MOST_SOURCES} sources. Set {argument('n_sources')} "
+                    "to go on."
+                )
+        elif len(sources) < self.n_sources:
+            warn(f"Only {len(sources)} separate peaks exist, of the {self.n_sources} asked for.")
+        warn_at_edge(self.fit.grid, sources)
+        found, floor = [], 0.0
+        for k in track(range(len(sources)), "Confidence radii"):
+            if (p_value := p_values[k]) is not None:  # in a step-down test, p never falls
+                p_value = floor = max(floor, p_value)
+            others = np.delete(fitted, k, axis=0)
+            radius = self.test.radius(self.fit, sources[k].position, others)
+            found.append(FittedSource(sources[k], fields[k], p_value, radius))
+        return found
+
+
+def _refined(beamformer: Beamformer, index: int) -> Source:
+    position, _, fields = beamformer.refine(index)
+    (value,), (orientation,) = beamformer.terms.scan(fields, beamformer.grid.visible)
+    return Source(position, orientation, orientation @ fields[0], float(value))
+
+
+def _reduced(sources: Sequence[Source], basis: Array) -> Array:
+    """The sources' topographies, back from a basis in the reduced sensor space."""
+    fields = np.array([source.field for source in sources]).reshape(-1, len(basis))
+    return np.linalg.solve(basis.T, fields.T).T

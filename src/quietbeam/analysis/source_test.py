@@ -1,0 +1,129 @@
+"""Whether a source is real, and how well it is placed."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..base.heuristics import FEWEST_FOR_RADIUS, HIGH_SNR, TEST_LOCATIONS, TEST_NEIGHBOURHOOD
+from ..base.notes import record_choice, warn
+from ..base.threads import parallel_map
+from ..base.types import Array
+from ..core.bootstrap import confidence_radius
+from ..core.linalg3 import largest
+from ..core.permutation import MaxStatTest, PermutedImage, bootstrap_counts, cache_blocks
+from ..core.response import ResponseData
+from ..core.scan import QuadraticForm
+from ..core.search import Search, orthonormal, remainder
+from .lead_field import ProjectedLeadField
+from .statistics import Statistics
+
+
+class SourceTest:
+    """Tests sources against the noise. Topographies come as rows in the reduced sensor space."""
+
+    def __init__(
+        self, response: ResponseData, fields: ProjectedLeadField, options: Statistics, evoked: bool
+    ) -> None:
+        self.response, self.options = response, options
+        self._fields, self._index = fields, fields.subset(TEST_LOCATIONS)
+        self._whitened: dict[bool, Array] = {}
+        self._rng = np.random.default_rng(options.seed)
+        # The power of an average is the same when every trial is flipped.
+        self._test = MaxStatTest.sign_flips(
+            response.n_blocks, options.permutations, self._rng, evoked
+        )
+        self._images: dict[tuple[object, ...], PermutedImage] = {}
+        self.can_test = response.n_blocks > 1 and self._test.can_reach(options.alpha)
+
+    def announce(self) -> None:
+        """Say how sources are judged, and what cannot be assessed."""
+        count = self.response.n_blocks
+        if self.can_test:
+            record_choice("permutations", len(self._test), f"of {count} trials or groups of trials")
+        elif count > 1:
+            warn(
+                f"{count} trials are too few for a p-value below {self.options.alpha:g}, so peaks "
+                "were accepted by a rule of thumb. Six or more allow a test."
+            )
+        else:
+            warn(
+                "Without single trials of both the response and its control there are no p-values "
+                "and no confidence radii. Peaks were accepted by a rule of thumb against the "
+                "control's noise."
+            )
+
+    def _whitener(self, high_snr: bool) -> Array:
+        return self.response.noise_whitener if high_snr else self.response.pooled_whitener
+
+    def _test_fields(self, high_snr: bool) -> Array:
+        if high_snr not in self._whitened:
+            fields = self._fields.transform(self._whitener(high_snr))
+            self._whitened[high_snr] = orthonormal(fields.at(self._index), fields.visible())
+        return self._whitened[high_snr]
+
+    def _distances(self, position: Array) -> Array:
+        return np.linalg.norm(self._fields.positions[self._index] - position, axis=1)
+
+    @cached_property
+    def _noise_threshold(self) -> float:
+        """The most that noise would explain."""
+        return self.response.noise_threshold(self._test_fields(high_snr=True))
+
+    @cached_property
+    def _signal(self) -> QuadraticForm:
+        return self.response.signal(self.response.noise_whitener)
+
+    @property
+    def is_high_snr(self) -> bool:
+        """Whether the strongest source is far beyond any noise."""
+        strongest = largest(self._signal.forms(self._test_fields(high_snr=True))).max()
+        return bool(strongest > HIGH_SNR * self._noise_threshold)
+
+    def explained(self, field: Array, others: Array) -> float:
+        """How much of the signal a source explains beyond the others, against the background."""
+        whitened = np.vstack([others, field]) @ self.response.noise_whitener
+        new = np.linalg.qr(whitened.T)[0][:, -1]  # the unit field that it adds to theirs
+        return float(self._signal.dot(new) @ new)
+
+    def has_high_snr(self, field: Array, others: Array) -> bool:
+        """Whether a source, given others, is far beyond any noise."""
+        return self.explained(field, others) > HIGH_SNR * self._noise_threshold
+
+    def p_value(self, positions: Array, fields: Array) -> float | None:
+        """The family-wise p-value of the last source, given those before it."""
+        if self.response.n_blocks == 1:
+            return None
+        position, others = positions[-1], fields[:-1]
+        high_snr = self.has_high_snr(fields[-1], others)
+        # Sources that a refit has hardly moved need no new permutations.
+        key = high_snr, *sorted(int(self._distances(other).argmin()) for other in positions[:-1])
+        if key not in self._images:
+            self._images[key] = self._permuted(high_snr, others)
+        image, distances = self._images[key], self._distances(position)
+        near = distances <= max(TEST_NEIGHBOURHOOD, distances.min())
+        return image.p_value(image.observed[near].max())
+
+    def _permuted(self, high_snr: bool, others: Array) -> PermutedImage:
+        """The image of what some sources leave, under every flip."""
+        whitener, test = self._whitener(high_snr), self._test
+        fields, image = self._test_fields(high_snr), self.response.flipped(whitener)
+
+        def run(block: slice) -> PermutedImage:
+            left = remainder(fields[block], others @ whitener)
+            return test.run(lambda rows: image(left, test.relabellings[rows]))
+
+        return PermutedImage.join(parallel_map(run, cache_blocks(len(fields), len(test))))
+
+    def accepts(self, p_value: float | None, explained: float) -> bool:
+        """Whether a source stands out."""
+        if self.can_test and p_value is not None:
+            return p_value <= self.options.alpha
+        return explained > self._noise_threshold
+
+    def radius(self, search: Search, position: Array, others: Array) -> float | None:
+        """The 95 % confidence radius of a source, from refits with a residual scan."""
+        if self.response.n_blocks < FEWEST_FOR_RADIUS:
+            return None
+        counts = bootstrap_counts(self.response.n_blocks, self.options.bootstraps, self._rng)
+        whitened = others @ search.design.basis
+        return confidence_radius(self.response, search, counts, position, whitened)

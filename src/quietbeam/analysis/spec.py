@@ -1,0 +1,146 @@
+"""What an analysis is asked to compare, checked before any computing."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..base.advice import advice, argument
+from ..base.choices import RESPONSES
+from ..base.errors import InputError, check_choice
+from ..base.heuristics import EVOKED_BAND, NO_OFFSET
+from ..base.notes import record_choice
+from ..base.types import Band, Window
+from ..sensors.covariance import check_covariance
+from ..sensors.epoching import EventTrials
+from ..sensors.reader import DataReader
+from ..sensors.recording import Control, Recording, check_recording, kind_of, open_reader
+from ..sensors.windows import apart, as_pair, check_band
+
+
+@dataclass(frozen=True)
+class ContrastSpec:
+    """The input of `prepare`.
+
+    Attributes
+    ----------
+    data
+        The recording. There is none if the user brings covariances.
+    active, control
+        Windows in seconds. The control is None unless it is a window.
+    other
+        A second recording: the control, or if ``is_versus`` a second condition.
+    covariances
+        Those that were given, by what messages call them. A control comes last.
+    """
+
+    info: mne.Info
+    data: Recording | None = None
+    active: Window = (None, None)
+    control: Window | None = None
+    other: Recording | None = None
+    is_versus: bool = False
+    covariances: Mapping[str, mne.Covariance] = field(default_factory=dict)
+    band: Band | None = None
+    response: str = "increase"
+
+    @classmethod
+    def of(
+        cls,
+        data: Recording,
+        active: Window,
+        control: Control | None,
+        band: Band | None = None,
+        response: str = "evoked",
+        versus: Recording | None = None,
+        *,
+        needs_control: bool = True,
+    ) -> "ContrastSpec":
+        """From the arguments that `localize` documents."""
+        check_recording("data", data)
+        check_choice("response", response, RESPONSES)
+        if response == "evoked" and kind_of(data) == "raw":
+            response = "increase"
+            record_choice("response", response, "continuous data have no phase-locked average")
+        if versus is not None:
+            _check_versus(data, versus, control, response)
+        elif control is None and needs_control:
+            raise InputError("Give a control: a time window, a second recording or a covariance.")
+        band = check_band(band, data.info)
+        if band is None and isinstance(data, EventTrials) and response == "evoked":
+            band = _evoked_band(data.info)
+        active = as_pair("The active window", active, "s")
+        spec = cls(data.info, data, active, None, versus, versus is not None, {}, band, response)
+        if isinstance(control, mne.Covariance):
+            spec = replace(spec, covariances={"the control covariance": control})
+        elif kind_of(control):
+            spec = replace(spec, other=control)
+        elif control is not None:
+            spec = replace(spec, control=as_pair("The control window", control, "s"))
+        spec.windows(open_reader(data))
+        return spec
+
+    @classmethod
+    def of_covariances(
+        cls, info: mne.Info, data_cov: mne.Covariance, noise_cov: mne.Covariance | None
+    ) -> "ContrastSpec":
+        """From the arguments that `make_filters` documents."""
+        given = {"data_cov": data_cov} | ({} if noise_cov is None else {"noise_cov": noise_cov})
+        for name, covariance in given.items():
+            check_covariance(name, covariance)
+        return cls(info, covariances=given)
+
+    def windows(self, reader: DataReader) -> tuple[slice, slice | None]:
+        """The samples of the active window, and of the control if that is a window."""
+        active = reader.window("active", self.active)
+        if self.control is None:
+            return active, None
+        return active, apart(active, reader.window("control", self.control))
+
+    def settings(self) -> dict[str, Any]:
+        """The arguments as plain values. Recordings and covariances are only described."""
+        given = [*self.covariances.values(), *[self.other] * (not self.is_versus)]
+        described = None if not given or given[0] is None else repr(given[0])
+        return {
+            "data": repr(self.data),
+            "active": self.active,
+            "control": self.control or described,
+            "band": self.band,
+            "response": self.response,
+            "versus": repr(self.other) if self.is_versus else None,
+        }
+
+
+def _evoked_band(info: mne.Info) -> Band | None:
+    if info["highpass"] >= NO_OFFSET:
+        return None
+    low, high = EVOKED_BAND
+    band = (low, high if high < min(info["lowpass"], info["sfreq"] / 2) else None)
+    why = "An evoked response in continuous data that were not high-passed."
+    why += f" Set another with {argument('band')}."
+    record_choice("band (Hz)", [low, band[1] or info["lowpass"]], why)
+    return band
+
+
+def _check_versus(data: Recording, versus: Recording, control: object, response: str) -> None:
+    check_recording("versus", versus)
+    if kind_of(data) != kind_of(versus) or kind_of(data) == "raw":
+        raise InputError(
+            advice(
+                "data and versus must both be Epochs, or both be Evoked.",
+                "--versus needs trials or averages. Choose them with --events.",
+            )
+        )
+    if len(data.times) != len(versus.times) or not np.allclose(data.times, versus.times):
+        raise InputError("data and versus must have the same times. Cut and resample them alike.")
+    if response != "evoked" and control is not None:
+        raise InputError(
+            f"For a change of power, {argument('versus')} is the control. "
+            f"Leave {argument('control')} out."
+        )
+    if response == "evoked" and (control is None or kind_of(control)):
+        raise InputError(
+            f"To contrast evoked responses, give a baseline window as {argument('control')}."
+        )

@@ -1,0 +1,167 @@
+"""What the commands that analyse a recording have in common."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from ..base.advice import flag
+from ..base.choices import FRAMES
+from ..base.errors import InputError
+from ..base.heuristics import TRIAL_MARGIN
+from .command import Command, group, option
+from .options import (
+    HeadOptions,
+    ImageOutputOptions,
+    OutputOptions,
+    ReadOptions,
+    method_option,
+    recording_argument,
+    seed_option,
+)
+from .spellings import BAND, COUNT, FILE, NAMES, REGION, WINDOW
+
+if TYPE_CHECKING:
+    from ..analysis.statistics import Statistics
+    from ..base.types import Band, Window
+
+_WINDOW = "in seconds, such as {}; start and end stand for the ends of the data."
+ACTIVE_HELP = f"The window of interest, {_WINDOW.format('0.05 0.15')}"
+REGION_SPELLINGS = (
+    "a sphere in mm (X Y Z or X,Y,Z, then :RADIUS if not 10), a parcellation (aparc, or "
+    "aparc:NAME,NAME), a .label file, an atlas (.nii.gz, .mgz) or a table of positions"
+)
+PREFIXES = f"In front, NAME= names it, and {', '.join(f'{f}:' for f in FRAMES)} give its frame."
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalysisCommand(Command):
+    """From a recording to a folder of results. A study can run any of these."""
+
+    recording: Path = recording_argument()
+    null: tuple[str, ...] = method_option(
+        REGION,
+        f"What no filter may pass: an artefact (-proj.fif, -ave.fif), {REGION_SPELLINGS}.",
+        (),
+    )
+    reading: ReadOptions = group(ReadOptions)
+    head: HeadOptions = group(HeadOptions)
+    output: OutputOptions = group(ImageOutputOptions)
+
+    @abstractmethod
+    def run(self) -> Any:
+        """Read the recording, and return the analysis's result."""
+
+    @abstractmethod
+    def write(self, result: Any, folder: Path) -> None:
+        """Write the result's own files. Archive, DICOM and report are written for it."""
+
+    @abstractmethod
+    def summary(self, result: Any) -> str:
+        """What is printed."""
+
+    def execute(self) -> None:
+        """Analyse, write every output or none, and print the outcome."""
+        from .folder import run_to_folder
+
+        print(self.summary(run_to_folder(self)))
+        print(
+            f"Results are in {self.output.out}"
+            + (": open report.html." if self.output.report else ".")
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ContrastCommand(AnalysisCommand):
+    """A command that sets a window against a control."""
+
+    active: Window = option(WINDOW, ACTIVE_HELP, needed=True)
+    control: Window | None = option(
+        WINDOW, f"The window with background only, {_WINDOW.format('-0.2 0')}"
+    )
+    control_file: Path | None = option(FILE, "A recording or a covariance, as the control.")
+    events: tuple[str, ...] = option(
+        NAMES, "Codes or names, such as 1,2; or an average's name.", (), aliases=("--condition",)
+    )
+    versus: tuple[str, ...] = option(NAMES, "A second condition, to contrast with --events.", ())
+    band: Band | None = option(BAND, "In Hz, as 8 13 or 8-13; none stands for an open end.")
+
+    needs_control: ClassVar[bool] = True
+    margin: ClassVar[float] = TRIAL_MARGIN
+
+    @property
+    def sought(self) -> str:
+        """The response: "evoked", or a change of power."""
+        return getattr(self, "response", "evoked")
+
+    def check(self) -> None:
+        """Refuse all that can be refused without opening a file."""
+        from ..sensors.windows import as_pair
+
+        super().check()
+        for name, unit in (("active", "s"), ("control", "s"), ("band", "Hz")):
+            if ends := getattr(self, name):
+                as_pair(flag(name), ends, unit)
+        names = ["control", "control_file", *["versus"] * (self.sought != "evoked")]
+        given = [flag(name) for name in names if getattr(self, name)]
+        if len(given) > 1:
+            raise InputError(f"{' and '.join(given)} each give the control. Keep one control.")
+        if not given and self.needs_control:
+            raise InputError(
+                "There is no control. Give one control: a window with background only as --control "
+                "(such as -0.2 to 0 s), or a recording or covariance as --control-file"
+                + (", or a second condition as --versus." if "versus" in names else ".")
+            )
+
+    @cached_property
+    def inputs(self) -> dict[str, Any]:
+        """The arguments that every such analysis takes, read from their files."""
+        from ..analysis.spec import ContrastSpec
+        from .head import lead_field
+        from .load import load, load_control
+        from .region_spec import read_nulls
+
+        null = read_nulls(self.null, self.head)
+        data, versus = load(
+            self.recording,
+            self.reading,
+            events=self.events,
+            versus=self.versus,
+            windows=[self.active, self.control],
+            response=self.sought,
+            margin=self.margin,
+        )
+        file = self.control_file
+        contrast: dict[str, Any] = dict(
+            data=data,
+            active=self.active or (None, None),
+            control=load_control(file, self.reading) if file else self.control,
+            band=self.band,
+            versus=versus,
+        )
+        # A mistake in these shows before a slow head model is built.
+        ContrastSpec.of(**contrast, response=self.sought, needs_control=self.needs_control)
+        return contrast | dict(forward=lead_field(data.info, self.head), null=null)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PermutationCommand(ContrastCommand):
+    """One that has a permutation test as well."""
+
+    permutations: int = method_option(COUNT, "For p-values.", 499)
+    seed: int = seed_option()
+
+    @property
+    def statistics(self) -> Statistics:
+        """The options of resampling."""
+        from ..analysis.statistics import Statistics
+
+        return Statistics(permutations=self.permutations, seed=self.seed)
+
+    def check(self) -> None:
+        """Refuse all that can be refused without opening a file."""
+        super().check()
+        _ = self.statistics

@@ -1,0 +1,47 @@
+"""What the search and the statistics need to know about a response."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from ..base.types import Array
+from .covariance import CovariancePair
+from .scan import QuadraticForm
+
+Imager = Callable[[Array, Array], Array]
+"""From orthonormal whitened fields and rows of block weights to images, as (locations, rows)."""
+
+
+class ResponseData(Protocol):
+    """An evoked response or a change of power, in the reduced sensor space.
+
+    It is the mean of independent blocks, which are trials or runs of trials. Under the null
+    hypothesis each block is as likely as its negative.
+    """
+
+    @property
+    def covariances(self) -> CovariancePair:
+        """Plain covariances, for the methods that are defined on them."""
+
+    @property
+    def n_blocks(self) -> int:
+        """How many blocks can be resampled. It is 1 for an average."""
+
+    @property
+    def noise_whitener(self) -> Array:
+        """A whitener of the background alone."""
+
+    @property
+    def pooled_whitener(self) -> Array:
+        """A whitener that no flip of the blocks would change, as an exact test needs."""
+
+    def signal(self, whitener: Array) -> QuadraticForm:
+        """The whitened response's second moment."""
+
+    def noise_threshold(self, fields: Array) -> float:
+        """Roughly the most that noise adds at any of these orthonormal, noise-whitened fields."""
+
+    def flipped(self, whitener: Array) -> Imager:
+        """Images for rows of signs."""
+
+    def bootstrapped(self, whitener: Array, source: Array) -> Imager:
+        """Images for rows of counts, given the found source's whitened unit field."""

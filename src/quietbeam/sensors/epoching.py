@@ -1,0 +1,136 @@
+"""Trials that are cut from continuous data, and filtered on the way, a stretch at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import mne
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.notes import record_choice, warn
+from ..base.progress import track
+from ..base.threads import parallel_map
+from ..base.types import Array, Band
+from .annotations import Marks
+from .continuous import ContinuousReader
+from .filtering import BandPass, bridge, broken_rows
+from .trial_store import TrialStore, store_trials
+from .trials import TrialReader
+
+STRETCH = 6144  # samples read at a time, beside what the filter and the last trial need
+
+
+@dataclass(frozen=True, repr=False)
+class EventTrials:
+    """Where the trials of a continuous recording lie. Analyses take it as they take Epochs.
+
+    Nothing is read until `prepare` knows the band. ``first`` is the sample of a trial's start,
+    counted from its event.
+    """
+
+    raw: mne.io.BaseRaw
+    events: Array
+    first: int
+    n_times: int
+
+    @classmethod
+    def of(cls, raw: mne.io.BaseRaw, events: Array, span: tuple[float, float]) -> "EventTrials":
+        """Trials over a span in seconds, but for those that reach past an end or into bad data.
+
+        ``events`` are increasing samples from the start of ``raw``.
+        """
+        sfreq = raw.info["sfreq"]
+        first, last = int(np.floor(span[0] * sfreq)), int(np.ceil(span[1] * sfreq))
+        inside = (events + first >= 0) & (events + last < raw.n_times)
+        good = inside & Marks.of(raw).is_clean(events + first, last - first + 1)
+        causes = f"{(~inside).sum()} reach past an end of the recording, and "
+        causes += f"{(inside & ~good).sum()} into a segment annotated as bad or across a join"
+        if not good.any():
+            raise InputError(
+                f"No trial is left: {causes}. Check the windows, which are in seconds."
+            )
+        if not good.all():
+            warn(f"Of {len(events)} trials, {causes}. They were left out.")
+        return cls(raw, events[good], first, last - first + 1)
+
+    @property
+    def info(self) -> mne.Info:
+        """That of the recording, before any filter."""
+        return self.raw.info
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The recording's channels."""
+        return self.raw.ch_names
+
+    @property
+    def times(self) -> Array:
+        """In seconds from the event."""
+        return (self.first + np.arange(self.n_times)) / self.info["sfreq"]
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    def __repr__(self) -> str:
+        return "<{} trials, {:.4g} to {:.4g} s, of {!r}>".format(
+            len(self), *self.times[[0, -1]], self.raw
+        )
+
+    def cut(self, band: Band | None) -> TrialReader:
+        """The trials that filtering all of the recording and then cutting would give."""
+
+        def load() -> TrialStore:
+            if band_pass.reach:
+                kind = f"zero-phase FIR of {len(band_pass.kernel)} samples"
+                record_choice("filter", kind, "applied before trials were cut")
+            shape = len(self), len(self.ch_names), self.n_times
+            return store_trials(
+                partial(self._batches, band_pass), shape, info, bool(band_pass.high)
+            )
+
+        band_pass = BandPass.of(self.info, band)
+        info = band_pass.filtered_info(self.info)
+        return TrialReader(info, "epochs", self.times, load)
+
+    def to_epochs(self, band: Band | None) -> mne.BaseEpochs:
+        """The same trials as MNE's object, which holds them all at full size."""
+        reader = self.cut(band)
+        data = np.array([reader.read(segment) for segment in reader.segments()])
+        return mne.EpochsArray(data, reader.info, tmin=reader.tmin, proj=False, verbose="error")
+
+    def _batches(self, band_pass: BandPass, basis: Array | None) -> Iterator[Array]:
+        reader, reach, length = ContinuousReader(self.raw), band_pass.reach, self.n_times
+        onto = None if basis is None else band_pass.onto(basis)
+
+        def read(starts: Array) -> tuple[Array, Array]:
+            return reader.read_around(starts[0], starts[-1] + length, reach), starts - starts[0]
+
+        def cut(stretch: tuple[Array, Array]) -> Array:
+            data, starts = stretch
+            # A gap that no annotation excuses spoils the trials that hold it, and no others.
+            rows = broken_rows(data)
+            gaps = ~np.isfinite(data[rows, reach:])
+            bridge(data)
+            if onto is None:
+                data = band_pass.valid(data)
+                trials = np.array([data[:, start : start + length] for start in starts])
+            else:
+                trials = np.array([data[:, start : start + len(onto)] @ onto for start in starts])
+            for trial, start in zip(trials, starts, strict=True):
+                trial[rows[gaps[:, start : start + length].any(axis=1)]] = np.nan
+            return trials
+
+        stretches = list(_stretches(self.events + self.first, reader.marks.joins, 4 * reach))
+        return parallel_map(cut, map(read, track(stretches, "Reading and filtering")))
+
+
+def _stretches(starts: Array, joins: Array, least: int) -> Iterator[Array]:
+    """The starts of trials that are near enough to be read together, with no join between them."""
+    parts = np.searchsorted(joins, starts, "right")
+    first = 0
+    while first < len(starts):
+        near = np.searchsorted(starts, starts[first] + max(STRETCH, least))
+        stop = int(min(near, np.searchsorted(parts, parts[first], "right")))
+        yield starts[first:stop]
+        first = stop

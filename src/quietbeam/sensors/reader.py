@@ -1,0 +1,95 @@
+"""What Raw, Epochs and Evoked have in common: they are read piece by piece, and never changed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple, Self
+
+import mne
+import numpy as np
+
+from ..base.types import Array, Band, Window
+from .covariance import CovarianceEstimate
+from .names import locate
+from .windows import window_samples
+
+CHUNK = 8192  # samples of continuous data that are read at a time
+
+
+class Segment(NamedTuple):
+    """Consecutive samples of one trial. Continuous data and averages have the single trial 0."""
+
+    trial: int
+    start: int
+    stop: int
+
+
+def chunks(segments: Iterable[Segment], size: int = CHUNK) -> Iterator[Segment]:
+    """Spans cut into nearly equal pieces of at most some size."""
+    for trial, start, stop in segments:
+        count = -((start - stop) // size)
+        for k in range(count):
+            yield Segment(trial, *(start + (k + end) * (stop - start) // count for end in (0, 1)))
+
+
+def tiles(segment: Segment, length: int, *, overlap: bool) -> list[Segment]:
+    """Pieces of one length: as many as fit, or, overlapping, as many as cover the span."""
+    trial, start, stop = segment
+    count = (stop - start) // length
+    if overlap and count and (stop - start) % length > length / 4:
+        count += 1
+    starts = np.linspace(start, stop - length, count).round().astype(int)
+    return [Segment(trial, int(first), int(first) + length) for first in starts]
+
+
+class DataReader(ABC):
+    """Some channels of a recording. Open one with `open_reader`.
+
+    Attributes
+    ----------
+    kind
+        "raw", "epochs" or "evoked".
+    n_averaged
+        How many trials each of the reader's trials is the average of.
+    """
+
+    def __init__(
+        self, info: mne.Info, kind: str, tmin: float, n_times: int, n_averaged: int = 1
+    ) -> None:
+        self.info, self.kind, self.sfreq = info, kind, float(info["sfreq"])
+        self.tmin, self.n_times, self.n_averaged = tmin, n_times, n_averaged
+        self.picks = np.arange(len(info["ch_names"]))
+
+    def use(self, names: Sequence[str]) -> Self:
+        """Read these channels from now on."""
+        self.picks = locate(names, self.info["ch_names"])
+        return self
+
+    @property
+    def times(self) -> Array:
+        """In seconds, at the recording's own sampling."""
+        return self.tmin + np.arange(self.n_times) / self.sfreq
+
+    def window(self, name: str, window: Window) -> slice:
+        """The samples of a window in seconds."""
+        return window_samples(name, window, self.tmin, self.n_times, self.sfreq)
+
+    @property
+    @abstractmethod
+    def n_trials(self) -> int:
+        """The number of epochs, or 1."""
+
+    @abstractmethod
+    def read(self, segment: Segment) -> Array:
+        """The data of a segment, as (channels, samples)."""
+
+    @abstractmethod
+    def segments(self, samples: slice = slice(None)) -> list[Segment]:
+        """A window in every trial; or in continuous data, its good and unbroken parts."""
+
+    @abstractmethod
+    def covariance(self, *windows: slice) -> CovarianceEstimate:
+        """The channels' covariance: of whole trials, or of continuous data in any windows given."""
+
+    @abstractmethod
+    def project(self, matrix: Array, band: Band | None = None) -> Array:
+        """A matrix of a few rows times all of the data, in a band, as (trials, rows, times)."""

@@ -1,1 +1,0 @@
-"""From a file to an output folder: what the command line and batch runs share."""
