@@ -15,7 +15,8 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-_threads: ContextVar[int] = ContextVar("threads", default=1)
+# The threads, and their number. They have none of their own, so work that they do is never spread.
+_pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
 
 
 @cache
@@ -33,12 +34,12 @@ def block_threads() -> Iterator[None]:
     if count == 1:
         yield
         return
-    token = _threads.set(count)
-    try:
-        with _blas().limit(limits=1):
+    with _blas().limit(limits=1), ThreadPoolExecutor(count) as pool:
+        token = _pool.set((pool, count))
+        try:
             yield
-    finally:
-        _threads.reset(token)
+        finally:
+            _pool.reset(token)
 
 
 def parallel_map(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
@@ -46,21 +47,21 @@ def parallel_map(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iter
 
     Items are drawn in the caller's thread, and only as they are needed, so they may stream.
     """
-    count = _threads.get()
-    if count <= 1:
+    if (threads := _pool.get()) is None:
         yield from map(work, items)
         return
-    pool = ThreadPoolExecutor(count)
+    pool, count = threads
     pending: deque[Future[Outcome]] = deque()
     try:
         for item in items:
             pending.append(pool.submit(work, item))
-            if len(pending) > count:
+            if len(pending) > count + 1:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
     finally:
-        pool.shutdown(cancel_futures=True)
+        for future in pending:
+            future.cancel()
 
 
 def slices(total: int, size: int) -> list[slice]:

@@ -22,6 +22,7 @@ from ..base.heuristics import (
 from ..base.notes import record_choice
 from ..base.threads import parallel_map
 from ..base.types import Array
+from .scan import mix_sensors
 
 LOADINGS = np.logspace(*LOADING_EXPONENTS, 49)
 
@@ -150,7 +151,7 @@ class CrossValidatedCovariance:
         whitened = np.empty_like(trials)
         for fold, whitener in enumerate(self._held_out_whiteners):
             own = slice((fold - first) % FOLDS, None, FOLDS)
-            whitened[own] = whitener @ trials[own]
+            whitened[own] = mix_sensors(whitener, trials[own])
         return whitened
 
 

@@ -86,6 +86,11 @@ def batch_matmul(fields: Array, matrix: Array) -> Array:
     )
 
 
+def mix_sensors(matrix: Array, trials: Array) -> Array:
+    """A matrix times each of (trials, sensors, samples), as a single product."""
+    return np.tensordot(matrix, trials, (1, 1)).swapaxes(0, 1)
+
+
 def safe_reciprocal(values: Array, floor: Array | float = 0.0) -> Array:
     """1 / x above the floor, and zero elsewhere."""
     return np.divide(1.0, values, out=np.zeros_like(values), where=values > floor)

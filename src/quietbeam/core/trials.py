@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.threads import parallel_map, slices
 from ..base.types import Array
-from .scan import batch_matmul
+from .scan import batch_matmul, mix_sensors
 
 TimeMap = Callable[[Array], Array]
 """A linear function along the last axis, such as a filter, a window or a cosine transform."""
@@ -88,7 +88,7 @@ class StoredTrials(Trials):
         n_trials, _, n_terms = self.stored.shape
         n_times = n_terms if self.basis is None else self.basis.shape[1]
         object.__setattr__(self, "shape", (n_trials, len(self.matrix), n_times))
-        object.__setattr__(self, "batch_size", max(1, BATCH_VALUES // (len(self.picks) * n_times)))
+        object.__setattr__(self, "batch_size", max(1, BATCH_VALUES // (len(self.picks) * n_terms)))
 
     def reader(self, along_time: TimeMap) -> Callable[[slice], Array]:
         """A function from some trials to their data, mapped along time."""
@@ -108,8 +108,8 @@ class StoredTrials(Trials):
         def read(index: slice) -> Array:
             terms = np.asarray(self.stored[index].take(self.picks, axis=1), float)
             if 2 * len(self.matrix) < len(self.picks):  # first whichever product shrinks the data
-                return from_terms(self.matrix @ terms)
-            return self.matrix @ from_terms(terms)
+                return from_terms(mix_sensors(self.matrix, terms))
+            return mix_sensors(self.matrix, from_terms(terms))
 
         return read
 

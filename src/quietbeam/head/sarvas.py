@@ -8,6 +8,7 @@ import numpy as np
 from ..base.jit import compiled
 from ..base.types import Array
 
+_PER_THREAD = 384  # more than half a scan's block, since a scan has threads already
 _TILE = 128  # sources at a time: their sums stay in the first-level cache
 
 
@@ -72,7 +73,7 @@ def sphere_fields(
     """
     sources = np.require(sources, float, ["C", "W"])
     out = np.empty((len(sources), 3, len(centres)))
-    n_threads = min(numba.config.NUMBA_NUM_THREADS, len(sources) // (2 * _TILE))
+    n_threads = min(numba.config.NUMBA_NUM_THREADS, len(sources) // _PER_THREAD)
     if n_threads <= 1:
         _fill(sources, points, normals, edges, centres, out)
         return out

@@ -35,7 +35,7 @@ class ContinuousReader(DataReader):
     def read(self, segment: Segment) -> Array:
         """The data of a segment, as (channels, samples)."""
         _, start, stop = segment
-        data = self._raw.get_data(self.picks, start, stop, verbose="error")
+        data = self._raw.get_data(self.picks, start, stop)
         bad = self.marks.skipped
         if len(bad := bad[(bad[:, 0] < stop) & (bad[:, 1] > start)]):
             is_bad = np.zeros(stop - start, bool)

@@ -103,26 +103,34 @@ class EventTrials:
         reader, reach, length = ContinuousReader(self.raw), band_pass.reach, self.n_times
         onto = None if basis is None else band_pass.onto(basis)
 
-        def read(starts: Array) -> tuple[Array, Array]:
-            return reader.read_around(starts[0], starts[-1] + length, reach), starts - starts[0]
-
-        def cut(stretch: tuple[Array, Array]) -> Array:
-            data, starts = stretch
+        def cut(samples: Array) -> Array:
+            data = reader.read_around(samples[0], samples[-1] + length, reach)
+            starts = samples - samples[0]
             # A gap that no annotation excuses spoils the trials that hold it, and no others.
             rows = broken_rows(data)
             gaps = ~np.isfinite(data[rows, reach:])
-            bridge(data)
+            if len(rows):
+                bridge(data)
             if onto is None:
                 data = band_pass.valid(data)
                 trials = np.array([data[:, start : start + length] for start in starts])
             else:
-                trials = np.array([data[:, start : start + len(onto)] @ onto for start in starts])
+                trials = _projected(data, starts, onto)
             for trial, start in zip(trials, starts, strict=True):
                 trial[rows[gaps[:, start : start + length].any(axis=1)]] = np.nan
             return trials
 
         stretches = list(_stretches(self.events + self.first, reader.marks.joins, 4 * reach))
-        return parallel_map(cut, map(read, track(stretches, "Reading and filtering")))
+        return parallel_map(cut, track(stretches, "Reading and filtering"))
+
+
+def _projected(data: Array, starts: Array, matrix: Array) -> Array:
+    """Pieces of (channels, samples) times a matrix, in single precision but for their offsets."""
+    offsets = data[:, :1]
+    rest = np.subtract(data, offsets, out=np.empty(data.shape, np.float32), casting="same_kind")
+    single = matrix.astype(np.float32)
+    pieces = [rest[:, start : start + len(matrix)] @ single for start in starts]
+    return np.array(pieces) + offsets * matrix.sum(axis=0)
 
 
 def _stretches(starts: Array, joins: Array, least: int) -> Iterator[Array]:

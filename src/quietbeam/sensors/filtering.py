@@ -102,4 +102,5 @@ def bridge(data: Array, allowed: Array | bool = True) -> None:
 
 def broken_rows(data: Array) -> Array:
     """The indices of the rows that hold NaN or infinite values."""
-    return np.flatnonzero(~np.isfinite(data).all(axis=1))
+    with np.errstate(invalid="ignore"):  # a sum is finite only if all its terms are, and is quick
+        return np.flatnonzero(~np.isfinite(data @ np.ones(data.shape[1])))
