@@ -8,7 +8,7 @@ from mne.beamformer import apply_lcmv, make_lcmv
 mne.set_log_level("ERROR")
 raw = mne.io.read_raw_fif(sys.argv[1], preload=True)
 events = mne.find_events(raw)
-raw.pick("meg").drop_channels("MEG 2443").filter(1, 40)
+raw.pick("meg").drop_channels("MEG 2443", on_missing="ignore").filter(1, 40)
 codes = [int(code) for code in sys.argv[2].split(",")]
 epochs = mne.Epochs(raw, events, codes, -0.2, 0.15, preload=True)
 radius, centre, _ = mne.bem.fit_sphere_to_headshape(raw.info, units="m")

@@ -21,6 +21,7 @@ from .accuracy.cases import DATA
 from .accuracy.tables import table
 
 RAW = DATA / "audvis" / "audvis_raw.fif"
+SOURCE = (0.04, 0.01, 0.07)
 REFERENCES = {"3": [(15, -66, 69)], "1,2": [(-61, 5, 58), (58, 13, 64)]}
 
 
@@ -48,13 +49,13 @@ def versus(name, theirs, ours):
 def filters(raw, spacing):
     forward = qb.make_forward(raw.info, spacing=spacing)
     data, noise = mne.compute_raw_covariance(raw), mne.read_cov(RAW.with_name("baseline-cov.fif"))
-    ours = measure(lambda: qb.make_filters(raw.info, forward, data, noise_cov=noise), 5)
+    ours = measure(lambda: qb.make_filters(raw.info, forward, data, noise_cov=noise).weights, 7)
     options = {"noise_cov": noise, "pick_ori": "max-power", "weight_norm": "unit-noise-gain"}
     repeats = 3 if forward["nsource"] < 50_000 else 1
     theirs = measure(
         lambda: make_lcmv(raw.info, forward, data, reduce_rank=True, **options), repeats
     )
-    expected, found = theirs[2]["weights"][::7] @ theirs[2]["whitener"], ours[2].weights[::7]
+    expected, found = theirs[2]["weights"][::7] @ theirs[2]["whitener"], ours[2][::7]
     signs = np.sign(np.sum(expected * found, axis=1, keepdims=True))
     assert np.linalg.norm(found * signs - expected) < 1e-6 * np.linalg.norm(expected)
     product = measure(lambda: forward["sol"]["data"].T @ data.data, 5)[0]
@@ -74,13 +75,16 @@ def covariance(name, data, peer):
 def growth(info):
     """Our whole analysis as the data grow, with the MNE comparison of its covariance step."""
     rows, alone = [], []
-    forward, source = qb.make_forward(info), simulate.Dipole((0.04, 0.01, 0.07), (0, 1, 0), 40e-9)
-    for count in (100, 1000):
+    forward, source = qb.make_forward(info), simulate.Dipole(SOURCE, (0, 1, 0), 40e-9)
+    for count in (375, 1000):
         epochs = simulate.epochs(info, [source], n_trials=count).apply_baseline((None, None))
         rows.append(covariance(f"Covariance, {count:,} trials", epochs, mne.compute_covariance))
         windows = {"active": (0.05, 0.15), "control": (-0.3, 0)}
         spent = measure(lambda e=epochs, w=windows: qb.localize(e, forward, **w), 1)
-        alone.append([f"localize, {count:,} trials", f"{spent[0]:.1f}", f"{spent[1]:.0f}"])
+        size = f"{epochs.get_data(copy=False).nbytes / 1e6:.0f} MB"
+        alone.append(
+            [f"localize, {count:,} trials of {size}", f"{spent[0]:.1f}", f"{spent[1]:.0f}"]
+        )
     for seconds in (60, 600):
         raw = simulate.raw(info, duration=seconds, n_background=50)
         rows.append(covariance(f"Covariance, {seconds} s", raw, mne.compute_raw_covariance))
@@ -131,6 +135,34 @@ def whole_process(folder):
     return rows, alone
 
 
+def write_long_recording(path, n_trials):
+    """306 channels at 600 Hz with a trial every 1.6 s. Beyond ten minutes, they repeat."""
+    wave = simulate.Pulse(0.1)
+    source = simulate.Dipole(SOURCE, (0, 1, 0), 20e-9, lambda times: wave((times - 0.8) % 1.6))
+    raw = simulate.raw(simulate.helmet("vectorview", 600), [source], duration=600, n_background=100)
+    line = (np.arange(raw.n_times) - 480) % 960 < 5
+    stim = mne.io.RawArray(line[None] * 1.0, mne.create_info(["STI101"], 600, "stim"))
+    raw.add_channels([stim], force_update_info=True).save(
+        path.with_name("part_raw.fif"), overwrite=True
+    )
+    parts = [mne.io.read_raw(path.with_name("part_raw.fif")) for _ in range(n_trials // 375)]
+    mne.concatenate_raws(parts).save(path, overwrite=True)
+
+
+def full_size(folder):
+    """Ten minutes against MNE-Python, and ten times the trials alone."""
+    path, spent = folder.with_name("long_raw.fif"), {}
+    words = ["-m", "quietbeam", "localize", path, "--events", 1, "--active", 0.05, 0.15]
+    words += ["--control", -0.2, 0, "--out", folder, "--overwrite", "--no-report"]
+    for count in (3750, 375):
+        write_long_recording(path, count)
+        spent[count] = process(*words)
+        assert np.linalg.norm(qb.load(folder).peaks[0].position - SOURCE) < 0.005
+    theirs = process(Path(__file__).with_name("mne_script.py"), path, 1, repeats=1)
+    longer = ["File to peaks, 3,750 trials in 100 minutes", *(f"{x:.0f}" for x in spent[3750][:2])]
+    return [versus("File to peaks, 375 trials in 10 minutes", theirs, spent[375])], [longer]
+
+
 def main():
     mne.set_log_level("ERROR")
     warnings.simplefilter("ignore")
@@ -138,6 +170,7 @@ def main():
     rows = [filters(raw, spacing) for spacing in (0.0062, 0.0029)]
     with tempfile.TemporaryDirectory() as folder:
         parts = [growth(simulate.helmet("vectorview", 600)), whole_process(Path(folder) / "out")]
+        parts.append(full_size(Path(folder) / "out"))
     header = ["Work", "MNE (s)", "quietbeam (s)", "Times faster", "MNE (MB)", "quietbeam (MB)"]
     print(table(header, rows + [row for part in parts for row in part[0]]), end="\n\n")
     print(table(["Work", "Seconds", "MB"], [row for part in parts for row in part[1]]))

@@ -1,10 +1,13 @@
 """The package as it is installed."""
 
+import inspect
 import os
 import subprocess
 import sys
 import zipfile
+from dataclasses import is_dataclass
 from pathlib import Path
+from typing import Any, get_args
 
 import pytest
 
@@ -43,3 +46,25 @@ def test_the_wheel_runs_the_demo_outside_the_checkout_with_nowhere_to_cache(tmp_
 def test_every_public_name_is_documented(name):
     assert getattr(qb, name).__doc__
     assert f"`{name}" in (ROOT / "docs" / "interface.md").read_text("utf-8")
+
+
+def public_callables():
+    for module in (qb, qb.clinical, qb.simulate):
+        for value in (getattr(module, name) for name in module.__all__):
+            if inspect.isfunction(value) or is_dataclass(value):
+                yield value
+            for name, member in vars(value).items() if inspect.isclass(value) else ():
+                member = getattr(member, "fget", getattr(member, "__func__", member))
+                if not name.startswith("_") and inspect.isfunction(member):
+                    yield member
+
+
+@pytest.mark.parametrize("function", public_callables(), ids=lambda f: f.__qualname__)
+def test_public_signatures_have_real_types(function):
+    signature = inspect.signature(function)
+    named = [p.annotation for p in signature.parameters.values() if p.name not in ("self", "cls")]
+    for annotation in (*named, signature.return_annotation):
+        assert annotation is not signature.empty and Any not in (
+            annotation,
+            *get_args(annotation)[:1],
+        )

@@ -1,3 +1,4 @@
+import tracemalloc
 from dataclasses import replace
 
 import mne
@@ -266,3 +267,46 @@ def test_a_close_pair_does_not_hide_a_weaker_source_elsewhere():
     result = locate(trials([*sources, dipole(LEFT, 150, simulate.Pulse(0.05))]))
     assert len(result.peaks) == 3
     assert max(miss(result, place) for place in (RIGHT, beside, LEFT)) < 6
+
+
+def test_epochs_take_less_than_their_own_size_again():
+    info = simulate.helmet("mag148", 600)
+    forward = qb.make_forward(info, spacing=0.015)
+    data = simulate.epochs(info, [dipole()], n_trials=400, n_background=20)
+    locate(data[:8], forward)  # what is imported and compiled once does not count
+    for options in ({}, dict(band=(1, 40)), dict(band=BETA, response="increase")):
+        tracemalloc.start()
+        result = locate(data, forward, **options)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < 0.7 * data.get_data(copy=False).nbytes
+        np.testing.assert_array_equal(result.times.round(9), data.times.round(9))
+
+
+@pytest.mark.parametrize("versus", [False, True])
+def test_compact_trials_in_batches_give_what_whole_ones_give(monkeypatch, versus):
+    data = simulate.epochs(simulate.helmet("mag148", 600), [dipole()], n_trials=75)
+    other = simulate.add(data[40:], [dipole(nam=-60)])
+    given = dict(band=(None, 40), versus=other if versus else None)
+    monkeypatch.setattr("quietbeam.sensors.trial_store.SMALL", 10**9)
+    monkeypatch.setattr("quietbeam.core.trials.BATCH_VALUES", 10**9)
+    whole = locate(data[:40], **given)
+    monkeypatch.setattr("quietbeam.sensors.trial_store.SMALL", 0)
+    monkeypatch.setattr("quietbeam.core.trials.BATCH_VALUES", 70_000)
+    compact = locate(data[:40], **given)
+    assert miss(compact, whole.peaks[0].position) < 0.2
+    assert compact.peaks[0].latency == whole.peaks[0].latency
+    assert compact.peaks[0].radius == pytest.approx(whole.peaks[0].radius, rel=0.1)
+    size = np.abs(whole.sensors.trials).max()
+    np.testing.assert_allclose(compact.sensors.trials, whole.sensors.trials, atol=0.02 * size)
+
+
+def test_threads_change_nothing():
+    from threadpoolctl import threadpool_limits
+
+    data, results = trials([dipole()]), []
+    for count in (1, 2):
+        with threadpool_limits(count):
+            results.append(locate(data))
+    np.testing.assert_allclose(results[0].image.values, results[1].image.values, rtol=1e-9)
+    assert results[0].peaks[0].radius == pytest.approx(results[1].peaks[0].radius)

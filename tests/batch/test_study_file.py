@@ -112,6 +112,14 @@ def test_every_flag_but_those_of_the_output_is_a_key(run, command):
     assert "spacing" in flags and flags - keys <= {*outputs, "condition", "help"}
 
 
+def test_no_recording_is_passed_over_in_silence(small):
+    meg = small.parent / "raw" / "sub-01" / "meg"
+    (meg / "sub-01_task-folder_meg").mkdir()
+    (meg / "sub-01_run-1_task-misordered_meg.fif").touch()
+    stems = {job.stem for job in make_plan(small).jobs}
+    assert {"sub-01_task-folder", "sub-01_run-1_task-misordered"} <= stems
+
+
 def test_only_study_recordings_are_found(small):
     root = small.parent / "raw"
     names = [

@@ -59,4 +59,8 @@ def denoise(
     )
     clean.apply_proj(verbose="error")
     picks = locate(space.ch_names, clean.ch_names)
-    return clean.apply_function(lambda x: cleaner @ x, picks, channel_wise=False, verbose="error")
+    # The reader bridges gaps in bad segments, which would otherwise spread to every channel.
+    cleaned = prepared.reader.project(cleaner)
+    return clean.apply_function(
+        lambda x: cleaned.reshape(x.shape), picks, channel_wise=False, verbose="error"
+    )

@@ -16,7 +16,7 @@ from ..base.threads import parallel_map, slices
 from ..base.types import Array
 from ..core.design import Method
 from ..core.interpolation import LeadFieldInterpolator
-from ..core.linalg3 import eigh, gram
+from ..core.linalg3 import combine, eigh, gram
 from ..core.scan import POLARITY, SILENT, OrientationRank, batch_matmul
 from ..head.leadfield import LeadField
 from ..sensors.channels import channel_types
@@ -130,11 +130,14 @@ class ProjectedLeadField:
         if turn := turn and self.directions == 2:
             gains = eigh(gram(self._raw(self.probe()), weights))[0]
             turn = bool(np.all(gains[:, 2] <= 1e-12 * gains[:, 0]))
+        # A direction that no channel sees is told by a few of them. 7 shares no factor with the
+        # size of a vendor's groups of sensors.
+        few = np.flatnonzero(weights)[:: 7 if np.count_nonzero(weights) > 100 else 1]
 
         def one(locations: slice) -> Outcome:
             raw = self._raw(locations)
-            axes = eigh(gram(raw, weights))[1][:, :2] if turn else None
-            fields = self._product(raw if axes is None else axes @ raw, locations)
+            axes = eigh(gram(raw[..., few], weights[few]))[1][:, :2] if turn else None
+            fields = self._product(raw if axes is None else combine(axes, raw), locations)
             return work(Block(locations, fields, axes))
 
         return parallel_map(one, track(slices(len(self), BLOCK), description))

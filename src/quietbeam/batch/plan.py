@@ -127,6 +127,8 @@ def _labels(labels: tuple[str, ...]) -> set[str]:
 def _find(bids: Bids, root: Path) -> list[Source]:
     if not (root / "dataset_description.json").is_file():
         raise InputError(f"{root} has no dataset_description.json. Point root at a BIDS data set.")
+    # `mne_bids.find_matching_paths` would pass over 4D folders and misnamed files without a word.
+    # Here they become jobs, which name the cause if they fail.
     sources = [
         Source(path, re.sub(r"_split-\d+", "", path.stem.removesuffix(f"_{kind}")), kind)
         for kind in ([bids.datatype] if bids.datatype else ["meg", "eeg"])

@@ -9,13 +9,17 @@ from types import GenericAlias
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from .. import __version__
 from ..base.advice import flag
 from . import COMMANDS, command_class
 from .command import Command, Option, build, options_of
+from .help import command_help, flags_of, main_help
 from .spellings import SWITCH
 from .terminal import plain_messages
+
+_SUMMARY = "Find where MEG and EEG activity comes from. Research software, not a medical device."
 
 
 def main(args: Sequence[str] | None = None) -> None:
@@ -23,16 +27,33 @@ def main(args: Sequence[str] | None = None) -> None:
     if args is None:  # The process is ours. Collecting among the imports costs a tenth of a run.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    kinds = {name: command_class(name) for name in COMMANDS}
+    page = main_help(_SUMMARY, {name: kind.__doc__ or "" for name, kind in kinds.items()})
+    app = typer.Typer(
+        cls=_with_help(TyperGroup, page),
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
     app.callback()(_root)
     words = list(sys.argv[1:] if args is None else args)
     asked = next((word for word in words if not word.startswith("-")), None)
-    for name in COMMANDS:
-        kind = command_class(name)
+    for name, kind in kinds.items():
         options = options_of(kind) if name == asked else {}  # listing them may import NumPy
-        app.command(name, help=kind.__doc__)(_function(kind, options))
+        app.command(name, cls=_with_help(TyperCommand, command_help(kind, options)))(
+            _function(kind, options)
+        )
         words = _one_word_each(words, options)
     app(args=words, prog_name="quietbeam")
+
+
+def _with_help(base: type, page: str) -> Any:
+    """One of Typer's classes of command, with our own help page."""
+
+    def format_help(self: object, context: object, formatter: Any) -> None:
+        formatter.write(page)
+
+    return type(base.__name__, (base,), {"format_help": format_help})
 
 
 def _show_version(asked: bool) -> None:
@@ -44,10 +65,10 @@ def _show_version(asked: bool) -> None:
 def _root(
     version: Annotated[
         bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+        typer.Option("--version", callback=_show_version, is_eager=True),
     ] = False,
 ) -> None:
-    """Find where MEG and EEG activity comes from. Research software, not a medical device."""
+    """The options before a command."""
 
 
 def _one_word_each(words: list[str], options: dict[str, Option]) -> list[str]:
@@ -92,30 +113,12 @@ def _function(kind: type[Command], options: dict[str, Option]) -> Callable[..., 
 
 def _parameter(name: str, described: Option) -> Parameter:
     spelling = described.spelling
-    shown: dict[str, Any] = dict(
-        help=_help(described), show_default=False, metavar=spelling.metavar or None
-    )
     if described.positional:
-        declared = typer.Argument(**shown)
+        declared = typer.Argument(metavar=spelling.metavar)
     else:
-        can_negate = spelling is SWITCH and described.default is not False
-        names = flag(name) + f"/{flag(f'no_{name}')}" * can_negate, *described.aliases
-        declared = typer.Option(
-            *names, rich_help_panel=described.panel, min=described.least, **shown
-        )
+        declared = typer.Option(*flags_of(name, described), min=described.least)
     kind: Any = GenericAlias(list, spelling.kind) if described.repeats else spelling.kind
     default = Parameter.empty if described.needed else None
     return Parameter(
         name, Parameter.KEYWORD_ONLY, annotation=Annotated[kind | None, declared], default=default
     )
-
-
-def _help(described: Option) -> str:
-    parts, default = [described.text], described.default
-    if described.choices:
-        parts.append(f"One of: {', '.join(described.allowed)}.")
-    if described.repeats:
-        parts.append("It may be repeated.")
-    elif default is not None and default is not False:
-        parts.append(f"Default: {'yes' if default is True else default}.")
-    return " ".join(parts)

@@ -9,6 +9,7 @@ import numpy as np
 from ..base.errors import InputError
 from ..base.types import Array
 from .covariance import CovariancePair
+from .linalg3 import combine
 from .scan import (
     Best,
     OrientationRank,
@@ -77,7 +78,7 @@ class BeamformerTerms:
         """The image and the weights."""
         values, orientations = BeamformerTerms.scan(self, fields, visible)
         orientations = orientations * polarity(orientations, normals)[:, None]
-        field = (orientations[:, None] @ fields)[:, 0]  # l = Lη, (locations, dimensions)
+        field = combine(orientations[:, None], fields)[:, 0]  # l = Lη, (locations, dimensions)
         weights = self.precision.dot(field)  # R⁻¹l
         power = safe_reciprocal(np.einsum("nr,nr->n", weights, field))  # 1 / lᵀR⁻¹l
         # Either wᵀl = 1, or wᵀRw is the image's value.

@@ -17,6 +17,15 @@ def gram(fields: Array, weights: Array) -> Array:
     return out
 
 
+def combine(axes: Array, fields: Array) -> Array:
+    """``axes @ fields`` for stacks of shape (n, j, k) and (n, k, m), with no BLAS call for each."""
+    from .linalg3_loops import combine_loop
+
+    out = np.empty((len(fields), axes.shape[1], fields.shape[2]))
+    combine_loop(_plain(axes), _plain(fields), out)
+    return out
+
+
 def _plain(array: Array) -> Array:
     """One layout and type for every call, so that each kernel is compiled once."""
     view = np.ascontiguousarray(array, float).view()

@@ -120,3 +120,14 @@ def draw_grams_loop(roots: Array, out: Array) -> None:
                         total[draw] += roots[n, i, m, draw] * roots[n, j, m, draw]
                 for draw in range(roots.shape[3]):
                     out[n, draw, i, j] = out[n, draw, j, i] = total[draw]
+
+
+@compiled(fastmath={"reassoc", "contract"})
+def combine_loop(axes: Array, fields: Array, out: Array) -> None:
+    for n in range(fields.shape[0]):
+        for i in range(axes.shape[1]):
+            for m in range(fields.shape[2]):
+                out[n, i, m] = axes[n, i, 0] * fields[n, 0, m]
+            for j in range(1, axes.shape[2]):
+                for m in range(fields.shape[2]):
+                    out[n, i, m] += axes[n, i, j] * fields[n, j, m]

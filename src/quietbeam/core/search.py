@@ -12,7 +12,7 @@ from ..base.heuristics import GLOBAL_SWEEPS, NOVELTY, REFIT_SWEEPS, SETTLED
 from ..base.types import Array
 from .design import BeamformerTerms
 from .interpolation import LeadFieldInterpolator
-from .linalg3 import eigh
+from .linalg3 import combine, eigh
 from .scan import Best, OrientationRank, QuadraticForm, batch_matmul, max_eigenpair, normalise
 
 
@@ -104,7 +104,7 @@ def _orthonormal(fields: Array, metric: QuadraticForm) -> Array:
 
 def orthonormal(fields: Array, visible: OrientationRank) -> Array:
     """Each location's visible fields, recombined to be orthonormal."""
-    return visible.unit_axes(fields) @ fields
+    return combine(visible.unit_axes(fields), fields)
 
 
 def remainder(fields: Array, others: Array) -> Array:
