@@ -1,4 +1,4 @@
-"""The method and the analysis of docs/developing.md work, with the files and lines that it names."""
+"""The method and the analysis of docs/developing.md work, in the files that it names."""
 
 import re
 import shutil
