@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 NUMBA_NUM_THREADS=1
 
-.PHONY: demo test lint browser accuracy bench
+.PHONY: demo test lint browser accuracy trust bench
 
 demo: .venv/installed
 	$(BIN)/quietbeam demo
@@ -25,6 +25,9 @@ browser:
 accuracy: .venv/installed-dev
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.time_courses
+
+trust: .venv/installed-dev
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.trust
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed

@@ -36,7 +36,7 @@ def run_auto(item):
     grid = item.forward["source_rr"]
     snapped = [grid[np.linalg.norm(grid - position, axis=1).argmin()] for position in positions]
     paired = errors(item.truth, positions)[1]
-    radii = [(paired[k], 1000 * peak.radius) for k, peak in enumerate(peaks) if peak.radius]
+    radii = [(paired[k], 1000 * peak.noise_radius) for k, peak in enumerate(peaks) if peak.radius]
     return {
         "auto": mean_error(item, positions),
         "auto, on grid": mean_error(item, snapped),

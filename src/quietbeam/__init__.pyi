@@ -14,8 +14,8 @@ from .analysis.resolution import resolution_kernel as resolution_kernel
 from .analysis.result import Peak as Peak
 from .analysis.result import Result as Result
 from .analysis.statistics import Statistics as Statistics
-from .analysis.virtual import VirtualSensors as VirtualSensors
 from .analysis.virtual import virtual_sensors as virtual_sensors
+from .analysis.virtual_result import VirtualSensors as VirtualSensors
 from .base.errors import InputError as InputError
 from .base.errors import QuietbeamWarning as QuietbeamWarning
 from .core.methods.eigenspace import Eigenspace as Eigenspace

@@ -140,8 +140,8 @@ def test_the_radius_covers_the_truth_and_shrinks_with_the_noise():
     radii, covered = {}, []
     for nam in (50, 200):
         peaks = [locate(trials([dipole(nam=nam)], seed=s), n_sources=1).peaks[0] for s in range(6)]
-        radii[nam] = np.median([peak.radius for peak in peaks])
-        covered += [np.linalg.norm(peak.position - RIGHT) <= peak.radius for peak in peaks]
+        radii[nam] = np.median([peak.noise_radius for peak in peaks])
+        covered += [np.linalg.norm(peak.position - RIGHT) <= peak.noise_radius for peak in peaks]
     assert sum(covered) >= 9
     assert radii[200] < radii[50] / 2 < 0.01
 

@@ -63,8 +63,15 @@ def test_two_conditions_a_second_recording_and_continuous_data(quiet, forward):
     ):
         peak = differential(data, forward, band=BETA, statistic="pseudo-f", **arguments).peaks[0]
         assert millimetres(peak.position, HAND) < 4 and peak.value > 0
+
+
+def test_an_empty_result_says_so_if_another_statistic_finds_something(quiet, forward):
+    wave = qb.simulate.Oscillation(BETA, (0, 15))
+    faint = qb.simulate.add(quiet, [qb.simulate.Dipole(HAND, cases.tangent(HAND), 5e-9, wave)])
+    trials = mne.make_fixed_length_epochs(faint, 0.5, preload=True)
+    arguments = dict(active=(None, None), versus=trials[35:], band=BETA, statistic="pseudo-z")
     with pytest.warns(qb.QuietbeamWarning, match="but pseudo-F does"):
-        differential(data, forward, band=BETA, statistic="pseudo-z", **arguments)
+        assert not differential(trials[:30], forward, **arguments).peaks
 
 
 def test_pseudo_z_is_one_for_sensor_noise_and_peaks_at_a_source(info, forward):

@@ -82,7 +82,7 @@ def test_it_can_be_saved(info, tmp_path):
     ("arguments", "message"),
     [
         ({"position": (20, 10, 90)}, "in metres"),
-        ({"position": (0, 0.09)}, "three finite numbers"),
+        ({"position": (0, 0.09)}, "finite numbers of shape"),
         ({"orientation": (0.02, 0.01, 0.05)}, "radial"),
         ({"orientation": (0, 0, 0)}, "do not see"),
         ({"position": (0, 0, 0.04)}, "centre"),

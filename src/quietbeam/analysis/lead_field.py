@@ -115,6 +115,11 @@ class ProjectedLeadField:
         """The indices of a few locations from all over."""
         return np.unique(np.linspace(0, len(self) - 1, 48).astype(int))
 
+    def sample(self) -> Array:
+        """The strongest field of each of those locations, in rows."""
+        fields = self[self.probe()]
+        return (OrientationRank().axes(fields)[0][:, :1] @ fields)[:, 0]
+
     def visible(self) -> OrientationRank:
         """The rule for which directions count."""
         return OrientationRank.of(self[self.probe()], self.directions)

@@ -19,6 +19,7 @@ from ..sensors.recording import Control, Recording
 from .beamformer import Beamformer
 from .filters import scan_filters
 from .lead_field import Block, ProjectedLeadField
+from .model_error import model_radius
 from .null_constraints import Null, described
 from .overview import summarise
 from .prepare import prepare
@@ -29,7 +30,8 @@ from .source_selection import FittedSource, SourceSelector
 from .source_test import SourceTest
 from .spec import ContrastSpec
 from .statistics import Statistics, checked_statistics
-from .virtual import VirtualSensors, take_courses
+from .virtual import take_courses
+from .virtual_result import VirtualSensors
 
 
 @analysis
@@ -101,7 +103,8 @@ def _analyse(
     statistics: Statistics,
     automatic: bool,
 ) -> Result:
-    fields, response = prepared.fields(method), prepared.response
+    fields = prepared.fields(method)
+    response = prepared.response.sparing(fields.sample())
     is_evoked = prepared.spec.response == "evoked"
 
     # 1. A very fine lattice is searched, and given weights, through a subset.
@@ -203,4 +206,14 @@ def _peak(prepared: PreparedData, sensors: VirtualSensors, k: int, found: Fitted
         latency = float(sensors.times[active][course.argmax()])
     position, orientation = sensors.positions[k], sensors.orientations[k]
     value, moment = found.source.value, float(sensors.moments[k])
-    return Peak(position, orientation, value, moment, latency, found.p_value, found.radius)
+    radius = None if found.radius is None else float(np.hypot(found.radius, model_radius(prepared)))
+    return Peak(
+        position,
+        orientation,
+        value,
+        moment,
+        latency,
+        found.p_value,
+        radius,
+        noise_radius=found.radius,
+    )

@@ -26,10 +26,11 @@ from ..sensors.space import SensorSpace
 
 @dataclass(frozen=True)
 class Condition:
-    """One condition: a window of a recording."""
+    """One condition: a window of a recording, with the bounds of its independent runs of trials."""
 
     reader: DataReader
     window: slice
+    runs: Array | None = None
 
     @cached_property
     def segments(self) -> list[Segment]:
@@ -55,7 +56,7 @@ class Condition:
         return float(min(lengths.max(), max(resolved, min(longest, lengths.sum() / WANTED_PIECES))))
 
     def blocks(self, seconds: float) -> list[list[Segment]]:
-        """Independent blocks: a trial's pieces together, or each piece of continuous data."""
+        """Independent blocks: the pieces of a run of trials, or each piece of continuous data."""
         length = round(seconds * self.reader.sfreq)
         if self.reader.kind == "raw":
             return [
@@ -63,7 +64,10 @@ class Condition:
                 for segment in self.segments
                 for piece in tiles(segment, length, overlap=False)
             ]
-        return [tiles(segment, length, overlap=True) for segment in self.segments]
+        pieces = [tiles(segment, length, overlap=True) for segment in self.segments]
+        if self.runs is None:
+            return pieces
+        return [[piece for trial in pieces[a:b] for piece in trial] for a, b in pairwise(self.runs)]
 
     def terms(self, piece: Array, space: SensorSpace, band: Band | None) -> Array:
         """A piece's spectral columns in the reduced space."""
@@ -130,6 +134,6 @@ def power_response(
     high_power, low_power = (1, 0) if decrease else (0, 1)
     splits = groups > 1 or 4 <= stacks[low_power].shape[-1] < space.rank  # independent columns
     loading = None if splits else loading_for(scatter(stacks[low_power]), samples[low_power])
-    return PowerResponse(
-        stacks[high_power], stacks[low_power], (samples[high_power], samples[low_power]), loading
-    )
+    bounds = None if active.runs is None else active.runs[block_bounds(len(blocks[0]), groups)]
+    counts = samples[high_power], samples[low_power]
+    return PowerResponse(stacks[high_power], stacks[low_power], counts, loading, bounds)

@@ -83,7 +83,7 @@ def prepare(
             "cannot be converted: make the forward from this recording.".format(*grades)
         )
     readers = [reader.use(space.ch_names) for reader in readers]
-    return PreparedData(spec, space, readers, reduced[len(readers) :], active, control, lead)
+    return PreparedData(spec, space, readers, reduced, active, control, lead)
 
 
 def lead_field_for(info: mne.Info, forward: mne.Forward | LeadField | None) -> LeadField:

@@ -1,22 +1,33 @@
 """What `prepare` returns. Trials and covariances are worked out when an analysis asks for them."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from ..base.errors import InputError
-from ..base.heuristics import FEWEST_TRIALS, MODEL_SOURCES, NO_OFFSET
+from ..base.heuristics import (
+    BOUNCE,
+    CHAIN_WINDOWS,
+    FEWEST_TRIALS,
+    LEAST_LOADING,
+    MODEL_SOURCES,
+    NO_OFFSET,
+    OVERLAP_COMPONENTS,
+)
 from ..base.notes import record_choice, warn
 from ..base.progress import step
 from ..base.types import Array, Band
 from ..core import evoked
 from ..core.common_filter import NoiseBasis
-from ..core.covariance import CovariancePair, NoiseCovariance, loading_for, scatter
+from ..core.covariance import CovariancePair, NoiseCovariance, loaded_whitener, loading_for, scatter
 from ..core.design import Method
+from ..core.lines import line_basis, locked_lines, without_lines
+from ..core.overlap import independent_runs, shared_lags
 from ..core.power import PowerResponse
 from ..core.response import ResponseData
-from ..core.trials import Difference, Trials
+from ..core.trials import Difference, StoredTrials, Trials, block_bounds
 from ..head.leadfield import LeadField
 from ..sensors.channels import channel_types
 from ..sensors.continuous import ContinuousReader
@@ -38,8 +49,8 @@ class PreparedData:
     ----------
     readers
         Of the recording, and of the second one if there is one.
-    given
-        The covariances that the user gave, reduced.
+    estimates
+        The covariance of each recording, then those that the user gave, all reduced.
     active, control
         The windows' samples. The control is None unless it is a window.
     """
@@ -47,7 +58,7 @@ class PreparedData:
     spec: ContrastSpec
     space: SensorSpace
     readers: list[DataReader]
-    given: list[CovarianceEstimate]
+    estimates: list[CovarianceEstimate]
     active: slice
     control: slice | None
     _lead: LeadField | None
@@ -56,6 +67,11 @@ class PreparedData:
     def reader(self) -> DataReader:
         """That of the recording."""
         return self.readers[0]
+
+    @property
+    def given(self) -> list[CovarianceEstimate]:
+        """The covariances that the user gave."""
+        return self.estimates[len(self.readers) :]
 
     @property
     def lead(self) -> LeadField:
@@ -99,12 +115,64 @@ class PreparedData:
         bridge(outputs[0])  # continuous data may hold anything outside the windows
         return outputs
 
+    # Trials that share samples
+
+    @cached_property
+    def _whitener(self) -> Array:
+        """A rough one of the whole recording. Its last columns are the principal components."""
+        return loaded_whitener(self.estimates[0].matrix, LEAST_LOADING)
+
+    @cached_property
+    def _lags(self) -> list[Array | None]:
+        """For each recording of trials, the samples from each trial's start to the next one's."""
+        leading = self._whitener[:, -OVERLAP_COMPONENTS:].T @ self.space.matrix
+        found: list[Array | None] = []
+        for reader in self.readers:
+            if not isinstance(reader, TrialReader) or reader.n_trials == 1:
+                found.append(None)
+                continue
+            found.append(
+                lags := shared_lags(reader.trials(leading)) if reader.lags is None else reader.lags
+            )
+            if close := int(np.sum(lags < BOUNCE * reader.sfreq)):
+                warn(
+                    f"{close} of {reader.n_trials} trials start within {1e3 * BOUNCE:g} ms of "
+                    "the one "
+                    "before, as when a trigger bounces. They were resampled together, but they "
+                    "blur "
+                    "the average. Keep one event of each."
+                )
+        return found
+
+    def _runs(self, which: int, length: int) -> Array | None:
+        """The bounds of a recording's runs of trials whose windows share no samples."""
+        if (lags := self._lags[which]) is None:
+            return None
+        runs = independent_runs(lags, length)
+        if len(runs) <= len(lags) + 1:
+            why = "trials whose windows overlap are resampled together"
+            record_choice("independent runs of trials", len(runs) - 1, why)
+        return runs
+
+    @cached_property
+    def runs(self) -> Array:
+        """The bounds of the independent runs among `trials`."""
+        count, length = len(self.trials), self.active.stop - self.active.start
+        sides = [self._runs(which, length) for which in range(len(self._conditions))]
+        sizes = [np.diff(runs).max() for runs in sides if runs is not None]
+        if max(sizes, default=1) == 1:
+            return np.arange(count + 1)
+        if sides[0] is not None and not self.spec.is_versus:
+            return sides[0]
+        # The two conditions' runs do not line up, so these are long enough to hold several of each.
+        return block_bounds(count, max(count // (CHAIN_WINDOWS * int(max(sizes))), 1))
+
     # Phase-locked responses
 
     @cached_property
     def _conditions(self) -> list[Trials]:
         readers = self.readers[: 1 + self.spec.is_versus]
-        return [self._corrected(reader, self.control) for reader in readers]
+        return [self._without_lines(self._corrected(reader, self.control)) for reader in readers]
 
     @cached_property
     def trials(self) -> Trials:
@@ -124,7 +192,19 @@ class PreparedData:
                 )
         return trials
 
-    def _corrected(self, reader: DataReader, baseline: slice | None) -> Trials:
+    def _without_lines(self, trials: StoredTrials) -> Trials:
+        """Less any sinusoid that is locked to the trigger, and so would pass for a response."""
+        if self.control is None or len(trials) < FEWEST_TRIALS:  # an average's whitener holds it
+            return trials
+        average = self._whitener.T @ trials.mean()
+        if not (lines := locked_lines(average, self.control, trials.sfreq, trials.highest)):
+            return trials
+        why = "locked to the trigger, and as large in the baseline as after it"
+        record_choice("sinusoids removed (Hz)", [round(hz, 1) for hz in lines], why)
+        basis = line_basis(lines, trials.shape[2], trials.sfreq)
+        return replace(trials, cleaned=partial(without_lines, basis=basis))
+
+    def _corrected(self, reader: DataReader, baseline: slice | None) -> StoredTrials:
         """Filtered trials without an offset, which would pass for a phase-locked response."""
         assert isinstance(reader, TrialReader)
         filtered = reader.filtered(self.spec.band)
@@ -150,8 +230,8 @@ class PreparedData:
 
     def _evoked(self) -> ResponseData:
         trials, control = self.trials, self.control or self.separate_control()
-        if len(trials) >= FEWEST_TRIALS:
-            return evoked.from_trials(trials, self.active, control)
+        if len(self.runs) > FEWEST_TRIALS:
+            return evoked.from_trials(trials, self.active, control, self.runs)
         # How much quieter the average is than a separate control.
         counts = [reader.n_averaged * reader.n_trials for reader in self.readers]
         n_averaged: float = counts[0]
@@ -175,7 +255,11 @@ class PreparedData:
     def conditions(self, window: slice) -> tuple[Condition, Condition]:
         """A window of the data, and the window or recording that it is compared with."""
         against = window if self.spec.is_versus else self.control or slice(None)
-        return Condition(self.reader, window), Condition(self.readers[-1], against)
+        length = max(
+            len(range(self.reader.n_times)[part]) for part in (window, self.control or window)
+        )
+        first, second = self._runs(0, length), self._runs(-1, length)
+        return Condition(self.reader, window, first), Condition(self.readers[-1], against, second)
 
     def power(self, window: slice, band: Band | None, decrease: bool = False) -> PowerResponse:
         """The change of power in any window and band, against the control."""
@@ -208,7 +292,7 @@ class PreparedData:
         if isinstance(reader, ContinuousReader):
             read = partial(reader.read_filtered, band_pass, self.space.matrix)
             return from_pieces((read(*ends) for _, *ends in chunks(reader.segments(window))), info)
-        conditions = [self._corrected(other, None)] if other else self._conditions
+        conditions: Sequence[Trials] = [self._corrected(other, None)] if other else self._conditions
         batches = (b for trials in conditions for b in trials.batches(lambda x: x[..., window]))
         return from_pieces(batches, info, centred=False)
 

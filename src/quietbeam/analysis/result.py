@@ -9,7 +9,7 @@ from .archive import Record, Saveable
 from .filters import Filters
 from .image import Image
 from .overview import Overview
-from .virtual import VirtualSensors
+from .virtual_result import VirtualSensors
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +30,10 @@ class Peak(Record):
     p_value : float or None
         Family-wise over the whole image, given the stronger peaks. None without single trials.
     radius : float or None
-        The 95 % confidence radius in metres. It covers noise, and excludes errors of the head
-        model and of coregistration. None without single trials.
+        The 95 % confidence radius in metres. It covers noise, and the usual errors of the head
+        model, of coregistration and of taking a patch for a point. None without single trials.
+    noise_radius : float or None
+        The part that more trials would shrink. A saved result that lacks it has it as ``radius``.
     """
 
     position: Array
@@ -41,6 +43,7 @@ class Peak(Record):
     latency: float | None = None
     p_value: float | None = None
     radius: float | None = None
+    noise_radius: float | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -75,6 +75,7 @@ class SourceSelector:
                 if not new.orientation.any():
                     break
                 if self.n_sources is None and not self._assess([*known, new], basis)[1]:
+                    self._record_left_out([*known, new], basis)
                     break
                 grown = search.refit(model._replace(sources=(*model.sources, new)), SAME_SOURCE)
                 if self._is_split(model, new, grown, basis):
@@ -95,6 +96,16 @@ class SourceSelector:
             model = search.refit(model._replace(sources=kept))
         fields = _reduced(sources, basis)
         return self._report(list(sources), fields, fields, [p for p, _ in verdicts]), model
+
+    def _record_left_out(self, sources: Sequence[Source], basis: Array) -> None:
+        """Name the last source, if it is far above the noise and yet was not accepted."""
+        fields = _reduced(sources, basis)
+        if len(sources) > 1 and self.test.has_high_snr(fields[-1], fields[:-1]):
+            why = (
+                "a further dipole here is far above the noise, but an imperfect head model could "
+                f"leave as much of the stronger sources; {argument('n_sources')} fits it"
+            )
+            record_choice("left out (mm)", [round(1e3 * x) for x in sources[-1].position], why)
 
     def _is_split(self, model: DipoleSet, new: Source, grown: DipoleSet, basis: Array) -> bool:
         """Whether a further dipole has only split a source that was already there."""

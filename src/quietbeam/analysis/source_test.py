@@ -24,7 +24,7 @@ class SourceTest:
     def __init__(
         self, response: ResponseData, fields: ProjectedLeadField, options: Statistics, evoked: bool
     ) -> None:
-        self.response, self.options = response, options
+        self.response, self.options, self._is_evoked = response, options, evoked
         self._fields, self._index = fields, fields.subset(TEST_LOCATIONS)
         self._whitened: dict[bool, Array] = {}
         self._rng = np.random.default_rng(options.seed)
@@ -94,7 +94,9 @@ class SourceTest:
         if self.response.n_blocks == 1:
             return None
         position, others = positions[-1], fields[:-1]
-        high_snr = self.has_high_snr(fields[-1], others)
+        # For power, one outlying trial can pass for a strong source. A whitener that it has chosen
+        # would not be fair to the swaps, and the pooled one spares strong sources already.
+        high_snr = self._is_evoked and self.has_high_snr(fields[-1], others)
         # Sources that a refit has hardly moved need no new permutations.
         key = high_snr, *sorted(int(self._distances(other).argmin()) for other in positions[:-1])
         if key not in self._images:

@@ -1,7 +1,8 @@
-"""Time courses at a few sources."""
+"""Taking time courses at a few sources."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import mne
 import numpy as np
@@ -11,103 +12,23 @@ from ..base.advice import advice
 from ..base.checks import as_vectors
 from ..base.choices import COVARIANCES
 from ..base.errors import InputError, check_choice
-from ..base.heuristics import OFF_SURFACE
-from ..base.notes import Notes
+from ..base.heuristics import LEAST_LOADING, OFF_SURFACE
 from ..base.types import Array, Band, Window
+from ..core.covariance import CovariancePair, loaded_whitener
 from ..core.evoked import trial_covariance
 from ..core.interpolation import REACH, fit_locally
 from ..core.multi_source import joint_weights, residual_design, single_weights
-from ..core.scan import polarity, safe_reciprocal
+from ..core.scan import QuadraticForm, polarity, safe_reciprocal
 from ..core.search import ConditionalLocalizer, Source
 from ..core.temporal import window_coefs
 from ..sensors.recording import Control, Recording
-from .archive import Saveable
 from .lead_field import ProjectedLeadField
 from .null_constraints import Null, described
 from .prepare import prepare
 from .prepared import PreparedData
 from .run import analysis
 from .spec import ContrastSpec
-from .spectrogram import CYCLES, default_frequencies, wavelet_power
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class VirtualSensors(Saveable):
-    """Time courses of sources, in A·m.
-
-    Attributes
-    ----------
-    positions, orientations : ndarray, shape (sources, 3)
-        In the head frame.
-    times : ndarray
-    trials : ndarray, shape (trials, sources, times)
-        A single trial for an average or for continuous data.
-    moments : ndarray, shape (sources,)
-        The largest deflection of the average in the active window or, for a change of power, the
-        root of that change.
-    snr : ndarray, shape (sources,)
-        Signal power over noise power in the active window. For an evoked response it is that of
-        the average; for a change of power, the change over the lower power.
-    correlation : ndarray, shape (sources, sources)
-        In the active window, of the averages or, for a change of power, of the single trials.
-    weights : ndarray, shape (sources, channels)
-        On `ch_names`.
-    noise : ndarray, shape (sources,), or None
-        The root mean square of the sensor noise that each filter passes in a single trial.
-    """
-
-    positions: Array
-    orientations: Array
-    times: Array
-    trials: Array
-    moments: Array
-    snr: Array
-    correlation: Array
-    weights: Array
-    ch_names: list[str]
-    notes: Notes = field(default_factory=Notes)
-    settings: dict[str, Any] = field(default_factory=dict)
-    noise: Array | None = None
-
-    @property
-    def data(self) -> Array:
-        """The average over trials, of shape (sources, times)."""
-        return self.trials.mean(axis=0)
-
-    @property
-    def pseudo_z(self) -> Array:
-        """`data` over `noise`, which puts deep and shallow sources on one scale."""
-        if self.noise is None:
-            raise InputError(
-                "These virtual sensors have no estimate of the sensor noise. "
-                "Give their positions to quietbeam.virtual_sensors."
-            )
-        return self.data / self.noise[:, None]
-
-    def time_frequency(
-        self,
-        frequencies: ArrayLike | None = None,
-        *,
-        cycles: float = CYCLES,
-        baseline: Window | None = None,
-    ) -> "mne.time_frequency.AverageTFR":
-        """The single trials' mean power in Morlet wavelets, as an MNE ``AverageTFR``.
-
-        Parameters
-        ----------
-        frequencies : array-like, optional
-            In Hz. By default the band, or 4 to 40 Hz, as far as the trials' length allows.
-        cycles : float
-            Of each wavelet.
-        baseline : (float, float), optional
-            Give the change from this window as a share of its power, in place of (A·m)².
-        """
-        if frequencies is None:
-            frequencies = default_frequencies(self.times, cycles, self.settings.get("band"))
-        return wavelet_power(self.trials, self.times, frequencies, cycles, baseline)
-
-    def __repr__(self) -> str:
-        return "<VirtualSensors: {} trials, {} sources, {} times>".format(*self.trials.shape)
+from .virtual_result import VirtualSensors
 
 
 @analysis
@@ -149,9 +70,15 @@ def virtual_sensors(
     prepared = prepare(spec, forward, null=null)
     fields = prepared.fields()
     points, index, local = fields_at(fields, points)
+    response_data, refit = prepared.response.sparing(fields.sample()), None
     if orientations is None:
-        directions = _best_orientations(prepared, fields, points, local, joint)
+        whitener = response_data.noise_whitener
+        directions = _best_orientations(
+            whitener, response_data.signal(whitener), fields, local, joint
+        )
         directions *= polarity(directions, fields.normals(index))[:, None]
+        if spec.response != "evoked" and response_data is prepared.response:
+            refit = partial(_refitted, fields, local, directions, joint)
     else:
         directions = as_vectors("orientations", orientations)
         if directions.shape != local.shape[:2] or not directions.any(axis=1).all():
@@ -159,9 +86,23 @@ def virtual_sensors(
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     topographies = np.einsum("nk,nkr->nr", directions, local)
     directions = fields.in_head_frame(directions, index)
-    sensors = take_courses(prepared, points, directions, topographies, covariance, joint)
+    sensors = take_courses(prepared, points, directions, topographies, covariance, joint, refit)
     settings = spec.settings() | {"covariance": covariance, "joint": joint, "null": described(null)}
     return replace(sensors, noise=_passed_noise(prepared, sensors.weights), settings=settings)
+
+
+def _refitted(
+    fields: ProjectedLeadField, local: Array, overall: Array, joint: bool, pair: CovariancePair
+) -> Array:
+    """Topographies at the orientations that some of the trials give, signed like the overall ones.
+
+    With no strong source, an orientation chosen for its change of power would show one by chance.
+    """
+    whitener = loaded_whitener(pair.control, max(pair.loading, LEAST_LOADING))
+    signal = QuadraticForm(*np.linalg.eigh(whitener.T @ (pair.active - pair.control) @ whitener))
+    directions = _best_orientations(whitener, signal, fields, local, joint)
+    directions *= np.where(np.sum(directions * overall, axis=1) < 0, -1, 1)[:, None]
+    return np.einsum("nk,nkr->nr", directions, local)
 
 
 def _passed_noise(prepared: PreparedData, weights: Array) -> Array:
@@ -201,20 +142,20 @@ def fields_at(fields: ProjectedLeadField, points: Array) -> tuple[Array, Array, 
 
 
 def _best_orientations(
-    prepared: PreparedData, fields: ProjectedLeadField, points: Array, local: Array, joint: bool
+    whitener: Array, signal: QuadraticForm, fields: ProjectedLeadField, local: Array, joint: bool
 ) -> Array:
-    whitener = prepared.response.noise_whitener
-    design = residual_design(whitener, prepared.response.signal(whitener))
+    """Those that explain most of a whitened signal, for fields of shape (sources, axes, rank)."""
+    design = residual_design(whitener, signal)
     visible, whitened = fields.transform(whitener).visible(), local @ whitener
     sources: dict[int, Source] = {}
     # Each orientation in turn, given the others. A few sweeps settle them.
     for _ in range(8 if joint else 1):
-        for k, point in enumerate(points):
+        for k in range(len(local)):
             others = [source for j, source in sources.items() if joint and j != k]
             localizer = ConditionalLocalizer(design, whitened[[k]], visible)
             (value,), (best,) = localizer.given(others)
             best = best if best.any() else localizer.given([]).orientations[0]
-            sources[k] = Source(point, best, best @ whitened[k], value)
+            sources[k] = Source(np.zeros(3), best, best @ whitened[k], value)
     return np.array([source.orientation for source in sources.values()])
 
 
@@ -225,25 +166,51 @@ def take_courses(
     topographies: Array,
     covariance: str = "noise",
     joint: bool = True,
+    refit: Callable[[CovariancePair], Array] | None = None,
 ) -> VirtualSensors:
-    """Unit-gain time courses of sources whose topographies are known in the reduced space."""
-    covariances = prepared.covariances
-    # Loaded, the control predicts the noise that filters pass of new data. Bare, it flatters them.
-    background = matrix = covariances.control + covariances.ridge(max(covariances.loading, 1e-6))
-    if covariance == "full":
-        matrix = background + (covariances.active - covariances.control) / (
-            covariances.averaged or 1
-        )
-    weights = topographies
-    if len(topographies):
-        weights = (joint_weights if joint else single_weights)(topographies, matrix)
-    trials = prepared.time_courses(weights)
-    reader, active = prepared.reader, prepared.active
+    """Unit-gain time courses of sources whose topographies are known in the reduced space.
 
-    noise = np.sum(weights @ background * weights, axis=1) / (covariances.averaged or 1)
+    Weights pass less of the samples that they were made from, so each trial gets those of the other
+    folds. ``refit`` gives the topographies for a fold's covariances.
+    """
+
+    def background(pair: CovariancePair) -> Array:
+        return pair.control + pair.ridge(max(pair.loading, 1e-6))
+
+    def weights_of(pair: CovariancePair, fields: Array) -> Array:
+        matrix = background(pair)
+        if covariance == "full":
+            matrix = matrix + (pair.active - pair.control) / (pair.averaged or 1)
+        return (
+            (joint_weights if joint else single_weights)(fields, matrix) if len(fields) else fields
+        )
+
+    def passed(weights: Array, matrix: Array) -> Array:
+        return np.sum(weights @ matrix * weights, axis=1)
+
+    covariances, reader, active = prepared.covariances, prepared.reader, prepared.active
+    weights, folds = weights_of(covariances, topographies), prepared.response.folds()
+    by_fold = [
+        weights_of(f.covariances, refit(f.covariances) if refit else topographies) for f in folds
+    ]
+    trials = prepared.time_courses(np.vstack(by_fold or [weights]))
+    if folds:
+        trials, all_folds = (
+            np.empty_like(trials[:, : len(weights)]),
+            np.split(trials, len(folds), 1),
+        )
+        for fold, courses in zip(folds, all_folds, strict=True):
+            trials[fold.trials] = courses[fold.trials]
+
+    # Loaded, the control predicts the noise that filters pass of new data. Bare, it flatters them.
+    noise = passed(weights, background(covariances)) / (covariances.averaged or 1)
     if covariances.averaged is None:
         outputs = np.hstack([trials[t, :, a:b] for t, a, b in reader.segments(active)])
-        excess = np.maximum(np.sum(weights @ covariances.active * weights, axis=1) - noise, 0)
+        power = passed(weights, covariances.active)
+        if held := [(w, f.held_out) for w, f in zip(by_fold, folds, strict=True) if f.held_out]:
+            power = np.mean([passed(w, pair.active) for w, pair in held], axis=0)
+            noise = np.mean([passed(w, pair.control) for w, pair in held], axis=0)
+        excess = np.maximum(power - noise, 0)
         strengths = np.sqrt(excess)
     else:
         outputs = trials[..., active].mean(axis=0)

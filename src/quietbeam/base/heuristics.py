@@ -111,6 +111,32 @@ REFIT_CANDIDATES, REFIT_LEVEL = 800, 0.25
 # The share of the largest variance that a group test adds to every voxel's (Ridgway et al., 2012).
 VARIANCE_FLOOR = 0.1
 
+# Trials share samples if so many principal components of the two correlate this well at some lag,
+# over at least this share of a trial. Independent trials stay far below that.
+OVERLAP_COMPONENTS, OVERLAP_CORRELATION, LEAST_OVERLAP = 12, 0.9, 0.1
+# An unbroken chain of overlapping windows is cut after so many of their lengths. What the runs then
+# share at their ends is a small part of them.
+CHAIN_WINDOWS = 4
+# Events closer than this are one, of a trigger that bounces.
+BOUNCE = 0.03
+# A sinusoid is locked to the trigger if its patterns in the average's baseline and in the rest have
+# this cosine; at a harmonic of the mains, if that is so many standard errors. At most so many are.
+LINE_COSINE, MAINS_ERRORS, MOST_LINES = 0.7, 3.5, 6
+# Strong changes of power are sought in at most so many principal components, with so many samples
+# for each, against so many swaps.
+STRONG_COMPONENTS, SAMPLES_PER_COMPONENT, STRONG_SWAPS = 24, 12, 199
+# One stands out if it is this many times as far above the swaps' median as their 90th percentile
+# is, which noise reaches about once in a thousand, and changes by the first share of its power.
+# Few blocks allow no such margin, so beating every swap is enough with the second share.
+STRONG_MARGIN, STRONG_CHANGE, HUGE_CHANGE = 3.0, 0.4, 1.0
+# Tuned. A source that a whitener suppresses by less, in power, does not cancel itself.
+HARMLESS_SUPPRESSION = 4.0
+# Tuned. What the head model and a source's extent add to the 95 % radius of a patch of cortex:
+# for MEG with a BEM and with spheres, and for EEG alone with a BEM and with spheres.
+MEG_BEM_ERROR, MEG_SPHERE_ERROR, EEG_BEM_ERROR, EEG_SPHERE_ERROR = 0.006, 0.008, 0.008, 0.017
+# The usual error of a coregistration, or of finding the head in the helmet.
+COREGISTRATION_ERROR = 0.004
+
 # Peaks
 
 # Peaks closer than this are one, in every analysis. The sensors hardly resolve less.
@@ -165,6 +191,8 @@ ALIKE, LEAKY, FAINT_GAIN = 0.8, 0.25, 0.1
 
 # Fewer trials have too few plus-minus averages for a noise floor.
 FEWEST_FOR_FLOOR = 8
+# In fewer trials, the average is a large part of the covariance, and the weights partly cancel it.
+FEW_FOR_WEIGHTS = 16
 # A maximum of an instant's image is the largest within this distance. These images are rough.
 INSTANT_NEIGHBOURHOOD = 0.015
 # A pattern with this many times the power of a single trial's noise cancels itself off the grid.

@@ -65,13 +65,13 @@ class DifferentialOptions(PermutationCommand):
         return time_frequency_image(**arguments, **self._windows, bands=read_bands(self.bands))
 
     def _columns(self, result: Any) -> dict[str, list[Any]]:
-        from .tables import peak_columns
+        from .tables import RADII, peak_columns
 
         if not self.bands:
-            return peak_columns(result, without=("radius_mm", "latency_s"))
+            return peak_columns(result, without=(*RADII, "latency_s"))
         ends = {"low_Hz": 0, "high_Hz": 1}
         bands = {name: [peak.band[at] for peak in result.peaks] for name, at in ends.items()}
-        return peak_columns(result, without=("radius_mm",)) | bands
+        return peak_columns(result, without=RADII) | bands
 
     def write(self, result: Any, folder: Path) -> None:
         from ..io.tables import write_table

@@ -30,9 +30,9 @@ class ErbOptions(PermutationCommand):
     def write(self, result: EventRelated, folder: Path) -> None:
         from ..io.tables import write_table
         from ..report.movie import write_movie
-        from .tables import peak_columns, write_image, write_peak_courses
+        from .tables import RADII, peak_columns, write_image, write_peak_courses
 
-        write_table(folder / "peaks.tsv", peak_columns(result, without=("radius_mm",)))
+        write_table(folder / "peaks.tsv", peak_columns(result, without=RADII))
         write_peak_courses(folder, result.times, result.time_courses)
         noise: dict[str, Any] = {
             "time_s": result.times.round(7),

@@ -12,6 +12,8 @@ from ..head.anatomy import Anatomy
 from ..io.tables import write_table
 from .terminal import format_table
 
+RADII = ("radius_mm", "noise_radius_mm")
+
 
 def write_image(image: Image, folder: Path, name: str = "image") -> None:
     """Write an image as NIfTI, and as an MNE source estimate (``-stc.h5``)."""
@@ -41,6 +43,7 @@ def peak_columns(result: Any, without: Sequence[str] = ()) -> dict[str, list[Any
         "moment_nAm": scaled("moment", 1e9, 2),
         "latency_s": scaled("latency", 1, 4),
         **anatomy_columns(positions, result.image.anatomy),
+        "noise_radius_mm": scaled("noise_radius", 1e3, 1),
     }
     return {name: cells for name, cells in columns.items() if name not in without}
 

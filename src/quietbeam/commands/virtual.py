@@ -16,7 +16,7 @@ from .spellings import FILE, NAME, POSITION
 from .terminal import format_table
 
 if TYPE_CHECKING:
-    from ..analysis.virtual import VirtualSensors
+    from ..analysis.virtual_result import VirtualSensors
     from ..base.types import Array
 
 

@@ -91,13 +91,17 @@ class CrossValidatedCovariance:
         """The sample covariance of all the data."""
         return np.tensordot(self.shares, self.parts, 1)
 
+    @property
+    def without_each(self) -> Array:
+        """The covariance of the other folds, for each fold."""
+        shares = self.shares[:, None, None]
+        return (self.covariance - shares * self.parts) / (1 - shares)
+
     @cached_property
     def _held_out(self) -> tuple[Array, Array, Array]:
         """Eigenvalues and vectors without each fold, and that fold's variance along them."""
-        shares = self.shares[:, None, None]
-        rests = (self.covariance - shares * self.parts) / (1 - shares)
         values, vectors = map(
-            np.array, zip(*parallel_map(np.linalg.eigh, list(rests)), strict=True)
+            np.array, zip(*parallel_map(np.linalg.eigh, list(self.without_each)), strict=True)
         )
         held = np.sum(vectors * (self.parts @ vectors), axis=1)
         for fold, empty in enumerate(values < 1e-11 * values[:, -1:]):

@@ -1,6 +1,6 @@
 """A phase-locked response: its average, and the noise that is left in that."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from ..base.heuristics import (
     AVERAGE_MARGIN,
     COARSE_LOADING,
     EVOKED_BLOCKS,
+    FOLDS,
     LEAST_LOADING,
     NOISE_COLUMNS,
     NOISE_TAIL,
@@ -29,7 +30,7 @@ from .covariance import (
     toward_model,
 )
 from .linalg3 import largest, top_value
-from .response import Imager
+from .response import Fold, Imager
 from .scan import QuadraticForm, batch_matmul
 from .temporal import (
     dct_coefs,
@@ -69,6 +70,7 @@ class EvokedResponse:
     terms: float
     deviations: Array | None = None
     total: CrossValidatedCovariance | None = None
+    control_folds: CrossValidatedCovariance | None = None
 
     @property
     def n_blocks(self) -> int:
@@ -87,6 +89,23 @@ class EvokedResponse:
     def signal(self, whitener: Array) -> QuadraticForm:
         """The whitened average's second moment."""
         return QuadraticForm(np.ones(self.blocks.shape[-1]), whitener.T @ self._average)
+
+    def folds(self) -> list[Fold]:
+        """The covariances without each fold's control windows."""
+        if self.control_folds is None:
+            return []
+        evoked = self.covariances.active - self.covariances.control
+        return [
+            Fold(
+                replace(self.covariances, active=control + evoked, control=control),
+                slice(k, None, FOLDS),
+            )
+            for k, control in enumerate(self.control_folds.without_each)
+        ]
+
+    def sparing(self, fields: Array) -> "EvokedResponse":
+        """The same: an evoked response is not in the whitener of the noise."""
+        return self
 
     def noise_threshold(self, fields: Array) -> float:
         """A high quantile at a typical location, or a margin above the noisiest location."""
@@ -128,8 +147,10 @@ def _imager(blocks: Array) -> Imager:
     return image
 
 
-def from_trials(trials: Trials, active: slice, control: slice | NoiseCovariance) -> EvokedResponse:
-    """The response in three or more trials.
+def from_trials(
+    trials: Trials, active: slice, control: slice | NoiseCovariance, runs: Array
+) -> EvokedResponse:
+    """The response in three or more independent runs of trials, whose bounds are ``runs``.
 
     Every weight that is learnt here comes from squares of whole trials, which a flip of a trial's
     sign leaves unchanged. Only the noise whitener sees the average.
@@ -150,20 +171,21 @@ def from_trials(trials: Trials, active: slice, control: slice | NoiseCovariance)
     background = noise_sums.estimate()
 
     # 3. The active window less what its baseline predicts, weighted by its signal-to-noise ratio.
-    in_active = window_coefs(trials, active)
+    in_active, control_folds = window_coefs(trials, active), None
     if isinstance(control, slice):
         in_control = window_coefs(trials, control)
         in_active = regress_baseline(whitened, in_active, in_control)
         folds = trial_covariance(trials, in_control)
         samples = n_trials * effective_count(_spectrum(whitened, in_control))
         control = NoiseCovariance(folds.covariance, folds.loading(), samples)
+        control_folds = folds
     power = _spectrum(whitened, in_active)
     prior = response_prior(active.stop - active.start, trials.sfreq)[: len(power)]
     keep, scale = spectral_weights(power, prior)
 
     # 4. Blocks of trials, and the noise in them. Times √n, the average's noise is about one.
     weighted = _weighted(in_active, keep, scale * np.sqrt(n_trials))
-    blocks, deviations, noise = _blocks(trials, weighted, len(keep), background)
+    blocks, deviations, noise = _blocks(trials, weighted, len(keep), background, runs)
     return EvokedResponse(
         _covariances(trials.mean()[:, active], n_trials, control, power),
         blocks,
@@ -172,6 +194,7 @@ def from_trials(trials: Trials, active: slice, control: slice | NoiseCovariance)
         effective_count(power[keep] * scale**2),
         deviations,
         total_sums.estimate(),
+        control_folds,
     )
 
 
@@ -205,12 +228,16 @@ class _Helmert:
 
 
 def _blocks(
-    trials: Trials, weighted: TimeMap, n_terms: int, background: CrossValidatedCovariance
+    trials: Trials,
+    weighted: TimeMap,
+    n_terms: int,
+    background: CrossValidatedCovariance,
+    runs: Array,
 ) -> tuple[Array, Array, Array]:
     """The ``blocks``, ``deviations`` and ``noise`` of an `EvokedResponse`."""
-    n_trials, n_blocks = len(trials), min(EVOKED_BLOCKS, len(trials))
+    n_trials, n_blocks = len(trials), min(EVOKED_BLOCKS, len(runs) - 1)
     # G, (trials, blocks), sums runs of trials into blocks that have the same mean as the trials.
-    sizes = np.diff(block_bounds(n_trials, n_blocks))
+    sizes = np.diff(runs[block_bounds(len(runs) - 1, n_blocks)])
     grouping = np.repeat(np.eye(n_blocks), sizes, axis=0) * n_blocks / n_trials
     # With the contrasts HX, the residuals are HᵀHX. So their blocks are (HG)ᵀ times the contrasts.
     from_contrasts = _Helmert().contrasts(grouping) * np.sqrt(n_blocks / (n_blocks - 1))

@@ -1,7 +1,7 @@
 """A change of power that need not be phase-locked."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.fft import rfft, rfftfreq
 
 from ..base.errors import InputError
 from ..base.heuristics import (
+    FOLDS,
     HELD_OUT_ERRORS,
     IN_SAMPLE_ERRORS,
     LEAST_LOADING,
@@ -16,11 +17,12 @@ from ..base.heuristics import (
     TAPER,
 )
 from ..base.types import Array, Band
+from .cancellation import StrongChanges, sparing, strong_changes
 from .covariance import CovariancePair, CrossValidatedCovariance, loaded_whitener, scatter
 from .differential import PowerContrast, weighted
 from .linalg3 import largest
 from .permutation import bootstrap_deviations
-from .response import Imager
+from .response import Fold, Imager
 from .scan import QuadraticForm
 from .temporal import dct_coefs
 
@@ -75,8 +77,8 @@ def _narrow(columns: Array) -> Array:
 def stack_roots(roots: list[Array], shares: Array) -> Array:
     """Roots as one array, weighted so that the mean over blocks is the overall covariance."""
     blocks = np.zeros((len(roots), len(roots[0]), max(root.shape[1] for root in roots)))
-    for unit, root, share in zip(blocks, roots, shares, strict=True):
-        unit[:, : root.shape[1]] = root * np.sqrt(share * len(roots))
+    for block, root, share in zip(blocks, roots, shares, strict=True):
+        block[:, : root.shape[1]] = root * np.sqrt(share * len(roots))
     return blocks
 
 
@@ -92,6 +94,8 @@ class PowerResponse:
     low_power: Array
     samples: tuple[float, float]
     loading: float | None = None
+    bounds: Array | None = None  # of the blocks, in trials of the recording
+    spared: tuple[StrongChanges, Array] | None = None  # with typical lead fields
 
     @property
     def n_blocks(self) -> int:
@@ -115,8 +119,10 @@ class PowerResponse:
     def noise_whitener(self) -> Array:
         """A whitener of the low-power condition."""
         if self.loading is None:
-            return self._low_power.whitener
-        return loaded_whitener(self.covariances.control, max(self.loading, LEAST_LOADING))
+            return self._sparing(self._low_power.whitener)
+        return self._sparing(
+            loaded_whitener(self.covariances.control, max(self.loading, LEAST_LOADING))
+        )
 
     @cached_property
     def pooled_whitener(self) -> Array:
@@ -124,9 +130,39 @@ class PowerResponse:
         share = self.samples[0] / sum(self.samples)
         if self.n_blocks > 1:
             both = [self.high_power * np.sqrt(share), self.low_power * np.sqrt(1 - share)]
-            return CrossValidatedCovariance.of(np.concatenate(both, axis=-1)).whitener
+            return self._sparing(
+                CrossValidatedCovariance.of(np.concatenate(both, axis=-1)).whitener
+            )
         pooled = share * self.covariances.active + (1 - share) * self.covariances.control
-        return loaded_whitener(pooled, max(self.covariances.loading, LEAST_LOADING))
+        return self._sparing(loaded_whitener(pooled, max(self.covariances.loading, LEAST_LOADING)))
+
+    def sparing(self, fields: Array, two_sided: bool = False) -> "PowerResponse":
+        """The same, with whiteners that spare strong changes, given some lead fields in rows."""
+        share, samples = self.samples[0] / sum(self.samples), min(self.samples)
+        strong = strong_changes(self.high_power, self.low_power, share, samples, two_sided)
+        return replace(self, spared=(strong, fields)) if len(strong.changes) else self
+
+    def _sparing(self, whitener: Array) -> Array:
+        if self.spared is None:
+            return whitener
+        return sparing(whitener, self.spared[0].patterns, self.spared[1])
+
+    def folds(self) -> list[Fold]:
+        """The covariances without each fold of the blocks, and those of that fold."""
+        if self.bounds is None or self.n_blocks < FOLDS:
+            return []
+        high, low = CrossValidatedCovariance.of(self.high_power), self._low_power
+        fold_of = np.repeat(np.arange(self.n_blocks) % FOLDS, np.diff(self.bounds))
+        return [
+            Fold(
+                replace(self.covariances, active=active, control=control),
+                np.flatnonzero(fold_of == k),
+                CovariancePair(high.parts[k], low.parts[k]),
+            )
+            for k, (active, control) in enumerate(
+                zip(high.without_each, low.without_each, strict=True)
+            )
+        ]
 
     def signal(self, whitener: Array) -> QuadraticForm:
         """The whitened difference of the covariances."""

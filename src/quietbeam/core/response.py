@@ -1,7 +1,7 @@
 """What the search and the statistics need to know about a response."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from ..base.types import Array
 from .covariance import CovariancePair
@@ -9,6 +9,14 @@ from .scan import QuadraticForm
 
 Imager = Callable[[Array, Array], Array]
 """From orthonormal whitened fields and rows of block weights to images, as (locations, rows)."""
+
+
+class Fold(NamedTuple):
+    """Covariances that some trials had no part in, those trials, and their own covariances."""
+
+    covariances: CovariancePair
+    trials: slice | Array
+    held_out: CovariancePair | None = None
 
 
 class ResponseData(Protocol):
@@ -33,6 +41,12 @@ class ResponseData(Protocol):
     @property
     def pooled_whitener(self) -> Array:
         """A whitener that no flip of the blocks would change, as an exact test needs."""
+
+    def folds(self) -> list[Fold]:
+        """For weights that are applied to other data than they came from. Maybe there are none."""
+
+    def sparing(self, fields: Array) -> "ResponseData":
+        """The same, with whiteners that spare strong sources, given some lead fields in rows."""
 
     def signal(self, whitener: Array) -> QuadraticForm:
         """The whitened response's second moment."""

@@ -71,7 +71,7 @@ class Trials(ABC):
 
 @dataclass(frozen=True)
 class StoredTrials(Trials):
-    """Each trial is ``matrix @ stored[trial, picks] @ basis``, less its baseline's mean.
+    """Each trial is ``matrix @ stored[trial, picks] @ basis``, cleaned and baseline-corrected.
 
     Without a basis the stored terms are the samples, and ``stored`` may be the user's own array.
     """
@@ -83,6 +83,7 @@ class StoredTrials(Trials):
     sfreq: float
     highest: float
     baseline: slice | None = None
+    cleaned: TimeMap = unchanged
 
     def __post_init__(self) -> None:
         n_trials, _, n_terms = self.stored.shape
@@ -94,6 +95,7 @@ class StoredTrials(Trials):
         """A function from some trials to their data, mapped along time."""
 
         def corrected(data: Array) -> Array:
+            data = self.cleaned(data)
             if self.baseline is not None:
                 data = data - data[..., self.baseline].mean(axis=-1, keepdims=True)
             return along_time(data)

@@ -52,7 +52,12 @@ def _findings(result: Result) -> list[str]:
         headline = f"{count} reported as asked, whether or not the evidence is strong."
     alpha = result.settings.get("statistics", {}).get("alpha", 0.05)
     lines = [_sentence(k, peak, anatomy, alpha) for k, peak in enumerate(peaks[:_MOST_DRAWN], 1)]
-    if any(peak.radius is not None for peak in peaks):
+    if any(peak.noise_radius is not None for peak in peaks):
+        caveat = (
+            "The radius covers noise and the usual errors of the head model and of coregistration. "
+            "It is about the centre of a source, and is not its size."
+        )
+    elif any(peak.radius is not None for peak in peaks):  # from a file that has no other
         caveat = "The radius covers noise only. Head-model and coregistration errors add to it."
     else:
         caveat = "The data do not allow an estimate of how precise the locations are."
@@ -95,6 +100,7 @@ def _add_peaks(page: Page, result: Result) -> None:
 
     columns = {
         "95 % radius (mm)": scaled("radius", 1e3),
+        "From noise (mm)": scaled("noise_radius", 1e3),
         "p": scaled("p_value", 1),
         "Moment (nAm)": scaled("moment", 1e9),
         "Latency (ms)": scaled("latency", 1e3),

@@ -1,6 +1,7 @@
 """A methods paragraph that says what `localize` did."""
 
 from ..analysis.result import Result
+from ..base.errors import listing
 from ..core.methods import METHODS
 
 
@@ -60,6 +61,20 @@ def _scan(result: Result) -> list[tuple[str, str]]:
     name = method.description if method else f"the method {result.method}"
     nulls = " Nulls were placed as the settings list." * (result.settings.get("null") is not None)
     text = f"Sources were imaged with {name}, as {result.image.quantity}.{nulls}"
+    choices = result.notes.choices
+    if result.settings.get("options", {}).get("localizer") == "residual":
+        text += (
+            " This residual scan is quietbeam's own method, and has not been published: it fits "
+            "dipoles to the response after whitening by a cross-validated covariance."
+        )
+    elif (share := choices.get("signal share", 1)) < 1:
+        text += (
+            f" So that sources do not cancel, the weights came from C + {share:.2g} (R − C) in "
+            "place of the active covariance R, with C that of the control."
+        )
+    if lines := choices.get("sinusoids removed (Hz)"):
+        hertz = listing(list(map(str, lines)))
+        text += f" Sinusoids locked to the trigger, at {hertz} Hz, were removed."
     return [(text, ""), *(("", key) for key in (method.references if method else ()))]
 
 
@@ -68,11 +83,21 @@ def _statistics(result: Result) -> list[tuple[str, str]]:
     if count := result.notes.choices.get("permutations"):
         how = "sign flips" if result.response == "evoked" else "swaps of active and control"
         text = (
-            f"Family-wise p-values came from {count} {how}, by the maximum statistic "
+            f"Family-wise p-values came from {count} {how} in blocks of trials, by the maximum "
+            "statistic "
             f"(Nichols and Holmes, 2002), and were judged at {options.get('alpha', 0.05):g}."
         )
         parts.append((text, "nichols2002"))
     if any(peak.radius is not None for peak in result.peaks):
-        text = f"Confidence radii came from {options.get('bootstraps')} bootstrap resamples."
+        text = f"Confidence radii came from {options.get('bootstraps')} bootstrap resamples"
+        if model := result.notes.choices.get("model radius (mm)"):
+            text += (
+                f", with {model:g} mm added in quadrature for head model, coregistration and extent"
+            )
+        parts.append((f"{text}.", ""))
+    if parts and result.settings.get("options", {}).get("localizer") != "residual":
+        text = (
+            "Both were computed at each peak with quietbeam's residual scan, not with this image."
+        )
         parts.append((text, ""))
     return parts

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis.spectrogram import overview_power
-from ..analysis.virtual import VirtualSensors
+from ..analysis.virtual_result import VirtualSensors
 from .page import Page
 from .parts import add_places, counted, interval
 from .style import ACTIVE, COLOURS, new_figure

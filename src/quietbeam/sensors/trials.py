@@ -19,7 +19,10 @@ from .trial_store import TrialStore, store_trials
 
 
 class TrialReader(DataReader):
-    """Reads trials. ``load`` is called when their data are first needed."""
+    """Reads trials. ``load`` is called when their data are first needed.
+
+    ``lags`` are the samples from each trial's start to the next one's, if they are known.
+    """
 
     def __init__(
         self,
@@ -28,9 +31,10 @@ class TrialReader(DataReader):
         times: Array,
         load: Callable[[], TrialStore],
         n_averaged: int = 1,
+        lags: Array | None = None,
     ) -> None:
         super().__init__(info, kind, float(times[0]), len(times), n_averaged)
-        self._load = load
+        self._load, self.lags = load, lags
 
     @classmethod
     def of(cls, data: mne.BaseEpochs | mne.Evoked) -> "TrialReader":

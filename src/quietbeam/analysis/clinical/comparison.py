@@ -7,13 +7,15 @@ import numpy as np
 from ...base.advice import function_or_command
 from ...base.errors import InputError
 from ...base.notes import record_choice
-from ...base.types import Band, Window
+from ...base.types import Array, Band, Window
 from ...core.differential import PowerContrast
+from ...core.linalg3 import eigh, largest
 from ...core.permutation import MaxStatTest
 from ...sensors.recording import Control, Recording, kind_of
 from ..beamformer import Beamformer
 from ..lead_field import ProjectedLeadField
 from ..prepared import PreparedData
+from ..result import Peak
 from ..spec import ContrastSpec
 from ..statistics import Statistics
 
@@ -57,6 +59,23 @@ def common_filter(
     # Filters pass less of the samples that weigh more in their covariance. Unless all weigh the
     # same, the condition with fewer of them would seem to have lost power.
     active, control = prepared.conditions(window)
+    response = response.sparing(fields.sample(), two_sided=True)
     whitener = replace(response, samples=(active.seconds, control.seconds)).pooled_whitener
     basis = prepared.noise_basis(whitener)
     return Beamformer.of(fields, basis.design()), response.contrast(basis.columns)
+
+
+def change_peak(
+    beamformer: Beamformer, contrast: PowerContrast, index: int, value: float, p_value: float
+) -> Peak:
+    """A rise or a fall of power, placed between the grid's points. Its moment is √(Pa − Pc)."""
+    scaled = beamformer.data_scaled
+
+    def half_change(filters: Array) -> Array:
+        return np.sign(value) * contrast.halves(filters)[1].sum(axis=-1, dtype=float)
+
+    peak = scaled.refine(index, lambda filters: largest(half_change(filters)))
+    halves, combinations = eigh(half_change(scaled.filters(peak.fields)))
+    orientation, topography = scaled.dipole(peak, combinations[0, 0])
+    moment = np.sqrt(2 * max(halves[0, 0], 0)) / np.linalg.norm(topography)
+    return Peak(peak.position, orientation, float(value), float(moment), None, p_value)

@@ -15,7 +15,6 @@ from ...base.notes import warn
 from ...base.progress import track
 from ...base.types import Array, Band, Window
 from ...core.differential import PowerContrast
-from ...core.linalg3 import eigh, largest
 from ...core.permutation import PermutedImage
 from ...sensors.recording import Control, kind_of, open_reader
 from ...sensors.windows import check_band
@@ -29,7 +28,7 @@ from ..result import Peak
 from ..run import analysis
 from ..spec import ContrastSpec
 from ..statistics import Statistics, checked_statistics
-from .comparison import common_filter, power_spec, swap_test
+from .comparison import change_peak, common_filter, power_spec, swap_test
 from .differential_result import BandPeak, Differential, TimeFrequencyImage
 
 
@@ -71,7 +70,7 @@ def differential(
     tested = _scan(beamformer, contrast, statistic, statistics)
     values, threshold = tested.observed.astype(float), tested.threshold(statistics.alpha)
     refined = (
-        _peak(beamformer, contrast, index, values[index], tested.p_value(abs(values[index])))
+        change_peak(beamformer, contrast, index, values[index], tested.p_value(abs(values[index])))
         for index, _ in _extremes(fields.positions, values[:, None], threshold)
     )
     peaks = tuple(distinct(refined, _same_sign))
@@ -190,7 +189,7 @@ def _slide(
     def refined(cell: tuple[int, int, int]) -> BandPeak:
         index, b, w = cell
         filters = common_filter(prepared, fields, windows[w], bands[b])
-        peak = _peak(*filters, index, values[cell], tested.p_value(abs(scaled[cell])))
+        peak = change_peak(*filters, index, values[cell], tested.p_value(abs(scaled[cell])))
         return BandPeak(**vars(replace(peak, latency=float(times[w]))), band=bands[b])
 
     cells = [
@@ -229,22 +228,6 @@ def _extremes(positions: Array, values: Array, threshold: float) -> list[tuple[i
         for index in maxima_above(positions, signed.max(axis=1), threshold)
     ]
     return sorted(found, key=lambda cell: -abs(values[cell]))[:MOST_PEAKS]
-
-
-def _peak(
-    beamformer: Beamformer, contrast: PowerContrast, index: int, value: float, p_value: float
-) -> Peak:
-    """A rise or a fall of power, placed between the grid's points. Its moment is √(Pa − Pc)."""
-    scaled = beamformer.data_scaled
-
-    def half_change(filters: Array) -> Array:
-        return np.sign(value) * contrast.halves(filters)[1].sum(axis=-1, dtype=float)
-
-    peak = scaled.refine(index, lambda filters: largest(half_change(filters)))
-    halves, combinations = eigh(half_change(scaled.filters(peak.fields)))
-    orientation, topography = scaled.dipole(peak, combinations[0, 0])
-    moment = np.sqrt(2 * max(halves[0, 0], 0)) / np.linalg.norm(topography)
-    return Peak(peak.position, orientation, float(value), float(moment), None, p_value)
 
 
 def _same_sign(peak: Peak, other: Peak) -> bool:

@@ -11,6 +11,7 @@ from ...base.advice import advice, function_or_command
 from ...base.errors import InputError
 from ...base.heuristics import (
     CANCELLING_POWER,
+    FEW_FOR_WEIGHTS,
     FEWEST_FOR_FLOOR,
     INSTANT_NEIGHBOURHOOD,
     MOST_PEAKS,
@@ -87,10 +88,15 @@ def event_related(
     statistics = Statistics(permutations=permutations, seed=seed)
     spec = ContrastSpec.of(data, active, control, band, "evoked", versus)
     prepared = prepare(spec, forward, null=null)
-    if len(prepared.trials) < FEWEST_FOR_FLOOR:
+    if (count := len(prepared.runs) - 1) < FEWEST_FOR_FLOOR:
         raise InputError(
-            f"{len(prepared.trials)} trials are too few for a noise floor. Give "
+            f"{count} independent trials are too few for a noise floor. Give "
             f"{FEWEST_FOR_FLOOR} or more, or use {function_or_command('localize')}."
+        )
+    if count < FEW_FOR_WEIGHTS:
+        warn(
+            f"With only {count} independent trials, these peaks can be centimetres off. Give "
+            f"{FEW_FOR_WEIGHTS} or more, or use {function_or_command('localize')}."
         )
     own = {"seed": seed, "permutations": permutations, "null": described(null)}
     return replace(_analyse(prepared, statistics), settings=spec.settings() | own)
@@ -110,9 +116,11 @@ def _analyse(prepared: PreparedData, statistics: Statistics) -> EventRelated:
 
     # 2. The images of the average, and of plus-minus averages for the noise.
     rng = np.random.default_rng(statistics.seed)
-    test = MaxStatTest.plus_minus(len(trials), statistics.permutations, rng)
+    counts = np.diff(prepared.runs)
+    test = MaxStatTest.plus_minus(len(counts), statistics.permutations, rng)
+    weights = np.repeat(test.relabellings, counts, axis=1) * len(counts) / len(trials)
     check_image_size(2 * prepared.space.rank * len(times), len(test), "permutations")
-    averages = trials.mixed(basis.columns.T).combined(test.relabellings, lambda x: x[..., span])
+    averages = trials.mixed(basis.columns.T).combined(weights, lambda x: x[..., span])
     average = averages[0].copy()
     values, trace, tested = _scan(beamformer, test, averages.astype(np.float32), window)
     # The average counts among the relabellings, but the floor is that of the others.

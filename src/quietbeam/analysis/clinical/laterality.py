@@ -28,7 +28,7 @@ from ..peaks import distinct
 from ..prepare import prepare
 from ..run import analysis
 from ..statistics import Statistics, checked_statistics
-from .comparison import common_filter, power_spec, swap_test
+from .comparison import change_peak, common_filter, power_spec, swap_test
 
 LEVELS = np.arange(10) / 10
 SUMMARISED = slice(*np.searchsorted(LEVELS, LATERALITY_LEVELS) + np.array([0, 1]))
@@ -38,7 +38,8 @@ SUMMARISED = slice(*np.searchsorted(LEVELS, LATERALITY_LEVELS) + np.array([0, 1]
 class Laterality(Saveable):
     """A laterality index, (left − right) / (left + right), and what it allows one to say.
 
-    A side counts with how far its pseudo-T peaks rise above a threshold.
+    A side counts with how far its pseudo-T peaks rise above a threshold. If both sides change
+    significantly, each is first scaled to the power of its strongest source.
 
     Attributes
     ----------
@@ -190,10 +191,16 @@ def _compare(
     left, right = (
         _heights(beamformer, contrast, values, sides == s, sign) @ draws.T for s in (-1, 1)
     )
+    changed = p_left <= statistics.alpha, p_right <= statistics.alpha
+    if all(changed):
+        # Pseudo-T favours the side nearer the sensors. The power of real sources does not.
+        for side, heights in ((-1, left), (1, right)):
+            top = int(np.where(sides == side, values, -np.inf).argmax())
+            moment = change_peak(beamformer, contrast, top, sign, 1).moment or 0.0
+            heights *= moment**2 / heights[:, 0].max()
     curves = laterality_curves(left, right, LEVELS)
     indices = curves[SUMMARISED].mean(axis=0)
     low, high = map(float, np.quantile(indices[1:], [0.025, 0.975]))
-    changed = p_left <= statistics.alpha, p_right <= statistics.alpha
     return Laterality(
         *_verdict(float(indices[0]), low, high, changed, response),
         float(indices[0]),
@@ -236,7 +243,11 @@ def _heights(
 
 
 def _verdict(
-    index: float, low: float, high: float, changed: tuple[bool, bool], response: str
+    index: float,
+    low: float,
+    high: float,
+    changed: tuple[bool, bool],
+    response: str,
 ) -> tuple[str, str]:
     if not any(changed):
         return "undetermined", f"Neither region shows a significant {response} of power."

@@ -23,7 +23,7 @@ from ..null_constraints import Null
 from ..prepare import prepare
 from ..prepared import PreparedData
 from ..spec import ContrastSpec
-from ..virtual import VirtualSensors
+from ..virtual_result import VirtualSensors
 from .background import Background
 from .extent import cortex_of, fit_extent
 from .spike_result import SpikeSource

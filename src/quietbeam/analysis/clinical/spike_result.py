@@ -10,7 +10,7 @@ from ...base.notes import Notes
 from ...base.types import Array
 from ..archive import Record, Saveable
 from ..image import Image
-from ..virtual import VirtualSensors
+from ..virtual_result import VirtualSensors
 from .extent import Extent
 
 

@@ -1,0 +1,1 @@
+"""Whether p-values, radii and verdicts hold. See docs/trust.md."""

@@ -1,0 +1,111 @@
+"""Run the draws on every core, keep each outcome as a line of JSON, and print the tables."""
+
+import argparse
+import json
+import warnings
+from collections import defaultdict
+from multiprocessing import Pool
+from pathlib import Path
+
+import mne
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..accuracy.tables import table
+from . import coverage, false_alarms, strength
+from .backgrounds import PUBLISHED, TUNING
+
+DRAWS = {"false alarms": 200, "strength": 12, "coverage": 40}
+WORK = {
+    "false alarms": false_alarms.false_alarm,
+    "strength": strength.sweep_point,
+    "coverage": coverage.covered,
+}
+
+
+def jobs(part, draws, is_tuning):
+    places, first = (TUNING, 0) if is_tuning else (PUBLISHED, 1000)
+    for seed in range(first, first + draws):
+        where = places[seed % len(places)]
+        if part == "false alarms":
+            yield from (
+                (a, k, where, seed) for a in false_alarms.ANALYSES for k in false_alarms.KINDS
+            )
+        elif part == "strength":
+            yield from ((a, nam, where, seed) for a in strength.ANALYSES for nam in strength.NAM)
+        else:
+            yield from ((case, is_tuning, seed) for case in coverage.CASES)
+
+
+def work(job):
+    mne.set_log_level("ERROR")
+    warnings.simplefilter("ignore")
+    with threadpool_limits(1):
+        return [job[1], WORK[job[0]](*job[1])]
+
+
+def false_alarm_table(cells):
+    rows = []
+    for name in dict.fromkeys(name for name, _ in cells):
+        own = [cells[name, kind] for kind in false_alarms.KINDS]
+        rows.append([name, *(f"{np.mean(x):.1%}" for x in [*own, np.concatenate(own)])])
+    return table(["Analysis", *false_alarms.KINDS, "all"], rows)
+
+
+def strength_table(cells):
+    def cell(name, outcomes):
+        found = [(error, count) for error, count in outcomes if error is not None and error < 30]
+        if name == "laterality" or not found:
+            return f"{len(found) / len(outcomes):.0%}"
+        errors, counts = np.transpose(found)
+        return f"{len(found) / len(outcomes):.0%}, {np.median(errors):.1f} mm, {counts.mean():.1f}"
+
+    names = dict.fromkeys(name for name, _ in cells)
+    rows = [[name, *(cell(name, cells[name, nam]) for nam in strength.NAM)] for name in names]
+    return table(["Analysis", *(f"{nam} nAm" for nam in strength.NAM)], rows)
+
+
+def coverage_table(cells):
+    rows = []
+    for (case, _), outcomes in cells.items():
+        error, radius, noise = np.transpose(list(filter(None, outcomes)))
+        shares = (f"{np.mean(error <= bound):.0%}" for bound in (radius, noise))
+        rows.append(
+            [case, len(error), f"{np.median(error):.1f}", f"{np.median(radius):.1f}", *shares]
+        )
+    header = [
+        "Case",
+        "Found",
+        "Median error (mm)",
+        "Median radius (mm)",
+        "Radius holds",
+        "Noise radius holds",
+    ]
+    return table(header, rows)
+
+
+TABLES = {"false alarms": false_alarm_table, "strength": strength_table, "coverage": coverage_table}
+
+
+def main():
+    parser = argparse.ArgumentParser(description="Whether p-values, radii and verdicts hold.")
+    parser.add_argument("--out", type=Path, default=Path("build/trust"))
+    parser.add_argument("--parts", nargs="*", choices=DRAWS, default=list(DRAWS))
+    parser.add_argument("--draws", type=int, help="for each cell")
+    parser.add_argument("--only", default="", help="the analyses or cases whose names hold this")
+    parser.add_argument("--tuning", action="store_true", help="other backgrounds and seeds")
+    given = parser.parse_args()
+    given.out.mkdir(parents=True, exist_ok=True)
+    for part in given.parts:
+        chosen = jobs(part, given.draws or DRAWS[part], given.tuning)
+        todo = [(part, job) for job in chosen if given.only in job[0]]
+        cells = defaultdict(list)
+        with Pool() as pool, (given.out / f"{part}.jsonl").open("w") as file:
+            for job, outcome in pool.imap(work, todo, chunksize=4):
+                print(json.dumps([job, outcome]), file=file, flush=True)
+                cells[job[:2]].append(outcome)
+        print(TABLES[part](cells), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

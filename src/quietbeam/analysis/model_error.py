@@ -1,0 +1,45 @@
+"""How far the head model alone can move a source, which no number of trials makes smaller."""
+
+import numpy as np
+
+from ..base.heuristics import (
+    COREGISTRATION_ERROR,
+    EEG_BEM_ERROR,
+    EEG_SPHERE_ERROR,
+    MEG_BEM_ERROR,
+    MEG_SPHERE_ERROR,
+)
+from ..base.notes import record_choice
+from ..core.scan import OrientationRank
+from ..sensors.names import locate
+from .prepared import PreparedData
+
+
+def model_radius(prepared: PreparedData) -> float:
+    """What the head model, the coregistration and a source's extent add to a 95 % radius."""
+    has_meg = bool(np.any(prepared.types != "eeg"))
+    is_bem = _is_bem(prepared, has_meg)
+    if has_meg:
+        model = MEG_BEM_ERROR if is_bem else MEG_SPHERE_ERROR
+    else:
+        model = EEG_BEM_ERROR if is_bem else EEG_SPHERE_ERROR
+    radius = float(np.hypot(model, COREGISTRATION_ERROR))
+    kind = (
+        f"{'MEG' if has_meg else 'EEG'} with {'a BEM' if is_bem else 'spheres or an unknown model'}"
+    )
+    why = f"added to the noise radius in quadrature, for {kind}, coregistration and extent"
+    record_choice("model radius (mm)", round(1e3 * radius, 1), why)
+    return radius
+
+
+def _is_bem(prepared: PreparedData, has_meg: bool) -> bool:
+    """What a forward of our own says; or whether MEG sees a radial source, as in no sphere."""
+    lead = prepared.lead
+    if name := lead.notes.choices.get("head_model"):
+        return "BEM" in name
+    if not has_meg or lead.n_axes == 1:
+        return False
+    channels = locate(prepared.space.ch_names, lead.ch_names)[prepared.types != "eeg"]
+    index = np.unique(np.linspace(0, len(lead.layout) - 1, 16).astype(int))
+    fields = lead.columns(index)[:, channels].reshape(len(index), 3, -1)
+    return bool(np.median(OrientationRank().axes(fields)[1][:, 2]) > 0)

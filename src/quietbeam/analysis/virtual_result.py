@@ -1,0 +1,93 @@
+"""Time courses at a few sources, as results hold them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import mne
+from numpy.typing import ArrayLike
+
+from ..base.errors import InputError
+from ..base.notes import Notes
+from ..base.types import Array, Window
+from .archive import Saveable
+from .spectrogram import CYCLES, default_frequencies, wavelet_power
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class VirtualSensors(Saveable):
+    """Time courses of sources, in A·m.
+
+    Attributes
+    ----------
+    positions, orientations : ndarray, shape (sources, 3)
+        In the head frame.
+    times : ndarray
+    trials : ndarray, shape (trials, sources, times)
+        A single trial for an average or for continuous data.
+    moments : ndarray, shape (sources,)
+        The largest deflection of the average in the active window or, for a change of power, the
+        root of that change.
+    snr : ndarray, shape (sources,)
+        Signal power over noise power in the active window. For an evoked response it is that of
+        the average; for a change of power, the change over the lower power.
+    correlation : ndarray, shape (sources, sources)
+        In the active window, of the averages or, for a change of power, of the single trials.
+    weights : ndarray, shape (sources, channels)
+        On `ch_names`, from all trials, for use on new data. `trials` has each trial through weights
+        that were made without it.
+    noise : ndarray, shape (sources,), or None
+        The root mean square of the sensor noise that each filter passes in a single trial.
+    """
+
+    positions: Array
+    orientations: Array
+    times: Array
+    trials: Array
+    moments: Array
+    snr: Array
+    correlation: Array
+    weights: Array
+    ch_names: list[str]
+    notes: Notes = field(default_factory=Notes)
+    settings: dict[str, Any] = field(default_factory=dict)
+    noise: Array | None = None
+
+    @property
+    def data(self) -> Array:
+        """The average over trials, of shape (sources, times)."""
+        return self.trials.mean(axis=0)
+
+    @property
+    def pseudo_z(self) -> Array:
+        """`data` over `noise`, which puts deep and shallow sources on one scale."""
+        if self.noise is None:
+            raise InputError(
+                "These virtual sensors have no estimate of the sensor noise. "
+                "Give their positions to quietbeam.virtual_sensors."
+            )
+        return self.data / self.noise[:, None]
+
+    def time_frequency(
+        self,
+        frequencies: ArrayLike | None = None,
+        *,
+        cycles: float = CYCLES,
+        baseline: Window | None = None,
+    ) -> "mne.time_frequency.AverageTFR":
+        """The single trials' mean power in Morlet wavelets, as an MNE ``AverageTFR``.
+
+        Parameters
+        ----------
+        frequencies : array-like, optional
+            In Hz. By default the band, or 4 to 40 Hz, as far as the trials' length allows.
+        cycles : float
+            Of each wavelet.
+        baseline : (float, float), optional
+            Give the change from this window as a share of its power, in place of (A·m)².
+        """
+        if frequencies is None:
+            frequencies = default_frequencies(self.times, cycles, self.settings.get("band"))
+        return wavelet_power(self.trials, self.times, frequencies, cycles, baseline)
+
+    def __repr__(self) -> str:
+        return "<VirtualSensors: {} trials, {} sources, {} times>".format(*self.trials.shape)

@@ -1,0 +1,72 @@
+"""Sinusoids that keep their phase from trial to trial, as the mains can.
+
+They survive averaging and pass a test of sign flips, but are as large before the event as after.
+"""
+
+import numpy as np
+from scipy.fft import next_fast_len, rfft, rfftfreq
+
+from ..base.heuristics import LINE_COSINE, MAINS_ERRORS, MOST_LINES
+from ..base.types import Array
+from .scan import safe_reciprocal
+
+MAINS = (50.0, 60.0)
+
+
+def locked_lines(average: Array, baseline: slice, sfreq: float, highest: float) -> list[float]:
+    """The frequencies at which a whitened (sensors, times) average only carries its baseline on."""
+    n_sensors, n_times = average.shape
+    rest = max(
+        slice(0, baseline.start), slice(baseline.stop, n_times), key=lambda s: s.stop - s.start
+    )
+    shorter = min(window.stop - window.start for window in (baseline, rest))
+    # From three cycles a window, in steps over which the phase hardly turns within a trial.
+    size = next_fast_len(8 * n_times)
+    frequencies = rfftfreq(size, 1 / sfreq)
+    inside = (frequencies * shorter >= 3 * sfreq) & (frequencies <= min(highest, 0.47 * sfreq))
+    if not inside.any():
+        return []
+    frequencies, step = frequencies[inside], frequencies[1]
+    is_mains = np.any(
+        [abs((frequencies + hz / 2) % hz - hz / 2) <= step / 2 for hz in MAINS], axis=0
+    )
+    # The cosine of two independent patterns, of 2M real numbers each, has the variance 1 / 2M.
+    least = np.where(is_mains, min(MAINS_ERRORS / np.sqrt(2 * n_sensors), LINE_COSINE), LINE_COSINE)
+
+    lines: list[float] = []
+    while len(lines) < MOST_LINES:
+        left = without_lines(average, line_basis(lines, n_times, sfreq))
+        before, after = (_spectrum(left, window, size)[:, inside] for window in (baseline, rest))
+        powers = [np.sum(np.abs(part) ** 2, axis=0) for part in (before, after)]
+        shared = np.sum(before.conj() * after, axis=0).real
+        cosines = shared * safe_reciprocal(np.sqrt(powers[0] * powers[1]))
+        # Not what leaks into a stop band, and not a response that rings a little into the baseline.
+        is_line = (
+            (cosines > least) & (powers[0] > 1e-2 * powers[0].max()) & (shared < 2 * powers[0])
+        )
+        if not is_line.any():
+            break
+        lines.append(float(frequencies[np.where(is_line, shared, 0).argmax()]))
+    return lines
+
+
+def _spectrum(data: Array, window: slice, size: int) -> Array:
+    """A window's amplitudes, with their phases at the first sample of the data."""
+    taper = np.hanning(window.stop - window.start + 2)[1:-1]
+    tapered = np.zeros_like(data)
+    tapered[:, window] = data[:, window] - data[:, window] @ taper[:, None] / taper.sum()
+    tapered[:, window] *= taper / taper.sum()
+    return rfft(tapered, size)
+
+
+def line_basis(lines: list[float], n_times: int, sfreq: float) -> Array:
+    """Orthonormal columns for sinusoids, and for small errors of their frequencies."""
+    ramp = np.linspace(-1, 1, n_times)
+    phases = 2 * np.pi * np.outer(lines, np.arange(n_times) / sfreq)
+    waves = np.vstack([np.cos(phases), np.sin(phases)])
+    return np.linalg.qr(np.vstack([waves, waves * ramp]).T)[0]
+
+
+def without_lines(data: Array, basis: Array) -> Array:
+    """Take the sinusoids out of every row alike, which leaves each source's topography as it is."""
+    return data - data @ basis @ basis.T

@@ -1,0 +1,86 @@
+"""Data with no source, and data whose flaw once passed for one."""
+
+import mne
+import numpy as np
+import pytest
+from scenes import BETA, QUICK, RIGHT, WINDOWS, array, dipole, locate, miss, trials
+
+import quietbeam as qb
+from benchmarks.trust.false_alarms import ANALYSES, KINDS, false_alarm
+from quietbeam import simulate
+from quietbeam.core.lines import line_basis, locked_lines, without_lines
+from quietbeam.core.overlap import independent_runs
+
+pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_false_alarms_are_rare(kind):
+    tested = [name for name in ANALYSES if name != "localize, average"]
+    alarms = [
+        false_alarm(name, kind, "simulated eeg64", 4 * k + draw)
+        for k, name in enumerate(tested)
+        for draw in range(4)
+    ]
+    assert sum(alarms) <= 4  # of 24: a rate of 5 % exceeds it once in 170, and 30 % nine in ten
+
+
+def test_a_jump_in_one_trial_is_no_change_of_power():
+    alarms = 0
+    for seed in range(8):
+        epochs = trials([], seed=seed)
+        data = epochs.get_data()
+        data[3 * seed, 15 * seed, epochs.times > 0.1] += 14e-12
+        jumped = mne.EpochsArray(data, epochs.info, tmin=epochs.tmin)
+        alarms += bool(locate(jumped, band=BETA, response="increase").peaks)
+    assert alarms <= 2
+
+
+@pytest.mark.parametrize("covariance", ["noise", "full"])
+def test_a_virtual_sensor_is_as_loud_before_the_event_as_after(covariance):
+    ratios = []
+    for seed in range(6):
+        options = dict(WINDOWS, band=BETA, response="increase", covariance=covariance)
+        sensors = qb.virtual_sensors(trials([], seed=seed), array()[1], RIGHT, **options)
+        power, after = sensors.trials**2, sensors.times > 0
+        ratios.append(power[..., after].mean() / power[..., ~after].mean())
+    assert 0.85 < np.mean(ratios) < 1.18
+
+
+def test_a_bouncing_trigger_counts_once_and_is_named():
+    raw = simulate.raw(array()[0], duration=20)
+    samples = (np.arange(100, 3800, 200)[:, None] + [0, 2, 4]).ravel()
+    events = np.c_[samples, 0 * samples, 0 * samples + 1]
+    epochs = mne.Epochs(raw, events, tmin=-0.2, tmax=0.2, baseline=None, preload=True)
+    with pytest.warns(qb.QuietbeamWarning, match="bounc"):
+        result = locate(epochs)
+    assert "of 19 trials" in result.notes.reasons["permutations"]
+
+
+def test_runs_end_where_windows_stop_overlapping():
+    assert independent_runs(np.array([2, 2, np.inf, 95, 50]), 100).tolist() == [0, 3, 4, 6]
+    chain = independent_runs(np.full(19, 50), 100)
+    assert np.diff(chain).tolist() == [8, 8, 4]
+
+
+@pytest.mark.parametrize("hertz", [50, 60, 37.3])
+def test_a_locked_sinusoid_is_found_and_removed(hertz):
+    rng, times = np.random.default_rng(0), np.arange(241) / 400
+    noise = rng.normal(size=(60, 241))
+    hum = np.outer(rng.normal(size=60), np.sin(2 * np.pi * hertz * times + 1))
+    lines = locked_lines(noise + hum, slice(0, 120), 400, 200)
+    assert lines == pytest.approx([hertz], abs=0.25)
+    assert np.abs(without_lines(hum, line_basis(lines, 241, 400))).max() < 0.05 * hum.max()
+    assert locked_lines(noise + hum * (times > 0.3), slice(0, 120), 400, 200) == []
+
+
+def test_locked_mains_add_no_source():
+    info, forward = array()
+    epochs = trials([dipole(nam=60)])
+    pattern = 100e-15 * np.random.default_rng(0).normal(size=len(info.ch_names))
+    data = epochs.get_data() + np.outer(pattern, np.sin(2 * np.pi * 50 * epochs.times))
+    result = qb.localize(
+        mne.EpochsArray(data, info, tmin=epochs.tmin), forward, **WINDOWS, statistics=QUICK
+    )
+    assert len(result.peaks) == 1 and miss(result) < 8
+    assert result.notes.choices["sinusoids removed (Hz)"] == pytest.approx([50], abs=0.5)
