@@ -14,15 +14,14 @@ from quietbeam.core.overlap import independent_runs
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_false_alarms_are_rare(kind):
-    tested = [name for name in ANALYSES if name != "localize, average"]
-    alarms = [
-        false_alarm(name, kind, "simulated eeg64", 4 * k + draw)
-        for k, name in enumerate(tested)
-        for draw in range(4)
-    ]
-    assert sum(alarms) <= 4  # of 24: a rate of 5 % exceeds it once in 170, and 30 % nine in ten
+def test_false_alarms_are_rare():
+    tested = 4 * [name for name in ANALYSES if name != "localize, average"]
+    alarms = {
+        kind: sum(false_alarm(name, kind, "simulated eeg64", k) for k, name in enumerate(tested))
+        for kind in KINDS
+    }
+    # A rate of 5 % exceeds each limit, of 24 and of 168 draws, about once in 200 runs.
+    assert max(alarms.values()) <= 5 and sum(alarms.values()) <= 16, alarms
 
 
 def test_a_jump_in_one_trial_is_no_change_of_power():

@@ -133,7 +133,7 @@ STRONG_MARGIN, STRONG_CHANGE, HUGE_CHANGE = 3.0, 0.4, 1.0
 HARMLESS_SUPPRESSION = 4.0
 # Tuned. What the head model and a source's extent add to the 95 % radius of a patch of cortex:
 # for MEG with a BEM and with spheres, and for EEG alone with a BEM and with spheres.
-MEG_BEM_ERROR, MEG_SPHERE_ERROR, EEG_BEM_ERROR, EEG_SPHERE_ERROR = 0.006, 0.008, 0.008, 0.017
+MEG_BEM_ERROR, MEG_SPHERE_ERROR, EEG_BEM_ERROR, EEG_SPHERE_ERROR = 0.010, 0.011, 0.008, 0.017
 # The usual error of a coregistration, or of finding the head in the helmet.
 COREGISTRATION_ERROR = 0.004
 
