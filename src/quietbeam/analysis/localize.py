@@ -147,8 +147,9 @@ def _analyse(
 
     # 4. Time courses at the sources.
     sensors = _courses(prepared, searched, found)
+    allowance = model_radius(prepared) if any(item.radius is not None for item in found) else 0.0
     return Result(
-        tuple(_peak(prepared, sensors, k, item) for k, item in enumerate(found)),
+        tuple(_peak(prepared, sensors, k, item, allowance) for k, item in enumerate(found)),
         fields.image(values, method.quantity),
         tuple(fields.image(own, method.quantity) for own in maps[: len(found)]),
         sensors,
@@ -198,7 +199,9 @@ def _courses(
     return take_courses(prepared, positions, orientations, topographies * signs)
 
 
-def _peak(prepared: PreparedData, sensors: VirtualSensors, k: int, found: FittedSource) -> Peak:
+def _peak(
+    prepared: PreparedData, sensors: VirtualSensors, k: int, found: FittedSource, allowance: float
+) -> Peak:
     latency = None
     if prepared.spec.response == "evoked":
         active = prepared.active
@@ -206,7 +209,7 @@ def _peak(prepared: PreparedData, sensors: VirtualSensors, k: int, found: Fitted
         latency = float(sensors.times[active][course.argmax()])
     position, orientation = sensors.positions[k], sensors.orientations[k]
     value, moment = found.source.value, float(sensors.moments[k])
-    radius = None if found.radius is None else float(np.hypot(found.radius, model_radius(prepared)))
+    radius = None if found.radius is None else float(np.hypot(found.radius, allowance))
     return Peak(
         position,
         orientation,

@@ -137,10 +137,8 @@ class PreparedData:
             if close := int(np.sum(lags < BOUNCE * reader.sfreq)):
                 warn(
                     f"{close} of {reader.n_trials} trials start within {1e3 * BOUNCE:g} ms of "
-                    "the one "
-                    "before, as when a trigger bounces. They were resampled together, but they "
-                    "blur "
-                    "the average. Keep one event of each."
+                    "the one before, as when a trigger bounces. They were resampled together, but "
+                    "they blur the average. Keep one event of each."
                 )
         return found
 

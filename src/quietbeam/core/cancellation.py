@@ -6,8 +6,6 @@ source, the harder it is to find. So changes of power are first sought with no l
 whitener is told to leave those patterns alone.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..base.heuristics import (
@@ -25,17 +23,8 @@ from .covariance import scatter
 from .permutation import MaxStatTest
 
 
-class StrongChanges(NamedTuple):
-    """Patterns a, in rows, of unit-variance courses whose power changes by d. R − C holds d·aaᵀ."""
-
-    patterns: Array
-    changes: Array
-
-
-def strong_changes(
-    high: Array, low: Array, share: float, samples: float, two_sided: bool
-) -> StrongChanges:
-    """The changes among the principal components that no swap of the conditions comes near.
+def strong_changes(high: Array, low: Array, share: float, samples: float, two_sided: bool) -> Array:
+    """The patterns, in rows, of changes among the principal components that no swap comes near.
 
     ``high`` and ``low`` are roots as in `PowerResponse`, and ``share`` is the weight of the first.
     Unless the search is ``two_sided``, only an excess of the first counts.
@@ -63,7 +52,7 @@ def strong_changes(
     if sizes.max() > least and len(others):  # its rivals get the same treatment, if they are real
         least = min(least, max(np.quantile(others, 0.95), STRONG_CHANGE))
     chosen = np.argsort(-sizes)[: np.sum(sizes > least)]
-    return StrongChanges((pooled @ basis @ filters[:, chosen]).T, changes[chosen])
+    return (pooled @ basis @ filters[:, chosen]).T
 
 
 def sparing(whitener: Array, patterns: Array, fields: Array) -> Array:

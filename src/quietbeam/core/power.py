@@ -17,7 +17,7 @@ from ..base.heuristics import (
     TAPER,
 )
 from ..base.types import Array, Band
-from .cancellation import StrongChanges, sparing, strong_changes
+from .cancellation import sparing, strong_changes
 from .covariance import CovariancePair, CrossValidatedCovariance, loaded_whitener, scatter
 from .differential import PowerContrast, weighted
 from .linalg3 import largest
@@ -95,7 +95,7 @@ class PowerResponse:
     samples: tuple[float, float]
     loading: float | None = None
     bounds: Array | None = None  # of the blocks, in trials of the recording
-    spared: tuple[StrongChanges, Array] | None = None  # with typical lead fields
+    spared: tuple[Array, Array] | None = None  # strong patterns, and typical lead fields
 
     @property
     def n_blocks(self) -> int:
@@ -140,12 +140,12 @@ class PowerResponse:
         """The same, with whiteners that spare strong changes, given some lead fields in rows."""
         share, samples = self.samples[0] / sum(self.samples), min(self.samples)
         strong = strong_changes(self.high_power, self.low_power, share, samples, two_sided)
-        return replace(self, spared=(strong, fields)) if len(strong.changes) else self
+        return replace(self, spared=(strong, fields)) if len(strong) else self
 
     def _sparing(self, whitener: Array) -> Array:
         if self.spared is None:
             return whitener
-        return sparing(whitener, self.spared[0].patterns, self.spared[1])
+        return sparing(whitener, *self.spared)
 
     def folds(self) -> list[Fold]:
         """The covariances without each fold of the blocks, and those of that fold."""

@@ -243,11 +243,7 @@ def _heights(
 
 
 def _verdict(
-    index: float,
-    low: float,
-    high: float,
-    changed: tuple[bool, bool],
-    response: str,
+    index: float, low: float, high: float, changed: tuple[bool, bool], response: str
 ) -> tuple[str, str]:
     if not any(changed):
         return "undetermined", f"Neither region shows a significant {response} of power."
