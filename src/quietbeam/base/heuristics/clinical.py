@@ -1,0 +1,59 @@
+"""The clinical analyses."""
+
+# The event-related beamformer and laterality
+
+# Fewer trials have too few plus-minus averages for a noise floor.
+FEWEST_FOR_FLOOR = 8
+# In fewer trials, the average is a large part of the covariance, and the weights partly cancel it.
+FEW_FOR_WEIGHTS = 16
+# A maximum of an instant's image is the largest within this distance. These images are rough.
+INSTANT_NEIGHBOURHOOD = 0.015
+# A pattern with this many times the power of a single trial's noise cancels itself off the grid.
+CANCELLING_POWER = 30.0
+# The customary index beyond which a side dominates.
+DOMINANT = 0.2
+# Locations this near the midline belong to neither hemisphere.
+MIDLINE = 0.010
+# The index is the mean over these thresholds. Lower ones let in noise, and higher leave one spot.
+LATERALITY_LEVELS = (0.2, 0.5)
+# Budget: the peaks that count on each side.
+PEAKS_PER_SIDE = 8
+
+# Spikes and extent
+
+# Spikes stand out best above the slow rhythms. Marked ones need not be found, so keep more of them.
+SPIKE_BAND, MARKED_BAND = (20.0, 70.0), (10.0, 70.0)
+# Less background than this gives no usable covariance.
+FEWEST_SECONDS = 5.0
+# The least time between two spikes, and how far from a mark its peak is sought.
+SPIKE_GAP, AROUND_MARK = 0.1, 0.03
+# Clusters of marked spikes merge while their spikes are, on average, closer than this.
+CLUSTER_DISTANCE = 0.02
+# A filter's side lobes stay below this share of its response to a spike.
+RINGING = 0.2
+# A peak must exceed so many standard errors of a Gaussian's kurtosis. Without spikes it must also
+# exceed the kurtosis that a resting brain's own rhythms reach.
+KURTOSIS_ERRORS, RESTING_KURTOSIS = 6.0, 1.0
+# Tuned. A new source must see its spikes so much better than the known ones do.
+SPIKE_ADVANTAGE = 1.2
+# Tuned. What a dipole explains less of is an artefact, or gets a warning.
+POOR_FIT, DOUBTFUL_FIT = 0.25, 0.6
+# Tuned. A source with a single spike needs this multiple of the threshold.
+LONE_SPIKE = 4 / 3
+# Tuned. The heart's field fits best at the bottom of a grid that reaches below this height.
+NECK = -0.015
+# Budgets: kurtosis peaks, sources, events at each, reruns without artefacts, and their patterns.
+KURTOSIS_PEAKS, MOST_FOCI, MOST_EVENTS, SPIKE_ROUNDS, MOST_ARTEFACTS = 32, 10, 300, 3, 8
+# A frequent transient raises a sample's squared length by less than chance does in hundreds of
+# dimensions. So the few largest principal components are tested on their own as well, with this
+# share of the samples trimmed in each of so many sweeps.
+OUTLIER_DIMENSIONS, OUTLIER_TRIM, OUTLIER_SWEEPS = (4, 12, 40), 0.3, 8
+# A real background has bursts. What outlying samples add, up to this variance, belongs to it.
+BURST_VARIANCE = 1.0
+# Budgets: runs of samples in the first look, and patterns that stand for recurring transients.
+PILOT_RUNS, TRANSIENT_PATTERNS = 64, 8
+# Patches' centres lie this far from the best dipole, then from the best ones; at most so many.
+PATCH_SEARCH, PATCH_POLISH, PATCH_CENTRES = 0.045, 0.008, 400
+# Tuned. A patch that explains less gets a warning. An area is not ruled out if its misfit is within
+# this factor of the least.
+GOOD_PATCH, PLAUSIBLE_MISFIT = 0.75, 1.1
