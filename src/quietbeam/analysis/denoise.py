@@ -1,7 +1,7 @@
 """Prewhitening and partitioned factor analysis as cleaners of sensor data."""
 
 from ..base.errors import InputError
-from ..base.types import Band, Window
+from ..base.types import Band, Reject, Window
 from ..core.methods import as_method
 from ..core.methods.pfa import PFA
 from ..core.methods.prewhitening import Prewhitening
@@ -22,12 +22,13 @@ def denoise(
     band: Band | None = None,
     response: str = "evoked",
     method: str | Prewhitening | PFA = "prewhitening",
+    reject: Reject = "auto",
 ) -> Recording:
     """Return a copy of the data that keeps only what sets the active window apart from the control.
 
     Parameters
     ----------
-    data, active, control, band, response
+    data, active, control, band, response, reject
         As in `localize`. The band selects what the cleaner is learnt from; the copy is not
         filtered.
     method : str or options
@@ -44,7 +45,8 @@ def denoise(
         raise InputError(
             f"The method {options.name!r} cannot denoise. Use 'prewhitening' or 'pfa'."
         )
-    prepared = prepare(ContrastSpec.of(data, active, control, band, response), needs_forward=False)
+    spec = ContrastSpec.of(data, active, control, band, response, reject=reject)
+    prepared = prepare(spec, needs_forward=False)
     space = prepared.space
     cleaner = space.expand(options.separate(prepared.covariances)[1] @ space.matrix)
 

@@ -8,14 +8,14 @@ import numpy as np
 from ..base.checks import check_count
 from ..base.heuristics import FILTER_LOCATIONS, SEARCH_LOCATIONS
 from ..base.notes import record_choice
-from ..base.types import Array, Band, Window
+from ..base.types import Array, Band, Reject, Window
 from ..core.design import Method
 from ..core.methods import as_method
 from ..core.methods.mcmv import MCMV
 from ..core.methods.sam import SAM
 from ..core.scan import polarity
 from ..core.search import ConditionalLocalizer, DipoleSet
-from ..sensors.recording import Control, Recording
+from ..sensors.recording import Control, Recordings
 from .beamformer import Beamformer
 from .filters import scan_filters
 from .lead_field import Block, ProjectedLeadField
@@ -36,7 +36,7 @@ from .virtual_result import VirtualSensors
 
 @analysis
 def localize(
-    data: Recording,
+    data: Recordings,
     forward: mne.Forward | None = None,
     *,
     active: Window,
@@ -45,16 +45,18 @@ def localize(
     response: str = "evoked",
     method: str | Method = "auto",
     n_sources: int | None = None,
-    versus: Recording | None = None,
+    versus: Recordings | None = None,
     null: Null | None = None,
+    reject: Reject = "auto",
     statistics: Statistics | None = None,
 ) -> Result:
     """Find where a response comes from.
 
     Parameters
     ----------
-    data : mne.Epochs, mne.Evoked or mne.io.Raw
-        It is never modified. Single trials allow p-values and confidence radii.
+    data : mne.Epochs, mne.Evoked or mne.io.Raw, or a list of runs of one kind
+        It is never modified. Single trials allow p-values and confidence radii. Runs are pooled at
+        one head position. A second condition or a control recording may be a list too.
     forward : mne.Forward, optional
         Of any source space, free or fixed. By default, a 5 mm grid in a fitted sphere.
     active : (float, float)
@@ -75,6 +77,10 @@ def localize(
         A second condition. Evoked responses are subtracted. For power it replaces ``control``.
     null : optional
         Regions or topographies that no filter may pass. See docs/regions.md.
+    reject : "auto", dict or None
+        Which trials, or stretches of continuous data, to leave out: outliers that no brain source
+        explains, those above MNE's peak-to-peak limits such as ``dict(eeg=150e-6)``, or none.
+        See docs/flaws.md.
     statistics : Statistics, optional
         The number of resamples, the error rate and the seed.
     """
@@ -82,7 +88,7 @@ def localize(
     options = MCMV() if automatic else as_method(method, ("auto",))
     check_count("n_sources", n_sources)
     statistics = checked_statistics(statistics)
-    spec = ContrastSpec.of(data, active, control, band, response, versus)
+    spec = ContrastSpec.of(data, active, control, band, response, versus, reject=reject)
     prepared = prepare(spec, forward, null=null)
     check_count("n_sources", n_sources, min(prepared.space.rank - 1, len(prepared.lead.layout)))
     check_count("components", getattr(options, "components", None), prepared.space.rank)

@@ -12,11 +12,11 @@ from ..base.choices import RESPONSES
 from ..base.errors import InputError, check_choice
 from ..base.heuristics import EVOKED_BAND, NO_OFFSET
 from ..base.notes import record_choice
-from ..base.types import Band, Window
+from ..base.types import Band, Reject, Window
 from ..sensors.covariance import check_covariance
 from ..sensors.epoching import EventTrials
 from ..sensors.reader import DataReader
-from ..sensors.recording import Control, Recording, check_recording, kind_of, open_reader
+from ..sensors.recording import Control, Recording, Recordings, as_recording, kind_of, open_reader
 from ..sensors.windows import apart, as_pair, check_band
 
 
@@ -45,26 +45,29 @@ class ContrastSpec:
     covariances: Mapping[str, mne.Covariance] = field(default_factory=dict)
     band: Band | None = None
     response: str = "increase"
+    reject: Reject = None
 
     @classmethod
     def of(
         cls,
-        data: Recording,
+        data: Recordings,
         active: Window,
         control: Control | None,
         band: Band | None = None,
         response: str = "evoked",
-        versus: Recording | None = None,
+        versus: Recordings | None = None,
         *,
+        reject: Reject = "auto",
         needs_control: bool = True,
     ) -> "ContrastSpec":
         """From the arguments that `localize` documents."""
-        check_recording("data", data)
+        data = as_recording("data", data)
         check_choice("response", response, RESPONSES)
         if response == "evoked" and kind_of(data) == "raw":
             response = "increase"
             record_choice("response", response, "continuous data have no phase-locked average")
         if versus is not None:
+            versus = as_recording("versus", versus)
             _check_versus(data, versus, control, response)
         elif control is None and needs_control:
             raise InputError("Give a control: a time window, a second recording or a covariance.")
@@ -72,7 +75,9 @@ class ContrastSpec:
         if band is None and isinstance(data, EventTrials) and response == "evoked":
             band = _evoked_band(data.info)
         active = as_pair("The active window", active, "s")
-        spec = cls(data.info, data, active, None, versus, versus is not None, {}, band, response)
+        spec = cls(
+            data.info, data, active, None, versus, versus is not None, {}, band, response, reject
+        )
         if isinstance(control, mne.Covariance):
             spec = replace(spec, covariances={"the control covariance": control})
         elif kind_of(control):
@@ -81,6 +86,11 @@ class ContrastSpec:
             spec = replace(spec, control=as_pair("The control window", control, "s"))
         spec.windows(open_reader(data))
         return spec
+
+    @classmethod
+    def of_spikes(cls, raw: Recording, band: Band, reject: Reject) -> "ContrastSpec":
+        """All of a continuous recording, in which rare transients are what is sought."""
+        return cls(raw.info, raw, band=band, response="spikes", reject=reject)
 
     @classmethod
     def of_covariances(
@@ -110,6 +120,7 @@ class ContrastSpec:
             "band": self.band,
             "response": self.response,
             "versus": repr(self.other) if self.is_versus else None,
+            "reject": self.reject,
         }
 
 
@@ -125,7 +136,6 @@ def _evoked_band(info: mne.Info) -> Band | None:
 
 
 def _check_versus(data: Recording, versus: Recording, control: object, response: str) -> None:
-    check_recording("versus", versus)
     if kind_of(data) != kind_of(versus) or kind_of(data) == "raw":
         raise InputError(
             advice(

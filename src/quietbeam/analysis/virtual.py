@@ -13,7 +13,7 @@ from ..base.checks import as_vectors
 from ..base.choices import COVARIANCES
 from ..base.errors import InputError, check_choice
 from ..base.heuristics import LEAST_LOADING, OFF_SURFACE
-from ..base.types import Array, Band, Window
+from ..base.types import Array, Band, Reject, Window
 from ..core.covariance import CovariancePair, loaded_whitener
 from ..core.evoked import trial_covariance
 from ..core.interpolation import REACH, fit_locally
@@ -21,7 +21,7 @@ from ..core.multi_source import joint_weights, residual_design, single_weights
 from ..core.scan import QuadraticForm, polarity, safe_reciprocal
 from ..core.search import ConditionalLocalizer, Source
 from ..core.temporal import window_coefs
-from ..sensors.recording import Control, Recording
+from ..sensors.recording import Control, Recordings
 from .lead_field import ProjectedLeadField
 from .null_constraints import Null, described
 from .prepare import prepare
@@ -33,7 +33,7 @@ from .virtual_result import VirtualSensors
 
 @analysis
 def virtual_sensors(
-    data: Recording,
+    data: Recordings,
     forward: mne.Forward | None,
     positions: ArrayLike,
     *,
@@ -44,14 +44,15 @@ def virtual_sensors(
     orientations: ArrayLike | None = None,
     covariance: str = "noise",
     joint: bool = True,
-    versus: Recording | None = None,
+    versus: Recordings | None = None,
     null: Null | None = None,
+    reject: Reject = "auto",
 ) -> VirtualSensors:
     """Take time courses at given positions (Moiseev et al., 2015).
 
     Parameters
     ----------
-    data, forward, active, control, band, response, versus, null
+    data, forward, active, control, band, response, versus, null, reject
         As in `localize`.
     positions : array-like, shape (sources, 3)
         In metres, in the head frame. On a volume grid they may lie between its points. Otherwise
@@ -66,7 +67,7 @@ def virtual_sensors(
     """
     check_choice("covariance", covariance, COVARIANCES)
     points = as_vectors("positions", positions)
-    spec = ContrastSpec.of(data, active, control, band, response, versus)
+    spec = ContrastSpec.of(data, active, control, band, response, versus, reject=reject)
     prepared = prepare(spec, forward, null=null)
     fields = prepared.fields()
     points, index, local = fields_at(fields, points)

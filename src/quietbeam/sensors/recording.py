@@ -1,5 +1,6 @@
 """The kinds of recording that analyses take, and the reader of each."""
 
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import mne
@@ -12,7 +13,9 @@ from .reader import DataReader
 from .trials import TrialReader
 
 Recording: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked
-Control: TypeAlias = Window | Recording | mne.Covariance
+Recordings: TypeAlias = Recording | Sequence[Recording]
+"""One recording, or several runs of one person."""
+Control: TypeAlias = Window | Recordings | mne.Covariance
 """Background without the response: a window of the data, a second recording or a covariance."""
 
 
@@ -32,6 +35,12 @@ def check_recording(name: str, value: object) -> None:
             f"{name} must be an mne Raw, Epochs or Evoked, not {type(value).__name__}. "
             "Read a file with MNE first, and pick one condition from a list."
         )
+
+
+def as_recording(name: str, value: Recordings) -> Recording:
+    """An argument as one recording."""
+    check_recording(name, value)
+    return value
 
 
 def open_reader(data: Recording, band: Band | None = None) -> DataReader:

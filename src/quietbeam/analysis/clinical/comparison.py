@@ -7,11 +7,11 @@ import numpy as np
 from ...base.advice import function_or_command
 from ...base.errors import InputError
 from ...base.notes import record_choice
-from ...base.types import Array, Band, Window
+from ...base.types import Array, Band, Reject, Window
 from ...core.differential import PowerContrast
 from ...core.linalg3 import eigh, largest
 from ...core.permutation import MaxStatTest
-from ...sensors.recording import Control, Recording, kind_of
+from ...sensors.recording import Control, Recordings, kind_of
 from ..beamformer import Beamformer
 from ..lead_field import ProjectedLeadField
 from ..prepared import PreparedData
@@ -21,14 +21,15 @@ from ..statistics import Statistics
 
 
 def power_spec(
-    data: Recording,
+    data: Recordings,
     active: Window,
     control: Control | None,
     band: Band | None,
-    versus: Recording | None,
+    versus: Recordings | None,
+    reject: Reject,
 ) -> ContrastSpec:
     """The arguments of a change of power that can be tested by swapping, checked."""
-    spec = ContrastSpec.of(data, active, control, band, "increase", versus)
+    spec = ContrastSpec.of(data, active, control, band, "increase", versus, reject=reject)
     if spec.covariances or "evoked" in (kind_of(data), kind_of(spec.other)):
         raise InputError(
             "A permutation test needs trials or continuous data of both conditions, and an "

@@ -13,10 +13,10 @@ from ...base.errors import InputError, check_choice
 from ...base.heuristics import MOST_PEAKS
 from ...base.notes import warn
 from ...base.progress import track
-from ...base.types import Array, Band, Window
+from ...base.types import Array, Band, Reject, Window
 from ...core.differential import PowerContrast
 from ...core.permutation import PermutedImage
-from ...sensors.recording import Control, kind_of, open_reader
+from ...sensors.recording import Control, Recordings, as_recording, kind_of, open_reader
 from ...sensors.windows import check_band
 from ..beamformer import MOST_BYTES, Beamformer, check_image_size
 from ..lead_field import Block, ProjectedLeadField
@@ -34,23 +34,24 @@ from .differential_result import BandPeak, Differential, TimeFrequencyImage
 
 @analysis
 def differential(
-    data: mne.BaseEpochs | mne.io.BaseRaw,
+    data: Recordings,
     forward: mne.Forward | None = None,
     *,
     active: Window,
     control: Control | None = None,
     band: Band | None,
-    versus: mne.BaseEpochs | None = None,
+    versus: Recordings | None = None,
     statistic: str = "pseudo-t",
     statistics: Statistics | None = None,
     null: Null | None = None,
+    reject: Reject = "auto",
 ) -> Differential:
     """Image the change of power between two windows or conditions, through one common filter.
 
     Parameters
     ----------
-    data : mne.Epochs or mne.io.Raw
-    forward, active, band, statistics, null
+    data : mne.Epochs or mne.io.Raw, or a list of runs
+    forward, active, band, statistics, null, reject
         As in `localize`.
     control : (float, float), mne.Epochs or mne.io.Raw
         A window of the data, or all of a second recording.
@@ -63,7 +64,7 @@ def differential(
     """
     check_choice("statistic", statistic, STATISTICS)
     statistics = checked_statistics(statistics)
-    spec = power_spec(data, active, control, band, versus)
+    spec = power_spec(data, active, control, band, versus, reject)
     prepared = prepare(spec, forward, null=null)
     fields = prepared.fields()
     beamformer, contrast = common_filter(prepared, fields, prepared.active, spec.band)
@@ -85,7 +86,7 @@ def differential(
 
 @analysis
 def time_frequency_image(
-    data: mne.BaseEpochs,
+    data: Recordings,
     forward: mne.Forward | None = None,
     *,
     active: Window,
@@ -93,21 +94,22 @@ def time_frequency_image(
     bands: Iterable[Band],
     length: float = 0.3,
     step: float = 0.1,
-    versus: mne.BaseEpochs | None = None,
+    versus: Recordings | None = None,
     statistic: str = "pseudo-t",
     statistics: Statistics | None = None,
     null: Null | None = None,
+    reject: Reject = "auto",
 ) -> TimeFrequencyImage:
     """Run `differential` in windows that slide through ``active``, in each of several bands.
 
     Parameters
     ----------
-    data : mne.Epochs
+    data : mne.Epochs, or a list of runs
     bands : list of (float, float)
         In Hz.
     length, step : float
         Of the windows, in seconds.
-    forward, active, control, versus, statistic, statistics, null
+    forward, active, control, versus, statistic, statistics, null, reject
         As in `differential`. With ``versus``, each window is compared with the same one there.
     """
     check_choice("statistic", statistic, STATISTICS)
@@ -115,12 +117,13 @@ def time_frequency_image(
     if kind_of(data) != "epochs":
         remedy = advice("as mne.Epochs. Cut the data at its events", "so choose them with --events")
         raise InputError(f"Sliding windows need trials, {remedy}.")
+    data = as_recording("data", data)
     if not np.iterable(bands) or not len(bands := list(bands)) or not all(map(np.iterable, bands)):
         raise InputError("bands must be a list of pairs in Hz, such as [(8, 13), (15, 30)].")
     checked = tuple(dict.fromkeys(check_band(band, data.info) or (None, None) for band in bands))
     lows, highs = zip(*checked, strict=True)
     widest = None if None in lows else min(lows), None if None in highs else max(highs)
-    spec = power_spec(data, active, control, widest, versus)
+    spec = power_spec(data, active, control, widest, versus, reject)
     windows = _windows(spec.windows(open_reader(data))[0], length, step, data.info["sfreq"])
     prepared = prepare(spec, forward, null=null)
     fields = prepared.fields()

@@ -17,14 +17,14 @@ from ...base.heuristics import (
     MOST_PEAKS,
 )
 from ...base.notes import record_choice, warn
-from ...base.types import Array, Band, Window
+from ...base.types import Array, Band, Reject, Window
 from ...core.common_filter import strongest
 from ...core.covariance import CrossValidatedCovariance, loaded_whitener
 from ...core.maxima import local_maxima
 from ...core.permutation import MaxStatTest, PermutedImage
 from ...core.scan import polarity
 from ...core.temporal import window_coefs
-from ...sensors.recording import Control, kind_of
+from ...sensors.recording import Control, Recordings, kind_of
 from ..beamformer import Beamformer, check_image_size
 from ..lead_field import Block
 from ..null_constraints import Null, described
@@ -43,16 +43,17 @@ PLUS_MINUS = 39
 
 @analysis
 def event_related(
-    data: mne.BaseEpochs,
+    data: Recordings,
     forward: mne.Forward | None = None,
     *,
     active: Window,
     control: Control,
     band: Band | None = None,
-    versus: mne.BaseEpochs | None = None,
+    versus: Recordings | None = None,
     seed: int = 0,
     permutations: int = PLUS_MINUS,
     null: Null | None = None,
+    reject: Reject = "auto",
 ) -> EventRelated:
     """Image an evoked response sample by sample.
 
@@ -61,8 +62,8 @@ def event_related(
 
     Parameters
     ----------
-    data : mne.Epochs
-    forward, band, versus, null
+    data : mne.Epochs, or a list of runs
+    forward, band, versus, null, reject
         As in `localize`.
     active : (float, float)
         Where peaks are sought and orientations are fitted, in seconds.
@@ -86,7 +87,7 @@ def event_related(
             + f"; for an average, use {function_or_command('localize')}."
         )
     statistics = Statistics(permutations=permutations, seed=seed)
-    spec = ContrastSpec.of(data, active, control, band, "evoked", versus)
+    spec = ContrastSpec.of(data, active, control, band, "evoked", versus, reject=reject)
     prepared = prepare(spec, forward, null=null)
     if (count := len(prepared.runs) - 1) < FEWEST_FOR_FLOOR:
         raise InputError(

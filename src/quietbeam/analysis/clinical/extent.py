@@ -22,11 +22,11 @@ from ...base.heuristics import (
 )
 from ...base.notes import Notes, warn
 from ...base.progress import track
-from ...base.types import Array, Band, Window
+from ...base.types import Array, Band, Reject, Window
 from ...core.common_filter import strongest, z_score_design
 from ...core.scan import safe_reciprocal
 from ...head.cortex import Cortex
-from ...sensors.recording import Control, kind_of
+from ...sensors.recording import Control, Recordings, kind_of
 from ..archive import Saveable
 from ..beamformer import Beamformer
 from ..image import Image
@@ -78,28 +78,29 @@ class Extent(Saveable):
 
 @analysis
 def patch_extent(
-    data: mne.BaseEpochs | mne.Evoked,
+    data: Recordings,
     forward: mne.Forward,
     *,
     active: Window,
     control: Control,
     band: Band | None = None,
     null: Null | None = None,
+    reject: Reject = "auto",
 ) -> Extent:
     """Estimate how much cortex is behind the strongest field pattern of an evoked response.
 
     Parameters
     ----------
-    data : mne.Epochs or mne.Evoked
+    data : mne.Epochs or mne.Evoked, or a list of runs
         Cut around spikes, for example.
     forward : mne.Forward
         On the subject's cortical surface. Free orientations give the more exact patches.
-    active, control, band, null
+    active, control, band, null, reject
         As in `localize`.
     """
     if kind_of(data) == "raw":
         raise InputError("patch_extent needs Epochs or Evoked. For Raw, use marked_spikes.")
-    spec = ContrastSpec.of(data, active, control, band, "evoked")
+    spec = ContrastSpec.of(data, active, control, band, "evoked", reject=reject)
     cortex = cortex_of(forward)
     prepared = prepare(spec, forward, null=null)
     whitener = prepared.response.noise_whitener

@@ -11,14 +11,14 @@ from ...base.choices import POWER_RESPONSES
 from ...base.errors import InputError, check_choice
 from ...base.heuristics import DOMINANT, LATERALITY_LEVELS, MIDLINE, PEAKS_PER_SIDE
 from ...base.notes import Notes, record_choice
-from ...base.types import Array, Band, Window
+from ...base.types import Array, Band, Reject, Window
 from ...core.differential import PowerContrast, laterality_curves, weighted
 from ...core.linalg3 import eigh, largest
 from ...core.maxima import local_maxima
 from ...core.permutation import PermutedImage, bootstrap_counts, bootstrap_deviations
 from ...head.leadfield import LeadField
 from ...head.regions import Regions, Sphere, check_apart, locate_regions
-from ...sensors.recording import Control
+from ...sensors.recording import Control, Recordings
 from ..archive import Saveable
 from ..beamformer import Beamformer, RefinedPeak
 from ..image import Image
@@ -84,7 +84,7 @@ class Laterality(Saveable):
 
 @analysis
 def laterality(
-    data: mne.BaseEpochs | mne.io.BaseRaw,
+    data: Recordings,
     forward: mne.Forward | None = None,
     *,
     active: Window,
@@ -92,15 +92,16 @@ def laterality(
     band: Band | None,
     regions: Regions | None = None,
     response: str = "decrease",
-    versus: mne.BaseEpochs | None = None,
+    versus: Recordings | None = None,
     statistics: Statistics | None = None,
     null: Null | None = None,
+    reject: Reject = "auto",
 ) -> Laterality:
     """Compare a change of power between mirrored regions.
 
     Parameters
     ----------
-    data, forward, active, control, band, versus, statistics, null
+    data, forward, active, control, band, versus, statistics, null, reject
         As in `differential`.
     regions : optional
         One `Sphere`, which is mirrored in its frame's x = 0; or any two regions that
@@ -110,9 +111,9 @@ def laterality(
     """
     check_choice("response", response, POWER_RESPONSES)
     statistics = checked_statistics(statistics)
-    spec = power_spec(data, active, control, band, versus)
+    spec = power_spec(data, active, control, band, versus, reject)
     prepared = prepare(spec, forward, null=null)
-    sides = _sides(regions, prepared.lead, data.info)
+    sides = _sides(regions, prepared.lead, prepared.spec.info)
     beamformer, contrast = common_filter(prepared, prepared.fields(), prepared.active, spec.band)
     own = dict(
         response=response,

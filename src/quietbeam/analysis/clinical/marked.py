@@ -12,8 +12,9 @@ from ...base.errors import InputError, listing
 from ...base.heuristics import AROUND_MARK, CLUSTER_DISTANCE, MARKED_BAND
 from ...base.notes import warn
 from ...base.progress import track
-from ...base.types import Array, Band
+from ...base.types import Array, Band, Reject
 from ...core.scan import batch_matmul
+from ...sensors.recording import Recordings
 from ..beamformer import Beamformer, check_image_size
 from ..lead_field import Block
 from ..null_constraints import Null, described
@@ -25,7 +26,7 @@ from .spike_result import Spikes
 
 @analysis
 def marked_spikes(
-    raw: mne.io.BaseRaw,
+    raw: Recordings,
     forward: mne.Forward | None = None,
     *,
     times: ArrayLike,
@@ -34,6 +35,7 @@ def marked_spikes(
     threshold: float = 5.0,
     extent: bool = False,
     null: Null | None = None,
+    reject: Reject = "auto",
 ) -> Spikes:
     """Image marked spikes, and cluster their peaks.
 
@@ -41,7 +43,7 @@ def marked_spikes(
 
     Parameters
     ----------
-    raw, forward, extent, null
+    raw, forward, extent, null, reject
         As in `spikes`.
     times : array-like
         In seconds from the recording's first sample, within 30 ms of the spikes' peaks.
@@ -60,7 +62,7 @@ def marked_spikes(
         marks = np.zeros(0)
     if not len(marks) or not np.isfinite(marks).all():
         raise InputError("times must be one or more numbers of seconds, such as [1.2, 7.5].")
-    context = SpikeContext.of(raw, forward, band, MARKED_BAND, extent, null)
+    context = SpikeContext.of(raw, forward, band, MARKED_BAND, extent, null, reject)
     result = (_averaged if average else _one_by_one)(context, *_cut(context, marks), threshold)
     warn_at_edge(context.beamformer.grid, result.peaks)
     settings = {"data": repr(raw), "band": context.stream.band, "marks": len(marks)}
@@ -68,6 +70,7 @@ def marked_spikes(
         "average": average,
         "threshold": threshold,
         "extent": bool(extent),
+        "reject": context.prepared.spec.reject,
         "null": described(null),
     }
     return replace(result, settings=settings)

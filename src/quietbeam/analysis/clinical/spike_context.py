@@ -11,12 +11,12 @@ from ...base.advice import argument
 from ...base.errors import InputError
 from ...base.heuristics import DOUBTFUL_FIT
 from ...base.notes import warn
-from ...base.types import Array, Band
+from ...base.types import Array, Band, Reject
 from ...core.common_filter import strongest, z_score_design
 from ...core.scan import safe_reciprocal
 from ...head.cortex import Cortex
 from ...sensors.continuous import ContinuousReader
-from ...sensors.recording import kind_of
+from ...sensors.recording import Recordings, as_recording, kind_of
 from ..beamformer import Beamformer
 from ..lead_field import ProjectedLeadField
 from ..null_constraints import Null
@@ -58,12 +58,13 @@ class SpikeContext:
     @classmethod
     def of(
         cls,
-        raw: mne.io.BaseRaw,
+        raw: Recordings,
         forward: mne.Forward | None,
         band: Band | None,
         usual_band: tuple[float, float],
         extent: bool | Cortex,
         null: Null | None,
+        reject: Reject,
     ) -> "SpikeContext":
         """Check the arguments, and learn the background."""
         if kind_of(raw) != "raw":
@@ -71,9 +72,10 @@ class SpikeContext:
                 f"Spikes are sought in continuous data, an mne Raw, not in {type(raw).__name__}. "
                 "For trials cut around spikes, use localize or patch_extent."
             )
+        raw = as_recording("raw", raw)
         band = spike_band(band, usual_band, raw.info)
         cortex = extent if isinstance(extent, Cortex) else cortex_of(forward) if extent else None
-        prepared = prepare(ContrastSpec(raw.info, raw, band=band), forward, null=null)
+        prepared = prepare(ContrastSpec.of_spikes(raw, band, reject), forward, null=null)
         assert isinstance(prepared.reader, ContinuousReader)
         stream = Stream.of(prepared.reader, band)
         return cls(

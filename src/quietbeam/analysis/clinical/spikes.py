@@ -18,10 +18,11 @@ from ...base.heuristics import (
     SPIKE_ROUNDS,
 )
 from ...base.notes import record_choice
-from ...base.types import Array, Band
+from ...base.types import Array, Band, Reject
 from ...core.common_filter import z_score_design
 from ...core.kurtosis import Kurtosis, crossings, deviations
 from ...core.maxima import local_maxima
+from ...sensors.recording import Recordings
 from ..beamformer import Beamformer, check_image_size
 from ..null_constraints import Null, described
 from ..peaks import warn_at_edge
@@ -34,7 +35,7 @@ from .stream import Stream
 
 @analysis
 def spikes(
-    raw: mne.io.BaseRaw,
+    raw: Recordings,
     forward: mne.Forward | None = None,
     *,
     band: Band | None = None,
@@ -42,6 +43,7 @@ def spikes(
     threshold: float = 6.0,
     extent: bool = False,
     null: Null | None = None,
+    reject: Reject = "auto",
 ) -> Spikes:
     """Image the kurtosis of continuous data, and find candidate spikes at its peaks.
 
@@ -49,8 +51,9 @@ def spikes(
 
     Parameters
     ----------
-    raw : mne.io.Raw
-    forward, null
+    raw : mne.io.Raw, or a list of runs
+        Runs are put end to end, and times count from the start of the first.
+    forward, null, reject
         As in `localize`.
     band : (float, float), optional
         In Hz. By default 20 to 70, as far as the recording holds that.
@@ -67,7 +70,7 @@ def spikes(
     Robinson and Vrba (1999), in Recent Advances in Biomagnetism, 302.
     """
     check_threshold(threshold)
-    context = SpikeContext.of(raw, forward, band, SPIKE_BAND, extent, null)
+    context = SpikeContext.of(raw, forward, band, SPIKE_BAND, extent, null, reject)
     hop = _hop(window, context)
     for left in reversed(range(SPIKE_ROUNDS)):
         values, groups, artefacts = _search(context, hop, threshold)
@@ -79,7 +82,7 @@ def spikes(
     warn_at_edge(context.beamformer.grid, result.peaks)
     settings = {"data": repr(raw), "band": context.stream.band, "window": window}
     settings |= {"threshold": threshold, "extent": bool(extent), "null": described(null)}
-    return replace(result, settings=settings)
+    return replace(result, settings=settings | {"reject": context.prepared.spec.reject})
 
 
 def _hop(window: float | None, context: SpikeContext) -> int | None:

@@ -10,14 +10,14 @@ from ...base.errors import InputError, listing
 from ...base.heuristics import ALIKE, FAINT_GAIN, LEAKY, LEAST_LOADING, NOISE_BLEND, WHITE_BLEND
 from ...base.notes import record_choice, warn
 from ...base.progress import step
-from ...base.types import Array, Band, Window
+from ...base.types import Array, Band, Reject, Window
 from ...core import nulling
 from ...core.covariance import CovariancePair, loaded_whitener, loading_for
 from ...core.methods.sam import SAM
 from ...core.scan import polarity
 from ...head.forward import make_forward
 from ...head.regions import Members, Regions, check_apart, locate_regions
-from ...sensors.recording import Control, Recording, kind_of
+from ...sensors.recording import Control, Recordings, kind_of
 from ..lead_field import ProjectedLeadField
 from ..null_constraints import Null, described
 from ..prepare import prepare
@@ -94,7 +94,7 @@ def make_region_filters(
 
 @analysis
 def region_time_courses(
-    data: Recording,
+    data: Recordings,
     forward: mne.Forward,
     regions: Regions,
     options: RegionMethod,
@@ -102,15 +102,18 @@ def region_time_courses(
     active: Window = (None, None),
     control: Control | None = None,
     band: Band | None = None,
-    versus: Recording | None = None,
+    versus: Recordings | None = None,
     null: Null | None = None,
+    reject: Reject = "auto",
 ) -> RegionTimeCourses:
     """Make region filters from a recording's own covariances, and apply them to it.
 
     With ``versus``, both conditions make the filters, and the time courses are their difference.
     """
     response = "increase" if kind_of(data) == "raw" else "evoked"
-    spec = ContrastSpec.of(data, active, control, band, response, versus, needs_control=False)
+    spec = ContrastSpec.of(
+        data, active, control, band, response, versus, reject=reject, needs_control=False
+    )
     prepared = prepare(spec, forward, null=null)
     filters = _filters(prepared, prepared.second_moments(), forward, regions, options, null)
     trials = prepared.time_courses(prepared.space.reduce_weights(filters.weights))
