@@ -117,10 +117,34 @@ def test_averages_are_chosen_by_name_and_combined_by_their_trials(tmp_path):
     mne.write_evokeds(path := tmp_path / "a-ave.fif", averages)
     first, second = load(path, ReadOptions(), events=["aud"], versus=["vis"])
     assert (first.data[0, 0], first.nave, second.data[0, 0]) == (2, 40, 7)
-    with pytest.raises(InputError, match=r"aud/left, aud/right, vis.*--condition"):
+    with pytest.raises(InputError, match=r"1: aud/left \(30×\), 2: aud/right.*--condition"):
         load(path, ReadOptions())
     with pytest.raises(InputError, match="share trials"):
         load(path, ReadOptions(), events=["aud"], versus=["left"])
+
+
+def test_a_tag_takes_no_average_that_was_made_from_others(tmp_path, shared):
+    path = shared / "formats" / "erp-core-p3-ave.fif"
+    theirs = mne.read_evokeds(path, proj=False)
+    for name, at in {"target": 0, "non-target": 1, "1": 0, "3": 2}.items():
+        ours = load(path, ReadOptions(), events=[name])[0]
+        np.testing.assert_array_equal(ours.data, theirs[at].get_data("eeg"))
+    assert load(path, ReadOptions(), events=["stimulus"])[0].nave == pytest.approx(200)
+    left, right = theirs[:2]
+    left.comment, right.comment = "aud/left", "aud/right"
+    made = [mne.combine_evoked([left, right], weights) for weights in ("nave", [1, -1])]
+    mne.write_evokeds(path := tmp_path / "a-ave.fif", [left, right, *made])
+    assert load(path, ReadOptions(), events=["aud"])[0].nave == pytest.approx(200)
+    assert load(path, ReadOptions(), events=["right"])[0].nave == 160
+
+
+def test_a_number_is_a_name_where_averages_are_named_by_numbers(tmp_path):
+    info = mne.create_info(4, 100.0, "eeg")
+    averages = [mne.EvokedArray(np.ones((4, 9)), info, comment=name) for name in "31"]
+    mne.write_evokeds(path := tmp_path / "a-ave.fif", averages)
+    assert [load(path, ReadOptions(), events=[n])[0].comment for n in ("1", "no.1")] == ["1", "3"]
+    with pytest.raises(InputError, match=r"no\.2: 1"):
+        load(path, ReadOptions(), events=["2"])
 
 
 def test_epochs_are_chosen_by_name_or_code(shared):

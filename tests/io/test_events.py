@@ -95,3 +95,56 @@ def test_events_are_chosen_by_code_name_or_tag(wanted, expected):
 def test_an_unknown_event_lists_the_choices():
     with pytest.raises(InputError, match=r"Did you mean 'aud/left'.*11 \(1×\)"):
         choose_events(EVENTS, ["1,aud/lfet"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "   650      0   7\n   725      0   8\n",
+        "500 5.000 0 0\n650 6.500 0 7\n725 7.250 0 8\n",
+        "number\ttype\tlatency\turevent\n1\t7\t151.0000\t1\n2\t8\t226.0000\t2\n",
+        "latency (ms),type\n1500,7\n2250,8\n",
+        "onset\tstim_type\n1.5\t7\n2.25\t8\n",
+        "onset\ttrial_type\tevent_type\n1.5\tn/a\t7\n2.25\tn/a\t8\n",
+        'onset_ms,code\n"1,500",7\n"2,250",8\n',
+        "onset_ms;code\n1.500;7\n2.250;8\n",
+        "onset_ms;code\n1500,000;7\n2250,000;8\n",
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The latencies")
+def test_the_tables_of_other_programs(tmp_path, text):
+    (path := tmp_path / "events.txt").write_text(text)
+    assert as_lists(read_events(recording(), path)) == {"7": [150], "8": [225]}
+
+
+def test_round_thousands_of_milliseconds(tmp_path):
+    (path := tmp_path / "events.txt").write_text("onset_ms\tname\n1,000\ta\n2,000\ta\n")
+    assert as_lists(read_events(recording(), path)) == {"a": [100, 200]}
+
+
+def test_times_whose_unit_is_not_stated_are_not_guessed_in_silence(tmp_path):
+    (path := tmp_path / "events.txt").write_text("latency\ttype\n1.5\ta\n")
+    with pytest.warns(UserWarning, match="taken as seconds"):
+        assert as_lists(read_events(recording(), path)) == {"a": [150]}
+    path.write_text("2 1 1\n4 1 1\n6 1 1\n")
+    with pytest.raises(InputError, match="Name its columns"):
+        read_events(recording(), path)
+
+
+def test_a_tables_columns_can_be_chosen_and_the_right_one_is_named(tmp_path):
+    (path := tmp_path / "a.tsv").write_text("onset,type,Face Kind\n1,face,old\n2,face,new\n")
+    with pytest.raises(InputError, match="--event-column face_kind"):
+        read_events(recording(), path, wanted=["old"])
+    assert as_lists(read_events(recording(), path, column="Face Kind"))["old"] == [100]
+    assert list(read_events(recording(), path, column="type,face_kind")) == ["face/new", "face/old"]
+    with pytest.raises(InputError, match="Did you mean 'face_kind'"):
+        read_events(recording(), path, column="facekind")
+
+
+def test_a_name_that_is_also_spelled_otherwise_is_reported_unless_both_are_asked_for(recwarn):
+    events = {"tone": np.array([1]), "Tone": np.array([2, 3])}
+    assert choose_events(events, ["tone, Tone"]).tolist() == [1, 2, 3]
+    assert choose_events(events, ["tone"], beside=["Tone"]).tolist() == [1]
+    assert not recwarn
+    with pytest.warns(UserWarning, match=r"without Tone \(2×\).*give tone,Tone"):
+        assert choose_events(events, ["tone"]).tolist() == [1]

@@ -13,6 +13,7 @@ from ..base.heuristics import TRIAL_MARGIN
 from ..base.notes import record_choice
 from ..base.progress import step
 from ..base.types import Array, Window
+from ..io.averages import average_names, choose_averages
 from ..io.events import Events, choose_events, describe, read_events, trials_by_event
 from ..io.fif import read_covariance
 from ..io.recording import RecordingFile, read_recording
@@ -48,12 +49,8 @@ def load(
     if recording.kind == "continuous" and not events:
         _check_uncut(recording, reading, windows, response)
         return first.pick(picks), None
-    found = events_of(recording, reading)
-    codes = first.event_id if recording.kind == "epochs" else None
-    if not events and recording.kind == "averages" and len(recording.parts) > 1:
-        raise InputError(f"{path} holds the averages {listing(found)}. Choose with --condition.")
     everything = [np.arange(len(first) if recording.kind == "epochs" else 1)]
-    chosen = [choose_events(found, names, codes) for names in (events, versus) if names]
+    chosen = _choose(recording, reading, events or (), versus or ())
     if versus and np.intersect1d(chosen[0], chosen[1]).size:
         raise InputError("--events and --versus share trials. Give two separate conditions.")
     if recording.kind == "continuous":
@@ -65,7 +62,7 @@ def load(
     else:
         sides = [_combined(recording, at).pick(picks) for at in chosen or everything]
     for name, side in zip(("trials", "trials of the second condition"), sides, strict=False):
-        record_choice(name, int(side.nave) if recording.kind == "averages" else len(side))
+        record_choice(name, round(side.nave) if recording.kind == "averages" else len(side))
     return sides[0], sides[1] if versus else None
 
 
@@ -81,7 +78,7 @@ def load_continuous(
         )
     raw, times = recording.parts[0], None
     if events:
-        times = choose_events(events_of(recording, reading), events) / raw.info["sfreq"]
+        times = _choose(recording, reading, events, ())[0] / raw.info["sfreq"]
     else:
         _check_uncut(recording, reading, (), "increase")
     return raw.pick(channel_picks(raw.info, reading.channels)), times
@@ -97,22 +94,24 @@ def open_recording(path: Path, reading: ReadOptions) -> RecordingFile:
     return recording
 
 
-def events_of(recording: RecordingFile, reading: ReadOptions) -> Events:
-    """By name: samples of continuous data, indices of epochs, or indices of averages."""
+def events_of(recording: RecordingFile, reading: ReadOptions, wanted: Sequence[str] = ()) -> Events:
+    """By name: samples of continuous data, indices of epochs, or indices of averages.
+
+    The user is told where trials of the ``wanted`` events would be lost.
+    """
+    first, column = recording.parts[0], reading.event_column
     if recording.kind == "continuous":
-        table = reading.event_table or (None if reading.trigger else recording.event_table)
-        return read_events(recording.parts[0], table, reading.trigger)
-    if reading.event_table or reading.trigger:
+        own = None if reading.trigger or reading.trigger_mask else recording.event_table
+        table, mask = reading.event_table or own, reading.trigger_mask
+        return read_events(first, table, reading.trigger, mask=mask, column=column, wanted=wanted)
+    has_table = recording.kind == "epochs" and recording.event_table
+    if unused := [f for f in reading.event_flags if f != "--event-column" or not has_table]:
         raise InputError(
-            f"{recording.path} is already cut into trials. Leave out --event-table and --trigger."
+            f"{recording.path} is already cut into trials. Leave out {' and '.join(unused)}."
         )
     if recording.kind == "epochs":
-        return trials_by_event(recording.parts[0])
-    names = [part.comment or "average" for part in recording.parts]
-    return {
-        name if names.count(name) == 1 else f"{name} {at + 1}": np.array([at])
-        for at, name in enumerate(names)
-    }
+        return trials_by_event(first, recording.event_table, column, wanted)
+    return {name: np.array([at]) for at, name in enumerate(average_names(recording.parts))}
 
 
 def channel_picks(info: mne.Info, channels: str | None) -> Array:
@@ -136,12 +135,27 @@ def load_control(path: Path, reading: ReadOptions) -> Any:
     """The covariance, or all of the recording, that ``--control-file`` names."""
     if (covariance := read_covariance(path)) is not None:
         return covariance
-    parts = read_recording(path, sensors=reading.sensors if path.suffix == ".mat" else None).parts
+    is_fieldtrip = path.suffix.lower() == ".mat"  # Such a file may not say what its channels are.
+    sensors, montage = (reading.sensors, reading.montage) if is_fieldtrip else (None, None)
+    parts = read_recording(path, sensors=sensors, montage=montage).parts
     if len(parts) > 1:
         raise InputError(
             f"{path} holds {len(parts)} averages. Give a file with one as the control."
         )
     return parts[0]
+
+
+def _choose(
+    recording: RecordingFile, reading: ReadOptions, events: Sequence[str], versus: Sequence[str]
+) -> list[Array]:
+    """The samples or indices of each condition that was named."""
+    found = events_of(recording, reading, [*events, *versus])
+    if recording.kind == "averages":
+        conditions = [events, versus] if versus else [events]
+        return [choose_averages(recording.parts, names) for names in conditions]
+    codes = recording.parts[0].event_id if recording.kind == "epochs" else None
+    sides = (events, versus), (versus, events)
+    return [choose_events(found, names, codes, beside) for names, beside in sides if names]
 
 
 def _named_channels(texts: Sequence[str], among: list[str]) -> list[str]:
@@ -158,7 +172,7 @@ def _check_uncut(
     recording: RecordingFile, reading: ReadOptions, windows: Sequence[Window | None], response: str
 ) -> None:
     """Refuse windows that were surely meant to be relative to events."""
-    if reading.event_table or reading.trigger:
+    if reading.event_flags:
         raise InputError(f"Choose events with --events: {describe(events_of(recording, reading))}.")
     spans = [window for window in windows if window]
     is_negative = any((window[0] or 0) < 0 for window in spans)

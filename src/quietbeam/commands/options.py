@@ -9,9 +9,10 @@ from ..base.advice import flag
 from ..base.choices import RESPONSES
 from ..base.errors import InputError, check_choice
 from .command import option
-from .spellings import COUNT, FILE, FOLDER, NAME, NAME_OR_FILE, NAMES, SWITCH, Spelling
+from .spellings import BITS, COUNT, FILE, FOLDER, NAME, NAME_OR_FILE, NAMES, SWITCH, Spelling
 
 SENSOR_WORDS = {"meg": ("mag", "grad"), "mag": ("mag",), "grad": ("grad",), "eeg": ("eeg",)}
+_EVENT_SOURCES = ("event_table", "event_column", "trigger", "trigger_mask")
 _REPLACES = {
     "forward": ("spacing", "head_model", "bem", "src"),
     "bem": ("head_model",),
@@ -42,14 +43,16 @@ def seed_option() -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """How to read a recording. All but the first four go to `read_recording`, by their names."""
+    """How to read a recording. All but the first six go to `read_recording`, by their names."""
 
     channels: str | None = _reading(
         NAMES, "meg, mag, grad, eeg, or several, as meg,eeg. Default: meg, else eeg."
     )
     bads: tuple[str, ...] = _reading(NAMES, "More bad channels, separated by commas.", ())
     event_table: Path | None = _reading(FILE, "Take the events from this table.")
+    event_column: str | None = _reading(NAMES, "The table's column that names the events.")
     trigger: str | None = _reading(NAME, "Take the events from this channel.")
+    trigger_mask: int | None = _reading(BITS, "The bits of its codes to keep, as 255 or 0xFF.")
     montage: str | None = _reading(
         NAME_OR_FILE, "Electrode positions: a file, or a name such as standard_1020."
     )
@@ -65,9 +68,14 @@ class ReadOptions:
         for word in channel_words(self.channels or "meg"):
             check_choice("channel type", word, SENSOR_WORDS)
 
+    @property
+    def event_flags(self) -> list[str]:
+        """Those flags that were given which say where the events are."""
+        return [flag(name) for name in _EVENT_SOURCES if getattr(self, name)]
+
     def for_reader(self) -> dict[str, Any]:
         """The arguments of `read_recording`."""
-        chosen_later = ("channels", "bads", "event_table", "trigger")
+        chosen_later = ("channels", "bads", *_EVENT_SOURCES)
         return {name: value for name, value in vars(self).items() if name not in chosen_later}
 
 

@@ -114,6 +114,24 @@ class _Range(Spelling):
         return [word if end is None else f"{end:.15g}" for end, word in ends]
 
 
+class _Bits(Spelling):
+    """A whole number above zero, which may be written in hexadecimal or binary."""
+
+    def parse(self, word: str) -> int:
+        if not re.fullmatch(r"\d+|0x[\da-f]+|0b[01]+", word, re.IGNORECASE):
+            raise ValueError(f"{word!r} is not a mask, such as 255, 0xFF or 0b11111111.")
+        if not 0 < (bits := int(word, 10 if word.isdecimal() else 0)) < 2**32:
+            raise ValueError("a mask holds the bits to keep, from 1 to 0xFFFFFFFF.")
+        return bits
+
+    def from_study(self, value: Any) -> Any:
+        return self.parse(str(value))
+
+    @property
+    def study_kind(self) -> Any:
+        return int
+
+
 class _Bands(Spelling):
     """Bands separated by commas. They stay text until `read_bands`."""
 
@@ -162,7 +180,7 @@ def read_bands(texts: Sequence[str]) -> list[Ends]:
 NAME, NAMES = Spelling(str, "NAME"), Spelling(str, "NAMES")
 COUNT, NUMBER, SECONDS = Spelling(int, "N"), Spelling(float, "NUMBER"), Spelling(float, "SECONDS")
 FILE, FOLDER = Spelling(Path, "FILE"), Spelling(Path, "FOLDER")
-SWITCH = Spelling(bool)
+SWITCH, BITS = Spelling(bool), _Bits(str, "BITS")
 NAME_OR_FILE = _NameOrFile(str, "NAME|FILE")
 WINDOW, BAND = (
     _Range("FROM TO", "seconds", ("start", "end")),

@@ -26,6 +26,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _MISSING = ("", "n/a", "na", "nan")
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}([.,]\d{3})+")
 _METRES = {"_mm": 1e-3, "_cm": 1e-2, "_m": 1.0, "": 1e-3}
 # What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
 _NOT_TEXT = re.compile(
@@ -67,6 +68,11 @@ class Table:
             values.append(value)
         return np.array(values)
 
+    def is_grouped(self, column: str) -> bool:
+        """Whether every mark in a column could be a thousands separator."""
+        cells = [cell for cell in self.columns[column] if cell.lower() not in _MISSING]
+        return all(_GROUPED.fullmatch(cell) or re.fullmatch(r"-?\d{1,3}", cell) for cell in cells)
+
     def _with_points(self, cells: list[str], column: str) -> list[str]:
         """Respell decimal commas. The last mark in a cell is the one taken for the decimal."""
         last = [re.sub(r"[^.,]", "", cell)[-1:] for cell in cells]
@@ -97,7 +103,7 @@ def read_table(path: PathLike, needs: Sequence[Sequence[str]]) -> Table:
     for separator in "\t;,| ":
         rows = _rows(text, separator)
         for at, (_, cells) in enumerate(rows):
-            header = [_column_name(cell) for cell in cells]
+            header = [column_name(cell) for cell in cells]
             if all(set(names) & set(header) for names in needs):
                 return _table(path, header, rows[at + 1 :])
     wanted = "; ".join(" or ".join(names[:3]) for names in needs)
@@ -106,6 +112,16 @@ def read_table(path: PathLike, needs: Sequence[Sequence[str]]) -> Table:
         f"{path} has no header row that names the columns {wanted}. "
         + (f"It starts with {first!r}." if first else "It is empty.")
     )
+
+
+def read_bare_numbers(path: Path) -> Array | None:
+    """The rows of a file that holds numbers and no header, or None for any other file."""
+    lines = [line for line in _decode(path).splitlines() if not line.lstrip().startswith("#")]
+    rows = [cells for line in lines if (cells := re.findall(r"[^\s,;\"]+", line))]
+    numbers = [[_number(cell) for cell in cells] for cells in rows]
+    if len(set(map(len, rows))) != 1 or any(None in row for row in numbers):
+        return None
+    return np.array(numbers)
 
 
 def read_positions(path: PathLike) -> tuple[list[str], Array]:
@@ -196,7 +212,8 @@ def _rows(text: str, separator: str) -> list[tuple[int, list[str]]]:
     return [(line, cells) for line, cells in rows if any(cells)]
 
 
-def _column_name(cell: str) -> str:
+def column_name(cell: str) -> str:
+    """A header's cell as `Table` spells it."""
     return re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
 
 
@@ -223,10 +240,10 @@ def _table(path: Path, header: list[str], rows: list[tuple[int, list[str]]]) -> 
 
 def _ungrouped(cells: list[str]) -> list[str]:
     """Whole numbers without their thousands separators."""
-    grouped = re.compile(r"-?[1-9]\d{0,2}([.,]\d{3})+")
-    if all(re.fullmatch(r"-?\d+[.,]0+", cell) for cell in cells):
+    is_padded = all(re.fullmatch(r"-?\d+[.,]0+", cell) for cell in cells)
+    if is_padded and not all(map(_GROUPED.fullmatch, cells)):
         return [cell.replace(",", ".") for cell in cells]
-    return [re.sub("[.,]", "", c) if grouped.fullmatch(c) else c.replace(",", ".") for c in cells]
+    return [re.sub("[.,]", "", c) if _GROUPED.fullmatch(c) else c.replace(",", ".") for c in cells]
 
 
 def _number(cell: str) -> float | None:
