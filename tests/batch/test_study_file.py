@@ -39,6 +39,7 @@ TEST = '\n[tests.t]\nkind = "{}"\nanalyses = "{}"\n'
         ("[0.05, 0.15]", "[0.15, 0.05]", "analyses.tone: active runs from 0.15 to 0.05"),
         ("spacing = 14", 'spacing = "fine"', "defaults.spacing = 'fine': input should be a valid"),
         ("spacing = 14", "spacing = 0.005", "analyses.tone: spacing is in mm"),
+        ("spacing = 14", "trigger_mask = 0", "a mask holds the bits to keep"),
         ("spacing = 14", "report = true", "Move report above the first [section]"),
         ("report = false", "band = [1, 40]", "band belongs under [defaults]"),
         ("spacing = 14", 'method = "lcvm"', "Did you mean 'lcmv'?"),
@@ -144,3 +145,9 @@ def test_only_study_recordings_are_found(small):
         assert [at for at, (a, b) in enumerate(pairs) if a.fingerprint != b.fingerprint] == [
             changed
         ]
+
+
+@pytest.mark.parametrize("mask", ["255", "0xFF", '"0b11111111"'])
+def test_a_trigger_mask_is_a_number_or_text(small, mask):
+    small.write_text(small.read_text().replace("spacing = 14", f"trigger_mask = {mask}"))
+    assert make_plan(small).jobs[0].command.reading.trigger_mask == 255

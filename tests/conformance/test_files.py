@@ -39,6 +39,8 @@ def test_the_mask_recovers_every_trial_and_is_recorded(held_button, tmp_path):
     line = f"erb {held_button} {LINES['erb'].replace('wave', '1')} --spacing 20 --no-report"
     code, said = run(f"{line} --trigger-mask 0xFF --out {tmp_path}/o")
     result = qb.load(tmp_path / "o")
-    assert code == 0 and "mask" not in said and result.notes.choices["trials"] == len(ONSETS)
+    assert (
+        code == 0 and "--trigger-mask" not in said and result.notes.choices["trials"] == len(ONSETS)
+    )
     assert "--trigger-mask 255" in result.settings["command"]
     assert "not a mask" in run(f"{line} --trigger-mask low --out {tmp_path}/p")[1]

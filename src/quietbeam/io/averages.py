@@ -28,13 +28,9 @@ def average_numbers(averages: Sequence[Any]) -> list[str]:
     """What chooses each by its place: ``2``, or ``no.2`` where the names are numbers themselves."""
     names = average_names(averages)
     numbers = [str(at) for at in range(1, len(names) + 1)]
-    if (
-        (names != numbers
-        and any(name.isdigit() for name in names))
-        or any(
-            matches(number, names) not in ([], [name])
-            for number, name in zip(numbers, names, strict=True)
-        )
+    if (names != numbers and any(name.isdigit() for name in names)) or any(
+        matches(number, names) not in ([], [name])
+        for number, name in zip(numbers, names, strict=True)
     ):
         return [f"no.{number}" for number in numbers]
     return numbers
