@@ -19,22 +19,82 @@ def test_the_facts_of_a_real_recording(run, shared):
     assert "78 head-shape points, head located in the helmet" in facts["Coregistration"]
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "audvis/audvis_raw.fif",
-        "somatosensory/somMDYO-18av.ds",
-        "formats/eeg-words-epo.fif",
-        "formats/kit160.con",
-        "formats/bti",
-    ],
-)
-def test_the_suggested_command_runs(run, shared, tmp_path, monkeypatch, name):
-    words = shlex.split(run("inspect", shared / name).out.splitlines()[-1])
+@pytest.fixture
+def follow(run, tmp_path, monkeypatch):
+    """Inspect a file, run what is suggested, and return the suggestion."""
     monkeypatch.chdir(tmp_path)
-    done = run(*words[1:], "--spacing", 20, "--no-report")
-    assert done.code == 0, done.err
-    assert (tmp_path / "results" / "peaks.tsv").exists()
+
+    def follow(path):
+        line = run("inspect", path).out.splitlines()[-1]
+        quick = (
+            "--spacing",
+            25,
+            "--permutations",
+            19,
+            "--no-report",
+            "--no-archive",
+            "--overwrite",
+        )
+        done = run(*shlex.split(line)[1:], *quick)
+        assert done.code == 0, (line, done.err)
+        return line
+
+    return follow
+
+
+def test_the_suggested_command_runs_on_every_real_recording(follow, shared):
+    patterns = ("audvis/*_raw.fif", "somatosensory/*", "formats/*", "eegmmi/*")
+    paths = [path for pattern in patterns for path in shared.glob(pattern)]
+    assert len(paths) >= 13
+    for path in paths:
+        follow(path)
+
+
+def noise(cap="biosemi32", seconds=6, onsets=(), name="tone", duration=0):
+    names = mne.channels.make_standard_montage(cap).ch_names
+    data = np.random.default_rng(0).normal(0, 1e-5, (len(names), round(100 * seconds)))
+    raw = mne.io.RawArray(data, mne.create_info(names, 100.0, "eeg"))
+    return raw.set_annotations(mne.Annotations(onsets, duration, name))
+
+
+def trials(tmin, tmax):
+    return mne.Epochs(noise(onsets=[1, 2, 3, 4]), tmin=tmin, tmax=tmax, baseline=None, preload=True)
+
+
+def floating():
+    line = 0xFF00 + np.isin(np.arange(600) // 5, [20, 40, 60, 80])
+    return noise().add_channels([mne.io.RawArray([line], mne.create_info(["Status"], 100, "stim"))])
+
+
+AWKWARD = {
+    "--montage GSN-HydroCel-32": lambda: noise("GSN-HydroCel-32"),
+    "--montage standard_1005": lambda: noise("colin27_1005").pick(range(100, 130)),
+    "--events 1 --trigger-mask 255": floating,
+    "--response increase": lambda: noise(onsets=[0.1, 2, 4, 5.9]),
+    "--active 5.005 end": lambda: noise(onsets=[0], name="BAD", duration=4),
+    "--active 0.25 end": lambda: trials(0, 0.5).average(),
+    "--active -0.25 end": lambda: trials(-0.5, 0),
+}
+
+
+@pytest.mark.parametrize("expected", AWKWARD)
+def test_the_suggested_command_fits_an_awkward_recording(follow, tmp_path, expected):
+    AWKWARD[expected]().save(tmp_path / "a.fif")
+    assert expected in follow(tmp_path / "a.fif")
+
+
+HOPELESS = {
+    "no built-in montage": lambda: noise("mgh60"),
+    "It takes 4 good channels": lambda: noise().pick([0, 1]),
+    "It takes 3 trials": lambda: trials(-0.2, 0.2)[:2],
+}
+
+
+@pytest.mark.parametrize("cause", HOPELESS)
+def test_no_command_is_suggested_where_none_could_run(run, tmp_path, cause):
+    HOPELESS[cause]().save(tmp_path / "a.fif")
+    done = run("inspect", tmp_path / "a.fif")
+    assert done.code == 0 and cause in done.out and "quietbeam localize" not in done.out
 
 
 def test_eeg_without_positions_is_told_what_to_supply(run, tmp_path):

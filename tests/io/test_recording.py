@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 import shutil
 import struct
 
@@ -15,6 +16,7 @@ from quietbeam.base.errors import InputError
 from quietbeam.base.notes import collect
 from quietbeam.io.events import choose_events, read_events
 from quietbeam.io.recording import read_recording
+from quietbeam.sensors.annotations import Marks
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.base.errors.QuietbeamWarning")
 CAP = ["Fp1", "Fp2", "C3", "Cz", "C4", "O1", "O2"]
@@ -316,3 +318,108 @@ def test_a_warning_of_mnes_becomes_a_note(tmp_path, eeg):
     with collect() as notes:
         read(tmp_path / "a.vhdr")
     assert any("a.vhdr: Omitted 1 annotation" in warning for warning in notes.warnings)
+
+
+def test_a_later_part_of_a_split_fif_is_named(tmp_path, eeg):
+    long = mne.io.RawArray(np.tile(eeg.get_data(), 30), eeg.info)
+    trials = mne.make_fixed_length_epochs(long, 1, preload=True)
+    for data, name in ((long, "a_raw.fif"), (trials, "a-epo.fif")):
+        first, second, *_ = data.save(tmp_path / name, split_size="2MB")
+        with collect() as notes:
+            read(first)
+            assert not notes.warnings
+            read(second)
+        assert "later part" in notes.warnings[0] and name in notes.warnings[0]
+
+
+def test_a_fif_whose_tags_jump_to_the_end_and_back(tmp_path, eeg):
+    eeg.save(path := tmp_path / "a_raw.fif")
+    content, at = bytearray(path.read_bytes()), 0
+    while struct.unpack_from(">i", content, at)[0] != mne.io.constants.FIFF.FIFF_BLOCK_START:
+        at += 16 + struct.unpack_from(">i", content, at + 8)[0]
+    struct.pack_into(">i", content, at + 12, len(content))
+    path.write_bytes(content + struct.pack(">iIii", 108, 0, 0, at + 20))  # a tag that says nothing
+    np.testing.assert_allclose(read(path).get_data(), eeg.get_data(), atol=1e-11)
+
+
+def test_4d_channels_that_are_stored_out_of_order_keep_their_own_samples(tmp_path, shared):
+    folder = shutil.copytree(
+        shared / "formats" / "bti", tmp_path / "run", copy_function=shutil.copyfile
+    )
+    right, content = read(shared / "formats" / "bti"), bytearray((folder / "c,rfDC").read_bytes())
+    n, header = len(right.ch_names), struct.unpack(">q", content[-8:])[0] & 0x7FFFFFFF
+    header += -header % 8
+    moved = np.random.default_rng(0).permutation(n)
+    kind = {1: ">i2", 2: ">i4", 3: ">f4", 4: ">f8"}[
+        struct.unpack_from(">h", content, header + 8)[0]
+    ]
+    samples = np.frombuffer(content, kind, n * right.n_times).reshape(-1, n)
+    samples[:, moved] = samples.copy()
+    for record in range(n):
+        at = header + 96 + 56 + 104 * record + 64
+        struct.pack_into(">i", content, at, moved[struct.unpack_from(">i", content, at)[0]])
+    (folder / "c,rfDC").write_bytes(content)
+    found = read(folder)
+    ours, theirs = (raw.pick("mag") for raw in (found, right))
+    order = np.linalg.norm(positions(theirs)[:, None] - positions(ours), axis=2).argmin(axis=1)
+    np.testing.assert_allclose(ours.get_data()[order], theirs.get_data(), rtol=1e-6)
+    assert (
+        read_events(read(folder))["4"].tolist()
+        == read_events(read(shared / "formats" / "bti"))["4"].tolist()
+    )
+
+
+def test_an_edf_that_is_longer_than_its_header_says(tmp_path, eeg):
+    eeg.export(path := tmp_path / "a.edf")
+    content = path.read_bytes()
+    path.write_bytes(content + bytes(100))
+    with collect() as notes:
+        np.testing.assert_allclose(read(path).get_data(), eeg.get_data(), atol=1e-8)
+    assert "100 bytes longer" in notes.warnings[0]
+    path.write_bytes(content.replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
+    with pytest.raises(InputError, match="line ends were converted"):
+        read(path)
+
+
+@pytest.mark.parametrize("pause", [0, 3])
+def test_a_discontinuous_edf_keeps_its_events_on_their_samples(tmp_path, eeg, pause):
+    eeg.export(path := tmp_path / "a.edf")
+    content = path.read_bytes().replace(b"EDF+C", b"EDF+D")
+    for second in range(9, 4, -1):  # the clock runs on before the sixth record
+        later = b"+%d\x14" % (second + pause)
+        content = re.sub(
+            rb"\+%d\x14(\x14\0.*?\0)\0" % second,
+            lambda m, t=later: (t + m[1]).ljust(len(m[0]), b"\0"),
+            content,
+            count=1,
+            flags=re.S,
+        )
+    path.write_bytes(content.replace(b"+6\x150\x14tone", b"+%d\x150\x14tone" % (6 + pause)))
+    with collect() as notes:
+        raw = read(path)
+    np.testing.assert_allclose(raw.get_data(), eeg.get_data(), atol=1e-8)
+    assert read_events(raw)["tone"].tolist() == [400, 1200] and not notes.warnings
+    assert Marks.of(raw).joins.tolist() == ([0, 1000, 2000] if pause else [0, 2000])
+
+
+def test_formats_that_are_left_to_mne(tmp_path):
+    counts = np.random.default_rng(0).integers(-99, 99, (len(CAP), 400))
+    counts.T.astype("<i2").tofile(tmp_path / "a.dat")
+    (tmp_path / "a.lay").write_text(
+        "[FileInfo]\nFile=a.dat\nFileType=Interleaved\nSamplingRate=200\nHeaderLength=0\n"
+        "Calibration=0.5\nWaveformCount=7\nDataType=0\n[Patient]\nSex=m\nHand=r\n"
+        "BirthDate=01/02/90\nTestDate=01/02/2020\nTestTime=10:00:00\n[ChannelMap]\n"
+        + "".join(f"{name}={at}\n" for at, name in enumerate(CAP, 1))
+    )
+    for name in ("a.lay", "a.dat"):
+        raw = read(tmp_path / name, montage="standard_1020")
+        np.testing.assert_allclose(raw.get_data(), counts * 0.5e-6)
+    # The suffixes of Nihon Kohden and Artemis are also those of BrainVision and FIL.
+    (tmp_path / "b.EEG").write_bytes(b"EEG-1100A V01.00" + bytes(9))
+    (tmp_path / "b.bin").write_bytes(bytes(9))
+    (tmp_path / "c.eeg").write_bytes(bytes(9))
+    (tmp_path / "d.edf").write_text("version https://git-lfs.github.com/spec/v1")
+    causes = {"b.EEG": "Nihon Kohden", "b.bin": "Artemis", "c.eeg": "c.vhdr", "d.edf": "lfs pull"}
+    for name, cause in causes.items():
+        with pytest.raises(InputError, match=cause):
+            read(tmp_path / name)

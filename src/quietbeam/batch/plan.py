@@ -17,7 +17,8 @@ from .inputs import Inputs, digest, entities
 from .study import Bids, Entry, GroupTest, Study, blaming, keys_of, read_study
 
 _PLACEHOLDERS = {"participant": "sub", "session": "ses", "task": "task", "run": "run"}
-_RAW_SUFFIXES = ("", ".fif", ".ds", ".con", ".sqd", ".bin", ".vhdr", ".edf", ".bdf", ".set")
+_EEG_SUFFIXES = (".vhdr", ".edf", ".bdf", ".set")
+_RAW_SUFFIXES = ("", ".pdf", ".fif", ".ds", ".con", ".sqd", ".bin", ".cdt", *_EEG_SUFFIXES)
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ def _listed(entry: Entry, folder: Path) -> Source:
     labels = {key: getattr(entry, name) for name, key in _PLACEHOLDERS.items()}
     stem = "_".join(f"{key}-{label}" for key, label in labels.items() if label)
     settings = entry.model_dump(exclude_unset=True, exclude={"path", *_PLACEHOLDERS})
-    is_eeg = entry.path.suffix.lower() in (".vhdr", ".edf", ".bdf", ".set")
+    is_eeg = entry.path.suffix.lower() in (*_EEG_SUFFIXES, ".mff", ".cnt", ".gdf", ".eeg", ".lay")
     return Source(_anchored(entry.path, folder), stem, "eeg" if is_eeg else "meg", settings)
 
 
@@ -134,7 +135,9 @@ def _find(bids: Bids, root: Path) -> list[Source]:
         for kind in ([bids.datatype] if bids.datatype else ["meg", "eeg"])
         for level in ("sub-*", "sub-*/ses-*")
         for path in root.glob(f"{level}/{kind}/sub-*_{kind}*")
-        if path.suffix in _RAW_SUFFIXES and path.stem.endswith(f"_{kind}") and _is_study_data(path)
+        if path.suffix.lower() in _RAW_SUFFIXES
+        and path.stem.endswith(f"_{kind}")
+        and _is_study_data(path)
     ]
     for name, key in _PLACEHOLDERS.items():
         if wanted := _labels(getattr(bids, f"{name}s")):

@@ -23,4 +23,4 @@ class InspectOptions(Command):
         width = max(map(len, facts))
         for name, text in facts.items():
             print(f"{name:{width}}  {text}")
-        print(f"\nTo start from, with windows to suit your response:\n\n{suggestion}")
+        print(f"\n{suggestion}")

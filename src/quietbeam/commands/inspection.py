@@ -2,35 +2,38 @@
 
 import warnings
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import mne
 
 from ..base.errors import InputError, QuietbeamWarning, listing
 from ..base.notes import collect
 from ..head.conductor import head_sphere
 from ..head.geometry import read_geometry
-from ..io.events import Events, describe
+from ..io.averages import describe_averages
+from ..io.events import describe
+from ..io.montage import fitting_template, place_electrodes, read_montage
 from ..io.recording import RecordingFile
 from ..sensors.annotations import Marks
-from ..sensors.channels import common_channels
+from ..sensors.channels import FEWEST, common_channels
 from ..sensors.covariance import from_pieces
 from ..sensors.quality import suspect_channels
 from ..sensors.reader import chunks
 from ..sensors.recording import open_reader
 from ..sensors.space import build_space
-from .command import command_line, values_of
 from .head import lacks_montage
 from .load import channel_picks, events_of, open_recording
-from .localize import LocalizeOptions
 from .options import ReadOptions
+from .suggestion import suggest
 
+_NO_SENSORS = "There are no MEG or EEG channels."
 _MOST_PIECES = 8  # of continuous data, spread over the recording
 
 
 def inspect_recording(path: Path, reading: ReadOptions) -> tuple[dict[str, str], str]:
-    """Facts by name, and a `localize` command that fits the recording."""
+    """Facts by name, and a `localize` command that fits the recording or the reason for none."""
     recording = open_recording(path, reading)
     data, events = recording.parts[0], events_of(recording, reading)
     info = data.info
@@ -46,14 +49,30 @@ def inspect_recording(path: Path, reading: ReadOptions) -> tuple[dict[str, str],
         facts["Compensation"] = f"grade {info.compensation_grade}"
     with warnings.catch_warnings():  # What they would say is among the facts.
         warnings.simplefilter("ignore", QuietbeamWarning)
-        facts["Rank"], suspects = _rank_and_suspects(data, reading)
+        kinds = [kind for kind in ("meg", "eeg") if kind in data]
+        ranks, obstacles = {}, {}
+        suspects: dict[str, str] = {}
+        for kind in [reading.channels] if reading.channels else kinds:
+            try:
+                ranks[kind], found = _rank_and_suspects(data, kind)
+                suspects |= found
+            except InputError as error:
+                ranks[kind], obstacles[kind] = f"unknown. {error}", str(error)
+        facts["Rank"] = "; ".join(f"{kind}: {rank}" for kind, rank in ranks.items()) or _NO_SENSORS
         facts["Suspect"] = "; ".join(f"{name} {why}" for name, why in suspects.items()) or "none"
         if recording.kind == "averages":
-            facts["Averages"] = listing(events, 20)
+            facts["Averages"] = describe_averages(recording.parts)
         else:
             facts["Events"] = describe(events)
         facts["Coregistration"] = _coregistration(data)
-    return facts, _suggestion(recording, reading, events, list(suspects))
+        try:
+            reading = _usable(data, reading, {kind: obstacles.get(kind) for kind in ranks})
+            if bads := [*reading.bads, *suspects]:
+                reading = replace(reading, bads=(",".join(bads),))
+            line = suggest(recording, reading, events)
+        except InputError as error:
+            return facts, f"No analysis can run on this recording as it is. {error}"
+    return facts, f"To start from, with windows to suit your response:\n\n{line}"
 
 
 def _extent(recording: RecordingFile) -> str:
@@ -69,25 +88,43 @@ def _extent(recording: RecordingFile) -> str:
     return f"{what} from {data.times[0]:.4g} to {data.times[-1]:.4g} s"
 
 
-def _rank_and_suspects(data: Any, reading: ReadOptions) -> tuple[str, dict[str, str]]:
-    """The rank of MEG and of EEG, as an analysis would find it, and the suspect channels."""
-    ranks = []
-    suspects: dict[str, str] = {}
-    present = [kind for kind in ("meg", "eeg") if kind in data]
-    for kind in [reading.channels] if reading.channels else present:
+def _rank_and_suspects(data: Any, kind: str) -> tuple[str, dict[str, str]]:
+    """The rank of some sensors, as an analysis would find it, and the suspect channels."""
+    picked = {data.ch_names[at] for at in channel_picks(data.info, kind)}
+    names = [name for name in common_channels(data.info, {}) if name in picked]
+    if len(names) < FEWEST:
+        raise InputError(f"It takes {FEWEST} good channels, and the file has {len(names)}.")
+    reader = open_reader(data).use(names)
+    pieces = list(chunks(reader.segments()))
+    step = -(-len(pieces) // _MOST_PIECES) if reader.kind == "raw" else 1
+    sample = from_pieces(map(reader.read, pieces[::step]), data.info)
+    suspects = suspect_channels(sample.matrix, names, data.info)
+    space, _ = build_space(data.info, names, [sample])
+    return f"{space.rank} of {len(space.ch_names)} good channels", suspects
+
+
+def _usable(data: Any, reading: ReadOptions, obstacles: dict[str, str | None]) -> ReadOptions:
+    """The options that take the first kind of sensor from which a head model can be made."""
+    causes = []
+    for kind, obstacle in obstacles.items():
         try:
-            picked = {data.ch_names[at] for at in channel_picks(data.info, kind)}
-            names = [name for name in common_channels(data.info, {}) if name in picked]
-            reader = open_reader(data).use(names)
-            pieces = list(chunks(reader.segments()))
-            step = -(-len(pieces) // _MOST_PIECES) if reader.kind == "raw" else 1
-            sample = from_pieces(map(reader.read, pieces[::step]), data.info)
-            suspects |= suspect_channels(sample.matrix, names, data.info)
-            space, _ = build_space(data.info, names, [sample])
-            ranks.append(f"{kind}: {space.rank} of {len(space.ch_names)} good channels")
+            if obstacle:
+                raise InputError(obstacle)
+            info, montage = mne.pick_info(data.info, channel_picks(data.info, kind)), None
+            if lacks_montage(info):
+                if not (montage := fitting_template(info)):
+                    raise InputError(
+                        "The EEG channels have no positions, and no built-in montage has their "
+                        "names. Give a file of positions with --montage."
+                    )
+                place_electrodes(info, read_montage(montage))
+            head_sphere(read_geometry(info))
         except InputError as error:
-            ranks.append(f"{kind}: unknown. {error}")
-    return "; ".join(ranks) or "There are no MEG or EEG channels.", suspects
+            causes.append(str(error))
+            continue
+        channels = kind if causes else reading.channels
+        return replace(reading, channels=channels, montage=montage or reading.montage)
+    raise InputError(" ".join(dict.fromkeys(causes)) or _NO_SENSORS)
 
 
 def _coregistration(data: Any) -> str:
@@ -107,31 +144,3 @@ def _coregistration(data: Any) -> str:
         f"sphere of {sphere.radius * 1e3:.0f} mm at ({centre}) mm, from the {sphere.basis}.",
     ]
     return " ".join([", ".join(parts), *notes.warnings])
-
-
-def _suggestion(
-    recording: RecordingFile, reading: ReadOptions, events: Events, suspects: list[str]
-) -> str:
-    data = recording.parts[0]
-    end = float(data.times[-1])
-    settings: dict[str, Any] = {}
-    if recording.kind == "continuous":  # Only events with room for a trial around them count.
-        room = round(0.3 * data.info["sfreq"]) + 1
-        fitting = {k: at[(at >= room) & (at < data.n_times - room)] for k, at in events.items()}
-        events = {name: at for name, at in fitting.items() if len(at)}
-    if events and (recording.kind == "continuous" or len(events) > 1):
-        settings["events"] = (max(events, key=lambda name: len(events[name])),)
-    if recording.kind == "continuous" and events:
-        settings |= dict(active=[0.05, 0.15], control=[-0.2, 0])
-    elif data.times[0] < -4 / data.info["sfreq"] and end > 0:
-        settings |= dict(active=[round(min(0.05, end / 4), 3), 0.15 if end > 0.15 else None])
-        settings |= dict(control=[None, 0])
-    else:
-        middle = float(np.round(np.mean(data.times[[0, -1]]), 2))
-        settings |= dict(active=[middle, None], control=[None, middle], response="increase")
-    settings |= values_of(reading)
-    if bads := [*reading.bads, *suspects]:
-        settings["bads"] = (",".join(bads),)
-    if lacks_montage(data.info):
-        settings["montage"] = "standard_1020"
-    return command_line(LocalizeOptions, settings | dict(recording=recording.path, out="results"))

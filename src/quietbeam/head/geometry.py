@@ -13,6 +13,9 @@ from ..base.errors import InputError, listing
 from ..base.notes import warn
 from ..base.types import Array
 from .coils import device_to_head
+from .electrodes import FRONT_LEFT_UP, fit_names, metres_per_unit, to_head_frame
+
+_CARDINAL = (FIFF.FIFFV_POINT_LPA, FIFF.FIFFV_POINT_NASION, FIFF.FIFFV_POINT_RPA)
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,9 @@ def read_geometry(info: mne.Info) -> Geometry:
         )
     meg, eeg = _located(info)
     electrodes = _positions(eeg)
+    cap_frames = {p["coord_frame"] for p in info["dig"] or [] if p["kind"] == FIFF.FIFFV_POINT_EEG}
+    if eeg and cap_frames and FIFF.FIFFV_COORD_HEAD not in cap_frames:
+        return read_geometry(_in_head_frame(info, eeg, cap_frames.pop()))
     scale = 1.0 if meg else _scale_to_metres(electrodes)
     if scale != 1.0:
         return read_geometry(_rescaled(info, scale))
@@ -56,6 +62,12 @@ def read_geometry(info: mne.Info) -> Geometry:
             + advice(
                 "Set a montage in metres, or use MEG alone.", "Give --montage, or --channels meg."
             )
+        )
+    if eeg and (fit := fit_names({c["ch_name"]: c["loc"][:3] for c in eeg})) and fit.fault:
+        warn(
+            f"The electrodes are {fit.fault}, judged by their names, and the sources will be too. "
+            "In the head frame, x is to the right and y to the front. "
+            + advice("Set a montage that has fiducials.", "Give --montage.")
         )
     points = [
         point
@@ -132,15 +144,42 @@ def _rescaled(info: mne.Info, scale: float) -> Any:
     return info
 
 
+def _in_head_frame(info: mne.Info, eeg: list[Any], frame: int) -> Any:
+    """A copy whose electrodes, and the points that were digitised with them, are moved there."""
+    unit = metres_per_unit(_positions(eeg), 1.0)
+    positions = {channel["ch_name"]: channel["loc"][:3] * unit for channel in eeg}
+    info = info.copy()
+    points = [point for point in info["dig"] if point["coord_frame"] == frame]
+    fiducials = _fiducials([{**point, "r": point["r"] * unit} for point in points])
+    stated = FRONT_LEFT_UP if frame == FIFF.FIFFV_MNE_COORD_CTF_HEAD else None
+    affine, fiducials = to_head_frame(positions, fiducials, stated, "The electrodes")
+    for channel in info["chs"]:
+        if channel["ch_name"] in positions:
+            channel["loc"][:3] = apply_trans(affine, positions[channel["ch_name"]])
+            channel["coord_frame"] = FIFF.FIFFV_COORD_HEAD
+    for point in points:
+        point.update(r=apply_trans(affine, point["r"] * unit), coord_frame=FIFF.FIFFV_COORD_HEAD)
+        if point["kind"] == FIFF.FIFFV_POINT_CARDINAL and point["ident"] in _CARDINAL:
+            point["r"] = (
+                np.full(3, np.nan)
+                if fiducials is None
+                else fiducials[_CARDINAL.index(point["ident"])]
+            )
+    return info
+
+
 def _fiducials(points: list[Any]) -> Array | None:
     found = {p["ident"]: p["r"] for p in points if p["kind"] == FIFF.FIFFV_POINT_CARDINAL}
-    order = (FIFF.FIFFV_POINT_LPA, FIFF.FIFFV_POINT_NASION, FIFF.FIFFV_POINT_RPA)
-    if not all(ident in found for ident in order):
+    if not all(ident in found for ident in _CARDINAL):
         return None
-    fiducials = np.array([found[ident] for ident in order], float)
-    sides = np.linalg.norm(fiducials - np.roll(fiducials, 1, axis=0), axis=1)
-    is_triangle = sides.max() < 0.45 * sides.sum()
-    return fiducials if is_triangle and sides.min() > 0.05 and sides.max() < 0.22 else None
+    fiducials = np.array([found[ident] for ident in _CARDINAL], float)
+    return fiducials if are_fiducials(fiducials) else None
+
+
+def are_fiducials(points: Array) -> bool:
+    """Whether three points, in metres, make a triangle that fits a head."""
+    sides = np.linalg.norm(points - np.roll(points, 1, axis=0), axis=1)
+    return bool(sides.max() < 0.45 * sides.sum() and sides.min() > 0.05 and sides.max() < 0.22)
 
 
 def fiducial_frame(fiducials: Array) -> tuple[Array, Array, Array]:

@@ -92,6 +92,17 @@ def read_trial_table(
     return [], {}
 
 
+def table_marks(path: Path) -> tuple[Array, Array, list[str]]:
+    """The onset, duration and name of each row of a BIDS table of events."""
+    table = read_table(path, [["onset"]])
+    onsets = table.numbers("onset", missing=np.nan)
+    durations = table.numbers("duration", missing=0) if table.find("duration") else 0 * onsets
+    labels = _labels(table, None)[0] or [["event"] * len(onsets)]
+    names = [next(filter(None, row), "event") for row in zip(*labels, strict=True)]
+    timed = np.flatnonzero(~np.isnan(onsets))
+    return onsets[timed], durations[timed], [names[at] for at in timed]
+
+
 def _mne_events(path: Path, raw: mne.io.BaseRaw) -> Array | None:
     """Rows of sample, previous code and code, if this is one of MNE's event files."""
     if path.name.endswith((".fif", ".fif.gz", ".eve")):

@@ -1,6 +1,7 @@
 """FIF files, recognised by their content."""
 
 import gzip
+import re
 import shutil
 import struct
 import tempfile
@@ -14,6 +15,7 @@ import mne
 from mne.io.constants import FIFF
 
 from ..base.errors import InputError
+from ..base.notes import warn
 from .guard import reading, truncated
 
 _TAG = struct.Struct(">iIii")  # kind, type, size, position of the next tag
@@ -41,7 +43,7 @@ def is_fif(path: Path) -> bool:
 def fif_kind(path: Path) -> str | None:
     """What a FIF file holds. Refuses a truncated one, of which MNE would read a part."""
     try:
-        blocks = set(_blocks(path))
+        blocks = {_integer(data) for kind, data in _tags(path) if kind == FIFF.FIFF_BLOCK_START}
     except (EOFError, struct.error, zlib.error, gzip.BadGzipFile) as error:
         raise truncated(path) from error
     if not blocks:
@@ -60,6 +62,11 @@ def read_fif(path: Path) -> Any:
     if kind not in ("continuous", "epochs", "averages"):
         holds = f"a {kind}" if kind else "no data"
         raise InputError(f"{path} holds {holds}. Give continuous data, epochs or an average.")
+    if (earlier := _earlier_part(path)) is not None:
+        warn(
+            f"{path.name} is a later part of a split recording, so all that came before it is "
+            f"missing. Give the first part alone, which brings the others. Before it is {earlier}."
+        )
     with _named_for_mne(path) as name:
         if kind == "averages":
             found = mne.read_evokeds(name, proj=False)
@@ -89,23 +96,50 @@ def _open(path: Path) -> Any:
     return gzip.open(path) if _is_gzipped(path) else path.open("rb")
 
 
-def _blocks(path: Path) -> Iterator[int]:
-    """The kind of each block. Raises EOFError unless every block that opens also closes."""
-    depth = 0
+def _tags(path: Path) -> Iterator[tuple[int, bytes]]:
+    """The kind and content of the tags that open blocks or link the parts of a split file.
+
+    Raises EOFError unless every block that opens also closes.
+    """
+    depth, jumps = 0, set()
     with _open(path) as file:
         while len(header := file.read(_TAG.size)) == _TAG.size:
             start = file.tell()
             kind, _, size, following = _TAG.unpack(header)
-            if kind == FIFF.FIFF_BLOCK_START:
-                yield struct.unpack(">i", file.read(4))[0]
+            if kind in (FIFF.FIFF_BLOCK_START, FIFF.FIFF_REF_ROLE, FIFF.FIFF_REF_FILE_NAME):
+                yield kind, file.read(min(max(size, 0), 4096))
             depth += (kind == FIFF.FIFF_BLOCK_START) - (kind == FIFF.FIFF_BLOCK_END)
-            if following != 0 and following < start:
-                break  # The last tag, or one that was edited in place and points back.
+            if following < 0 or following in jumps:
+                break
+            if following:  # A file that was edited in place jumps to what was appended, and back.
+                jumps.add(following)
             file.seek(following or start + max(size, 0))
-        else:
-            following = -1
-    if depth > 0 and following < 0:
+    if depth > 0:
         raise EOFError
+
+
+def _integer(data: bytes) -> int:
+    return struct.unpack_from(">i", data)[0]
+
+
+def _earlier_part(path: Path) -> str | None:
+    """The name of the part before this one, if it is a later part of a split file."""
+    is_previous = False
+    for kind, data in _tags(path):
+        if kind == FIFF.FIFF_REF_ROLE:
+            is_previous = _integer(data) == FIFF.FIFFV_ROLE_PREV_FILE
+        elif kind == FIFF.FIFF_REF_FILE_NAME and is_previous:
+            return re.split(r"[/\\]", data.decode(errors="replace"))[-1]
+    # Parts of epochs point only forwards.
+    first = path.with_name(re.sub(r"-\d+(?=\.fif)|(?<=_split-)\d+", _first_label, path.name))
+    if first != path and first.is_file() and is_fif(first):
+        links = (kind == FIFF.FIFF_REF_ROLE for kind, _ in _tags(first))
+        return first.name if any(links) else None
+    return None
+
+
+def _first_label(found: re.Match[str]) -> str:
+    return "" if found[0].startswith("-") else "1".zfill(len(found[0]))
 
 
 @contextmanager

@@ -1,18 +1,37 @@
 """Electrode positions for recordings that store none."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
+from mne.transforms import apply_trans
 
 from ..base.errors import InputError, check_choice, listing
 from ..base.notes import record_choice, warn
+from ..base.types import Array
+from ..head.electrodes import (
+    FRONT_LEFT_UP,
+    electrode_key,
+    metres_per_unit,
+    template_for,
+    to_head_frame,
+)
+from ..head.frames import read_head_to_mri
+from ..head.geometry import are_fiducials
+from .bids import read_json
 from .fif import is_fif
 from .guard import reading
-from .tables import read_positions
+from .tables import read_coordinates
 
-_FIDUCIALS = {"nasion": "nasion", "nas": "nasion", "nz": "nasion", "lpa": "lpa", "rpa": "rpa"}
+_FIDUCIALS = (("lpa", "fidt9"), ("nasion", "nas", "nz", "fidnz"), ("rpa", "fidt10"))
+_UNITS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
+_BIDS_FRAMES = {
+    **dict.fromkeys(("captrak", "elektaneuromag", "neuromagelektamegin", "chietiitab"), np.eye(4)),
+    **dict.fromkeys(("ctf", "4dbti", "kityokogawa", "eeglab", "eeglab-hj"), FRONT_LEFT_UP),
+}
 
 
 def read_montage(name: str) -> Any:
@@ -35,17 +54,19 @@ def read_montage(name: str) -> Any:
 
 def place_electrodes(data: Any, montage: Any) -> None:
     """Set positions, in place. ``EEG Fp1-REF`` and ``FP1.`` both find the montage's ``Fp1``."""
-    known = {_electrode(name): name for name in montage.ch_names}
-    channels = [data.ch_names[at] for at in mne.pick_types(data.info, eeg=True, exclude=[])]
+    known = {electrode_key(name): name for name in montage.ch_names}
+    info = getattr(data, "info", data)
+    channels = [data.ch_names[at] for at in mne.pick_types(info, eeg=True, exclude=[])]
     if not channels:
         raise InputError("--montage places EEG electrodes, but this recording has none.")
-    placed = {known[key]: name for name in channels if (key := _electrode(name)) in known}
+    placed = {known[key]: name for name in channels if (key := electrode_key(name)) in known}
     missing = [name for name in channels if name not in placed.values()]
     if len(missing) > len(placed):
+        better = fitting_template(info)
         raise InputError(
             f"The montage has no position for {listing(missing)}. It has "
-            f"{listing(montage.ch_names)}. Choose one that fits the cap; bipolar channels cannot "
-            "be placed."
+            f"{listing(montage.ch_names)}. Choose one that fits the cap"
+            + (f", such as {better}." if better else "; bipolar channels cannot be placed.")
         )
     if missing:
         warn(f"The montage has no position for {listing(missing)}, so they were left out.")
@@ -56,19 +77,68 @@ def place_electrodes(data: Any, montage: Any) -> None:
     data.set_montage(montage)
 
 
-def _electrode(name: str) -> str:
-    return re.sub(r"^eeg|-(ref|le|avg)$", "", re.sub(r"[\s.]", "", name.lower()))
+def fitting_template(info: mne.Info) -> str | None:
+    """The name of a built-in montage that has the recording's electrodes, if there is one."""
+    name = template_for([info.ch_names[at] for at in mne.pick_types(info, eeg=True, exclude=[])])
+    return name and name.replace("colin27_", "standard_")
+
+
+def montage_in_head(positions: Mapping[str, Array], stated: Array | None, what: str) -> Any:
+    """A montage from positions in metres, which may include fiducials. See `to_head_frame`."""
+    positions = {name: at for name, at in positions.items() if np.isfinite(at).all() and at.any()}
+    marks = [next((n for n in positions if n.lower() in names), None) for names in _FIDUCIALS]
+    found = np.array([positions[name] for name in marks if name])
+    fiducials = found if len(found) == 3 and are_fiducials(found) else None
+    affine, fiducials = to_head_frame(positions, fiducials, stated, what)
+    placed = {name: apply_trans(affine, at) for name, at in positions.items()}
+    lpa, nasion, rpa = [None] * 3 if fiducials is None else fiducials
+    # Nz can be an electrode as well.
+    placed = {name: at for name, at in placed.items() if name not in marks or name == "Nz"}
+    return mne.channels.make_dig_montage(placed, nasion, lpa, rpa, coord_frame="head")
+
+
+def read_position_table(path: Path, frame: Mapping[str, Any] | None) -> Any:
+    """The montage in a table, or None if it has no positions.
+
+    ``frame`` holds the fields of its BIDS ``coordsystem.json``. A table from outside BIDS is in the
+    head frame, unless it has rows for the fiducials.
+    """
+    names, points, is_plain = read_coordinates(path, missing=np.nan)
+    is_placed = np.isfinite(points).all(axis=1) & points.any(axis=1)
+    if not is_placed.any():
+        return None
+    fields = frame or {}
+    unit = 1e-3
+    if is_plain:
+        stated_unit = _UNITS.get(str(fields.get("EEGCoordinateUnits")), 1e-3)
+        unit = metres_per_unit(points[is_placed] * 1e3, stated_unit)
+        record_choice("electrode unit (m)", unit, "It gives the cap the size of a head.")
+    positions = dict(zip(names, points * 1e3 * unit, strict=True))
+    system = str(fields.get("EEGCoordinateSystem", "")).lower()
+    stated = np.eye(4) if frame is None else _BIDS_FRAMES.get(system)
+    if re.match("mni|fsaverage|icbm", system):
+        stated = np.linalg.inv(read_head_to_mri("fsaverage"))
+    for kind in ("Fiducials", "AnatomicalLandmark"):
+        marks = fields.get(f"{kind}Coordinates")
+        if (
+            isinstance(marks, dict)
+            and str(fields.get(f"{kind}CoordinateSystem", system)).lower() == system
+        ):
+            units = [fields.get(f"{key}CoordinateUnits") for key in (kind, "EEG")]
+            own = unit if units[0] in (None, units[1]) else _UNITS.get(str(units[0]), unit)
+            positions |= {
+                k: np.array(at, float) * own for k, at in marks.items() if np.shape(at) == (3,)
+            }
+    if frame is None and not all({n.lower() for n in names} & set(marks) for marks in _FIDUCIALS):
+        warn(
+            f"{path.name} does not give nasion, LPA and RPA, so its positions were taken to be in "
+            "the head frame: x to the right, y to the front, z up."
+        )
+    return montage_in_head(positions, stated, f"The electrodes of {path.name}")
 
 
 def _from_table(path: Path) -> Any:
-    """Positions in the head frame, or in any frame if rows give the three fiducials."""
-    positions = dict(zip(*read_positions(path), strict=True))
-    marks = [name for name in positions if name.lower() in _FIDUCIALS]
-    fiducials = {_FIDUCIALS[name.lower()]: positions.pop(name) for name in marks}
-    if len(fiducials) == 3:
-        return mne.channels.make_dig_montage(positions, **fiducials)
-    warn(
-        f"{path.name} does not give nasion, LPA and RPA, so its positions were taken to be in the "
-        "head frame: x to the right, y to the front, z up."
-    )
-    return mne.channels.make_dig_montage(positions, coord_frame="head")
+    beside = path.with_name(path.name.removesuffix("electrodes.tsv") + "coordsystem.json")
+    if montage := read_position_table(path, read_json(beside) if beside.is_file() else None):
+        return montage
+    raise InputError(f"{path} names electrodes, but gives none a position. Choose another montage.")

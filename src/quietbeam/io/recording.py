@@ -1,5 +1,6 @@
 """One way in for every format."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,32 +10,34 @@ import mne
 
 from ..base.errors import InputError
 from ..base.files import PathLike
-from . import vendors
-from .bids import bids_root, read_bids
+from . import magnes, vendors
+from .bids import bids_root
 from .ctf import read_ctf
+from .edf import read_edf
 from .fieldtrip import read_fieldtrip
 from .fif import is_fif, read_fif
 from .guard import reading, truncated
+from .kit import read_kit
 from .montage import place_electrodes, read_montage
+from .sidecars import apply_sidecars
 
 _SUFFIXES = {
     **dict.fromkeys((".con", ".sqd"), "KIT"),
-    **dict.fromkeys((".vhdr", ".vmrk", ".eeg"), "BrainVision"),
+    **dict.fromkeys((".vhdr", ".vmrk"), "BrainVision"),
     **dict.fromkeys((".edf", ".bdf"), "EDF"),
     ".set": "EEGLAB",
     ".mat": "FieldTrip",
-    ".bin": "FIL OPM",
 }
 _READERS: dict[str, Any] = {
     "FIF": read_fif,
     "CTF": read_ctf,
-    "4D": vendors.read_4d,
-    "KIT": vendors.read_kit,
+    "4D": magnes.read_4d,
+    "KIT": read_kit,
     "FIL OPM": vendors.read_fil,
     "FieldTrip": read_fieldtrip,
     "EEGLAB": vendors.read_eeglab,
     "BrainVision": vendors.read_brainvision,
-    "EDF": vendors.read_edf,
+    "EDF": read_edf,
 }
 _SIDE_FILES = {
     "4D": ("head_shape",),
@@ -74,7 +77,7 @@ def read_recording(
     sensors: Path | None = None,
     variable: str | None = None,
 ) -> RecordingFile:
-    """Read a recording of any supported format. One that is cut short or lacks a part is refused.
+    """Read a recording of any format that MNE reads, unless it is cut short or lacks a part.
 
     Parameters
     ----------
@@ -97,53 +100,72 @@ def read_recording(
         variable=variable,
     )
     side = {name: value for name, value in side.items() if value}
-    in_bids = bids_root(path) is not None
-    _check_side_files(side, "BIDS" if in_bids else format_)
+    _check_side_files(side, format_)
     if format_ == "FieldTrip":
-        original = read_recording(sensors).parts[0] if sensors else None
-        side = dict(original=original, variable=variable, has_montage=bool(montage))
+        original = read_recording(sensors) if sensors else None
+        side = dict(original=original and original.parts[0], variable=variable)
+        side |= dict(vendor_names=_vendor_names(original), has_montage=bool(montage))
     positions = read_montage(montage) if montage else None
-    table = None
     with reading(path, f"a recording in {format_} format"):
-        # In BIDS too, since this reader is the one that notices missing data.
-        data = _READERS[format_](path, **side)
+        data = _READERS.get(format_, vendors.read_other)(path, **side)
         if isinstance(data, mne.io.BaseRaw):
             _check_end(data, path)
-            data, table = read_bids(path) if in_bids else (data, None)
-        parts = data if isinstance(data, list) else [data]
-        if not parts:
+        found = RecordingFile(path, format_, data if isinstance(data, list) else [data])
+        if not found.parts:
             raise InputError(f"{path} holds standard errors but no average.")
-        for part in parts if positions else []:
+        if bids_root(path):
+            parts, table = apply_sidecars(path, found.parts, _vendor_names(found), bool(montage))
+            found = RecordingFile(path, format_, parts, table)
+        for part in found.parts if positions else []:
             place_electrodes(part, positions)
-    return RecordingFile(path, format_, parts, table)
+    return found
+
+
+def _vendor_names(recording: RecordingFile | None) -> dict[str, str]:
+    if recording is None or recording.format != "4D":
+        return {}
+    return magnes.vendor_names(recording.path, recording.parts[0])
 
 
 def _identify(path: Path) -> tuple[Path, str]:
+    if path.is_symlink() and not path.exists():
+        raise InputError(f"{path} links to a file that is not here. Fetch it, as by datalad get.")
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.")
+    suffix, start = path.suffix.lower(), b""
     try:
-        if path.suffix in (".meg4", ".res4") and path.absolute().parent.suffix == ".ds":
+        if suffix in (".meg4", ".res4") and path.absolute().parent.suffix == ".ds":
             return path.absolute().parent, "CTF"
-        if path.is_dir() and path.suffix == ".ds":
+        if path.is_dir() and suffix == ".ds":
             return path, "CTF"
         if any(map(vendors.is_4d_run, path.iterdir() if path.is_dir() else [path])):
             return path, "4D"
         if path.is_file():
             with path.open("rb") as file:
-                if not file.read(1):
+                if not (start := file.read(64)):
                     raise InputError(f"{path} is empty. Copy it again.")
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    if start.startswith((b"version https://git-lfs", b"/annex/objects/")):
+        raise InputError(
+            f"{path} only stands in for the data. Fetch them, by git lfs pull or datalad get."
+        )
     if is_fif(path):
         return path, "FIF"
     if path.name.lower().endswith((".fif", ".fif.gz")):
         raise InputError(f"{path} does not start as a FIF file does. Copy it again.")
-    if path.is_file() and path.suffix.lower() in _SUFFIXES:
-        return path, _SUFFIXES[path.suffix.lower()]
-    raise InputError(
-        f"{path} is not a recording that quietbeam knows. Give a FIF file, a CTF .ds folder, a 4D "
-        f"run such as c,rfDC, or a file that ends in {', '.join(_SUFFIXES)}."
-    )
+    if path.is_dir() and suffix not in (".mff", ".mefd"):
+        raise InputError(
+            f"{path} is a folder, and not a recording such as a CTF .ds folder. Give a file in it."
+        )
+    if path.name.endswith("_meg.bin"):
+        return path, "FIL OPM"
+    is_nihon_kohden = re.match(rb"(EEG|QI|DAE)-\d{3}", start)
+    if suffix in (".eeg", ".dat", ".seg") and path.with_suffix(".vhdr").exists():
+        return path, "BrainVision"
+    if suffix == ".eeg" and not is_nihon_kohden:  # That reader says which part is missing.
+        return path, "BrainVision"
+    return path, _SUFFIXES.get(suffix) or vendors.OTHER_FORMATS.get(suffix) or suffix or "no known"
 
 
 def _check_side_files(side: dict[str, Any], format_: str) -> None:

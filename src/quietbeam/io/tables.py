@@ -99,7 +99,7 @@ def read_table(path: PathLike, needs: Sequence[Sequence[str]]) -> Table:
         For each column that must be present, the names that it may have.
     """
     path = Path(path)
-    text = _decode(path)
+    text = decode(path)
     for separator in "\t;,| ":
         rows = _rows(text, separator)
         for at, (_, cells) in enumerate(rows):
@@ -116,7 +116,7 @@ def read_table(path: PathLike, needs: Sequence[Sequence[str]]) -> Table:
 
 def read_bare_numbers(path: Path) -> Array | None:
     """The rows of a file that holds numbers and no header, or None for any other file."""
-    lines = [line for line in _decode(path).splitlines() if not line.lstrip().startswith("#")]
+    lines = [line for line in decode(path).splitlines() if not line.lstrip().startswith("#")]
     rows = [cells for line in lines if (cells := re.findall(r"[^\s,;\"]+", line))]
     numbers = [[_number(cell) for cell in cells] for cells in rows]
     if len(set(map(len, rows))) != 1 or any(None in row for row in numbers):
@@ -130,23 +130,29 @@ def read_positions(path: PathLike) -> tuple[list[str], Array]:
     Columns may also end in ``_cm`` or ``_m``; plain ``x``, ``y``, ``z`` are mm. Rows without a
     name are numbered, so a ``peaks.tsv`` can be read as it is.
     """
-    spellings = [[axis + unit for unit in _METRES] for axis in "xyz"]
-    table = read_table(path, spellings)
-    axes = [str(table.find(*names)) for names in spellings]
-    positions = np.column_stack([table.numbers(axis) * _METRES[axis[1:]] for axis in axes])
-    if axes[0] == "x" and 0 < np.abs(positions).max() < 3e-4:
+    names, positions, is_plain = read_coordinates(path)
+    if is_plain and 0 < np.abs(positions).max() < 3e-4:
         raise InputError(
             f"{path}: the positions look like metres, but plain x, y, z are read as mm. "
             "Name the columns x_m, y_m, z_m."
         )
-    column = table.find("name", "label", "region", "channel", "electrode")
-    given = table.text(column) if column else [""] * len(positions)
+    return names, positions
+
+
+def read_coordinates(path: PathLike, missing: float | None = None) -> tuple[list[str], Array, bool]:
+    """The same, and whether the header gives no unit. Empty cells may count as ``missing``."""
+    spellings = [[axis + unit for unit in _METRES] for axis in "xyz"]
+    table = read_table(path, spellings)
+    axes = [str(table.find(*names)) for names in spellings]
+    values = [table.numbers(axis, missing=missing) * _METRES[axis[1:]] for axis in axes]
+    column = table.find("name", "label", "labels", "region", "channel", "electrode")
+    given = table.text(column) if column else [""] * len(table.lines)
     names = [name or f"position {row}" for row, name in enumerate(given, 1)]
     if repeated := sorted({name for name in names if names.count(name) > 1}):
         raise InputError(f"{path} names {listing(repeated)} more than once. Keep one row of each.")
     if names[-1].lower() in ("total", "sum", "mean", "average"):
         raise InputError(f"{path}, line {table.lines[-1]}: {names[-1]} is no position. Delete it.")
-    return names, positions
+    return names, np.column_stack(values), axes[0] == "x"
 
 
 def write_table(path: PathLike, columns: Mapping[str, Iterable[Any]]) -> None:
@@ -175,7 +181,8 @@ def _cell(value: Any) -> str:
     return f"'{text}" if _NOT_TEXT.fullmatch(text) else text
 
 
-def _decode(path: Path) -> str:
+def decode(path: Path) -> str:
+    """The text of a file in any common encoding."""
     try:
         content = path.read_bytes()
     except OSError as error:

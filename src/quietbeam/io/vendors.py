@@ -1,64 +1,82 @@
 """Formats that need little beyond MNE's reader: finding their parts, and checking their length."""
 
 import re
-from collections.abc import Sequence
-from functools import partial
+import shutil
+import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import mne
-import numpy as np
 
 from ..base.errors import InputError
-from ..base.notes import record_choice
-from .guard import need_parts, truncated
+from .bids import side_file
+from .guard import need_parts, one_line, truncated
 
-
-def read_4d(path: Path, head_shape: Path | None = None) -> Any:
-    """A 4D run: its data file, or the folder that holds one."""
-    if path.is_dir():
-        runs = sorted(p for p in path.iterdir() if is_4d_run(p))
-        if len(runs) != 1:
-            names = "; ".join(run.name for run in runs) or "none"
-            raise InputError(f"Name one 4D data file, such as c,rfDC. {path} holds: {names}.")
-        path = runs[0]
-    need_parts(path.parent, path.with_name("config"))
-    if head_shape is None and path.with_name("hs_file").exists():
-        head_shape = path.with_name("hs_file")
-    return mne.io.read_raw_bti(path, path.with_name("config"), head_shape)
+OTHER_FORMATS = {
+    **dict.fromkeys((".cdt", ".dpa", ".cef", ".dap", ".rs3"), "Curry"),
+    **dict.fromkeys((".mff", ".raw"), "EGI"),
+    ".cnt": "Neuroscan or ANT",
+    ".eeg": "Nihon Kohden",
+    ".bin": "Artemis",
+    ".gdf": "GDF",
+    ".lay": "Persyst",
+    ".ahdr": "BrainVision V-Amp",
+}
+"""Names for some of the formats that are left to MNE altogether."""
 
 
 def is_4d_run(path: Path) -> bool:
     """Whether a file is named as 4D names its data: ``c,rfDC``, ``e,rfhp1.0Hz`` and so on."""
-    return bool(re.match(r"[ces],rf", path.name)) and path.suffix not in (".m4d", ".xyz")
+    if path.name == "0":
+        return path.with_name("config").exists()
+    return bool(re.match(r"h?[ces],rf", path.name)) and path.suffix not in (".m4d", ".xyz")
 
 
-def read_kit(
-    path: Path,
-    markers: Sequence[Path] = (),
-    head_points: Path | None = None,
-    head_shape: Path | None = None,
-) -> Any:
-    """A KIT, Yokogawa or Ricoh recording, coregistered if its three side files are given."""
-    given = {"--markers": markers, "--head-points": head_points, "--head-shape": head_shape}
-    if any(given.values()) and not all(given.values()):
-        missing = " and ".join(flag for flag, value in given.items() if not value)
-        raise InputError(f"Coregistering a KIT recording also needs {missing}.")
-    read = partial(mne.io.read_raw_kit, path, list(markers) or None, head_points, head_shape)
-    raw = read(slope="-")
-    if np.median(raw.get_data("stim", stop=min(raw.n_times, 10_000))) == 0:
-        return raw
-    # With the wrong slope, every line is on at rest, and events fall at the ends of pulses.
-    record_choice("trigger slope", "rising", "The KIT trigger lines are low at rest.")
-    return read(slope="+")
+def read_other(path: Path) -> Any:
+    """Whatever else MNE reads."""
+    suffix = path.suffix.lower()
+    package = (
+        "mffpy" if suffix == ".mff" else "curryreader" * (OTHER_FORMATS.get(suffix) == "Curry")
+    )
+    if suffix == ".cnt":
+        with path.open("rb") as file:
+            package = "antio" * (file.read(4) in (b"RIFF", b"RF64"))
+    if suffix == ".dat" and path.with_suffix(".dap").exists():
+        package = "curryreader"
+    if package and find_spec(package) is None:
+        raise InputError(f"MNE reads {path.name} through another package: pip install {package}.")
+    if suffix == ".dat" and path.with_suffix(".lay").exists():
+        path = path.with_suffix(".lay")
+    try:
+        return (mne.io.read_raw_egi if suffix == ".raw" else mne.io.read_raw)(path)
+    except Exception as error:  # MNE's readers raise every kind on a file that is not theirs.
+        if suffix in OTHER_FORMATS or isinstance(error, MemoryError):
+            raise
+        raise InputError(
+            f"{path} is not a recording that MNE can read ({one_line(error).rstrip('.')}). Give a "
+            "FIF file, a CTF .ds folder, a 4D run such as c,rfDC, or another vendor's own file."
+        ) from error
 
 
 def read_fil(path: Path) -> Any:
     """An OPM recording in the format of the FIL at University College London."""
     stem = path.name.removesuffix("_meg.bin")
-    parts = ("meg.json", "channels.tsv", "positions.tsv")
-    need_parts(path, *(path.with_name(f"{stem}_{part}") for part in parts))
-    raw = mne.io.read_raw_fil(path)
+    endings = ("meg.json", "channels.tsv", "positions.tsv", "coordsystem.json")
+    beside = [path.with_name(f"{stem}_{ending}") for ending in endings]
+    found = [side_file(path, ending) or own for ending, own in zip(endings, beside, strict=True)]
+    need_parts(path, *found[:3])
+    if found == beside:
+        raw = mne.io.read_raw_fil(path)
+    else:  # BIDS lets runs share side files, but MNE looks for them under the run's own name.
+        with tempfile.TemporaryDirectory() as folder:
+            for source, own in zip(found, beside, strict=True):
+                if source.exists():
+                    shutil.copyfile(source, Path(folder, own.name))
+            with Path(folder, path.name).open("wb") as blank:  # MNE needs only its length yet.
+                blank.truncate(path.stat().st_size)
+            raw = mne.io.read_raw_fil(Path(folder, path.name))
+        raw.filenames = [path]
     if path.stat().st_size % (4 * len(raw.ch_names)):
         raise truncated(path)
     for point in raw.info["dig"] or []:  # MNE moves these to the head frame, but labels them MEG.
@@ -90,28 +108,3 @@ def read_brainvision(path: Path) -> Any:
         if rest or n_times < int(fields.get("DataPoints", 0)):
             raise truncated(data)
     return raw
-
-
-def read_edf(path: Path) -> Any:
-    """An EDF or BDF recording, with channel types taken from prefixes such as ``EOG``."""
-    is_bdf = path.suffix.lower() == ".bdf"
-    with path.open("rb") as file:
-        header = file.read(256)
-        n_records, n_signals = int(header[236:244]), int(header[252:256])
-        file.seek(256 + 216 * n_signals)
-        per_record = sum(int(file.read(8)) for _ in range(n_signals)) * (3 if is_bdf else 2)
-    if path.stat().st_size < 256 * (n_signals + 1) + n_records * per_record:
-        raise truncated(path)
-    if header[192:197] in (b"EDF+D", b"BDF+D"):
-        raise InputError(
-            f"{path} is discontinuous (EDF+D), so its events would be placed at wrong times. "
-            "Export it as continuous EDF+."
-        )
-    read = mne.io.read_raw_bdf if is_bdf else mne.io.read_raw_edf
-    try:
-        return read(path, infer_types=True)
-    except Exception as error:
-        if "encoding" not in str(error):
-            raise
-    record_choice("annotation encoding", "latin1", "The EDF file's annotations are not UTF-8.")
-    return read(path, infer_types=True, encoding="latin1")

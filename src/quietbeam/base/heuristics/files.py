@@ -18,3 +18,18 @@ CODE_NOISE = 0.3
 PULSE_HEIGHT, PULSE_LEVELS = 10.0, (0.5, 0.25)
 # The upper byte floats if it is on for this share of the time between codes. Buttons are briefer.
 FLOATING_SHARE = 0.25
+
+# Sensor positions
+
+# Electrodes lie this far from their centre, from a newborn's to a large head. The units differ
+# tenfold, so only one of them fits. A unit sphere stands for a head of the second radius.
+CAP_SIZE, UNIT_SPHERE = (0.035, 0.15), 0.095
+# So many named electrodes fix a frame, if they miss a template's by less than this on average.
+FEWEST_NAMED, TEMPLATE_MISFIT = 6, 0.02
+# A cap in the head frame is turned (in degrees) and shifted against the template by less than this.
+# Wrong axes turn it by 90 degrees, and an origin at the head's centre shifts it by 40 mm.
+CAP_TURN, CAP_SHIFT = 35.0, 0.03
+# Positions in no stated frame are left as they are if they are this close to the template's.
+SAME_TURN, SAME_SHIFT = 10.0, 0.01
+# Sensors of one recording agree this well between two programs, whose head frames differ a little.
+SAME_SENSORS = 0.005
