@@ -16,10 +16,11 @@ from ..head.leadfield import LeadField, as_lead_field, make_lead_field
 from ..sensors.channels import at_grade, common_channels
 from ..sensors.covariance import from_covariance
 from ..sensors.recording import Recording, open_reader
-from ..sensors.space import build_space
+from ..sensors.space import build_space, suspects_in
 from ..sensors.windows import check_band
 from .null_constraints import Null, null_fields
 from .prepared import PreparedData
+from .screening import screen
 from .spec import ContrastSpec
 
 
@@ -61,17 +62,24 @@ def prepare(
     # 3. Each one's covariance, without bad segments. Trials are cut and filtered on the way.
     readers = [open_reader(data, spec.band).use(names) for data in recordings]
     active, control = spec.windows(readers[0]) if readers else (slice(None), None)
+    windows = [[*filter(None, (active, control))], []]
     with step("Checking the channels"):
-        estimates = [reader.covariance(*filter(None, (active, control))) for reader in readers[:1]]
-        estimates += [reader.covariance() for reader in readers[1:]]
+        estimates = [r.covariance(*own) for r, own in zip(readers, windows, strict=False)]
     estimates += [from_covariance(given, names, info) for given in spec.covariances.values()]
 
-    # 4. The space that is left without broken channels, projectors, nulls and empty directions.
+    # 4. Without the trials and stretches that are rejected.
+    projectors = [projector for given in inputs.values() for projector in given["projs"]]
+    with step("Looking for artefacts"):
+        broken = list(suspects_in(info, names, estimates))
+        for k in np.flatnonzero(screen(spec, readers, names, broken, projectors, lead)):
+            estimates[k] = readers[k].covariance(*windows[k])
+
+    # 5. The space that is left without broken channels, projectors, nulls and empty directions.
     space, reduced = build_space(
         info,
         names,
         estimates,
-        projectors=[projector for given in inputs.values() for projector in given["projs"]],
+        projectors=projectors,
         null=None if lead is None else null_fields(null, lead, info),
         rank=rank,
     )

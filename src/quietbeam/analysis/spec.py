@@ -12,11 +12,13 @@ from ..base.choices import RESPONSES
 from ..base.errors import InputError, check_choice
 from ..base.heuristics import EVOKED_BAND, NO_OFFSET
 from ..base.notes import record_choice
+from ..base.treatment import BAND
 from ..base.types import Band, Reject, Window
 from ..sensors.covariance import check_covariance
 from ..sensors.epoching import EventTrials
 from ..sensors.reader import DataReader
 from ..sensors.recording import Control, Recording, Recordings, as_recording, kind_of, open_reader
+from ..sensors.rejection import check_reject
 from ..sensors.windows import apart, as_pair, check_band
 
 
@@ -71,6 +73,9 @@ class ContrastSpec:
             _check_versus(data, versus, control, response)
         elif control is None and needs_control:
             raise InputError("Give a control: a time window, a second recording or a covariance.")
+        reject = check_reject(reject)
+        if isinstance(reject, Mapping) and kind_of(data) == "evoked":
+            raise InputError(f"An average has no trials to reject. Leave {argument('reject')} out.")
         band = check_band(band, data.info)
         if band is None and isinstance(data, EventTrials) and response == "evoked":
             band = _evoked_band(data.info)
@@ -90,7 +95,7 @@ class ContrastSpec:
     @classmethod
     def of_spikes(cls, raw: Recording, band: Band, reject: Reject) -> "ContrastSpec":
         """All of a continuous recording, in which rare transients are what is sought."""
-        return cls(raw.info, raw, band=band, response="spikes", reject=reject)
+        return cls(raw.info, raw, band=band, response="spikes", reject=check_reject(reject))
 
     @classmethod
     def of_covariances(
@@ -131,7 +136,7 @@ def _evoked_band(info: mne.Info) -> Band | None:
     band = (low, high if high < min(info["lowpass"], info["sfreq"] / 2) else None)
     why = "An evoked response in continuous data that were not high-passed."
     why += f" Set another with {argument('band')}."
-    record_choice("band (Hz)", [low, band[1] or info["lowpass"]], why)
+    record_choice(BAND, [low, band[1] or info["lowpass"]], why)
     return band
 
 

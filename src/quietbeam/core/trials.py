@@ -74,6 +74,7 @@ class StoredTrials(Trials):
     """Each trial is ``matrix @ stored[trial, picks] @ basis``, cleaned and baseline-corrected.
 
     Without a basis the stored terms are the samples, and ``stored`` may be the user's own array.
+    ``rows`` are the stored trials that count, by default all.
     """
 
     stored: Array  # (trials, channels, terms)
@@ -84,9 +85,11 @@ class StoredTrials(Trials):
     highest: float
     baseline: slice | None = None
     cleaned: TimeMap = unchanged
+    rows: Array | None = None
 
     def __post_init__(self) -> None:
         n_trials, _, n_terms = self.stored.shape
+        n_trials = n_trials if self.rows is None else len(self.rows)
         n_times = n_terms if self.basis is None else self.basis.shape[1]
         object.__setattr__(self, "shape", (n_trials, len(self.matrix), n_times))
         object.__setattr__(self, "batch_size", max(1, BATCH_VALUES // (len(self.picks) * n_terms)))
@@ -108,7 +111,9 @@ class StoredTrials(Trials):
             from_terms = as_product(corrected, self.shape[2])
 
         def read(index: slice) -> Array:
-            terms = np.asarray(self.stored[index].take(self.picks, axis=1), float)
+            terms = gathered(
+                self.stored, index if self.rows is None else self.rows[index], self.picks
+            )
             if 2 * len(self.matrix) < len(self.picks):  # first whichever product shrinks the data
                 return from_terms(mix_sensors(self.matrix, terms))
             return mix_sensors(self.matrix, from_terms(terms))
@@ -122,8 +127,21 @@ class StoredTrials(Trials):
     def mean(self) -> Array:
         """The average, as (sensors, times)."""
         with np.errstate(invalid="ignore"):  # channels that are not picked may hold anything
-            average = self.stored.mean(axis=0, keepdims=True, dtype=float)
-        return replace(self, stored=average).array()[0]
+            if self.rows is None:
+                average = self.stored.mean(axis=0, dtype=float)
+            else:
+                average = np.zeros(self.stored.shape[1:])
+                for row in self.rows:
+                    average += self.stored[row]
+                average /= len(self)
+        return replace(self, stored=average[None], rows=None).array()[0]
+
+
+def gathered(stored: Array, rows: slice | Array, picks: Array) -> Array:
+    """Some channels of some trials, in double precision."""
+    if isinstance(rows, slice):
+        return np.asarray(stored[rows].take(picks, axis=1), float)
+    return np.asarray(stored[rows[:, None], picks], float)
 
 
 class Difference(Trials):

@@ -29,6 +29,7 @@ import numpy as np
 
 from ..base.files import PathLike, atomic_file
 from ..base.notes import Notes
+from ..base.treatment import treatment
 from .references import REFERENCES
 from .slices import Mark, Volumes, browser_data
 
@@ -113,6 +114,7 @@ class Page:
     def record(self, notes: Notes, settings: Any = None) -> None:
         """Show the warnings, automatic choices and settings (a mapping or a dataclass)."""
         self._warnings += [warning for warning in notes.warnings if warning not in self._warnings]
+        self.summary(" ".join(treatment(notes)))
         self._record["choices"] = [
             [name.replace("_", " "), _text(value), notes.reasons.get(name, "")]
             for name, value in notes.choices.items()

@@ -1,6 +1,6 @@
 """The one reading of a continuous recording's annotations. Samples count from its first."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import mne
@@ -49,6 +49,11 @@ class Marks:
                 events.append((str(text), start))
         rows = np.array(sorted(bad), int).reshape(-1, 2)
         return cls(rows, np.unique(np.clip(joins, 0, raw.n_times)), events)
+
+    def without(self, spans: Array) -> "Marks":
+        """With more bad segments, in rows of start and stop, whose ends are joins."""
+        bad = np.array(sorted([*self.bad.tolist(), *spans.tolist()]), int)
+        return replace(self, bad=bad, joins=np.union1d(self.joins, spans))
 
     def is_clean(self, starts: Array, length: int) -> Array:
         """Which trials neither overlap a bad segment nor cross a join."""

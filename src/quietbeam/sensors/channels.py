@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base.errors import InputError, listing
 from ..base.notes import record_choice, warn
+from ..base.types import Array
 from .epoching import EventTrials
 from .names import locate
 from .recording import Recording
@@ -23,6 +24,12 @@ def channel_types(info: mne.Info, names: Sequence[str]) -> list[str]:
     examples = {key: index for index, key in enumerate(keys.values())}
     types = {key: mne.channel_type(info, index) for key, index in examples.items()}
     return [types[keys[name]] for name in names]
+
+
+def positions_of(info: mne.Info, names: Sequence[str]) -> Array:
+    """Of the named sensors, in rows: MEG in the device frame, and EEG in the head frame."""
+    places = {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}
+    return np.array([places[name] for name in names])
 
 
 def common_channels(

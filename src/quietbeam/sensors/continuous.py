@@ -1,5 +1,6 @@
 """Continuous data, which may stay on disk."""
 
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import pairwise
 
@@ -9,6 +10,7 @@ import numpy as np
 from ..base.errors import InputError
 from ..base.notes import record_choice
 from ..base.types import Array, Band
+from ..core.trials import TimeMap, as_product
 from .annotations import Marks
 from .covariance import CovarianceEstimate, from_pieces
 from .filtering import BandPass, bridge, mirrored
@@ -71,11 +73,35 @@ class ContinuousReader(DataReader):
         segments = [Segment(0, *ends) for ends in self.marks.good_segments(start, stop)]
         where = f"{start / self.sfreq:.4g} to {stop / self.sfreq:.4g} s"
         if not segments:
-            raise InputError(f"All of {where} is annotated as bad. Choose another window.")
+            raise InputError(
+                f"All of {where} is annotated as bad, or rejected. Choose another window."
+            )
         if skipped := stop - start - sum(last - first for _, first, last in segments):
             seconds = round(skipped / self.sfreq, 3)
-            record_choice(f"seconds skipped in {where}", seconds, "annotated as bad")
+            record_choice(f"seconds skipped in {where}", seconds, "annotated as bad, or rejected")
         return segments
+
+    def drop(self, segments: Sequence[Segment]) -> None:
+        """Skip these stretches from now on, and let no filter reach into them."""
+        self.marks = self.marks.without(np.array(segments)[:, 1:])
+
+    def batch_reader(
+        self, pieces: Sequence[Segment], along_time: TimeMap, is_costly: bool
+    ) -> Callable[[slice], Callable[[], Array]]:
+        """A function that reads some of the pieces. Those that overlap are read at once."""
+        if is_costly:
+            along_time = as_product(along_time, pieces[0].stop - pieces[0].start)
+
+        def read(index: slice) -> Callable[[], Array]:
+            own, parts = pieces[index], []
+            gaps = [k for k in range(1, len(own)) if own[k].start >= own[k - 1].stop]
+            for first, stop in pairwise([0, *gaps, len(own)]):
+                origin = own[first].start
+                data = self.read(Segment(0, origin, own[stop - 1].stop))
+                parts += [data[:, a - origin : b - origin] for _, a, b in own[first:stop]]
+            return lambda: along_time(np.array(parts))
+
+        return read
 
     def covariance(self, *windows: slice) -> CovarianceEstimate:
         """The covariance of the good data in some windows, by default of all."""

@@ -91,7 +91,7 @@ class EventTrials:
 
         band_pass = BandPass.of(self.info, band)
         info = band_pass.filtered_info(self.info)
-        return TrialReader(info, "epochs", self.times, load, lags=np.diff(self.events))
+        return TrialReader(info, "epochs", self.times, load, events=self.events)
 
     def to_epochs(self, band: Band | None) -> mne.BaseEpochs:
         """The same trials as MNE's object, which holds them all at full size."""

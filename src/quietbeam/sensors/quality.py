@@ -5,15 +5,24 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
-from ..base.heuristics import FLAT_EEG, FLAT_MEG, FOLLOWER_CORRELATION, FOLLOWER_SIZE, NOISY
+from ..base.heuristics import (
+    DEAD_CORRELATIONS,
+    DEAD_SIZES,
+    FLAT_EEG,
+    FLAT_MEG,
+    FOLLOWER_CORRELATION,
+    FOLLOWER_SIZE,
+    NOISY,
+)
 from ..base.types import Array
-from .channels import channel_types
+from ..core.scan import safe_reciprocal
+from .channels import channel_types, positions_of
 
 NOT_FINITE = "holds NaN or infinite values"
 
 
 def suspect_channels(covariance: Array, names: Sequence[str], info: mne.Info) -> dict[str, str]:
-    """Map each channel that is not finite, is flat or is wildly noisy to the reason."""
+    """Map each channel that is not finite, is flat, dead or wildly noisy to the reason."""
     types, variance = np.array(channel_types(info, names)), np.diag(covariance)
     finite = np.isfinite(variance)
     found = dict.fromkeys(np.flatnonzero(~finite), NOT_FINITE)
@@ -27,10 +36,26 @@ def suspect_channels(covariance: Array, names: Sequence[str], info: mne.Info) ->
         index = index[~flat]
         if len(index) > 4:
             block = covariance[np.ix_(index, index)]
-            if kind == "eeg":  # to the average reference
+            if kind == "eeg":
+                dead = _dead(block, positions_of(info, [names[i] for i in index]))
+                found.update(dict.fromkeys(index[dead], "is small, and follows no other electrode"))
+                # To the average reference.
                 block = block - block.mean(axis=0) - block.mean(axis=1)[:, None] + block.mean()
             found.update({index[i]: why for i, why in _noisy(block).items()})
     return {names[int(i)]: found[i] for i in sorted(found)}
+
+
+def _dead(covariance: Array, positions: Array) -> Array:
+    """Which electrodes record next to nothing of what the others share, among ordinary ones."""
+    size = np.sqrt(np.abs(np.diag(covariance)))
+    inverse, size = safe_reciprocal(size), size / np.median(size)
+    partner = np.abs(covariance * np.outer(inverse, inverse) - np.eye(len(size))).max(axis=1)
+    dead = (size > FLAT_EEG) & (size < DEAD_SIZES[0]) & (partner < DEAD_CORRELATIONS[0])
+    dead &= np.median(partner) > DEAD_CORRELATIONS[1]
+    for i in np.flatnonzero(dead):
+        nearest = np.argsort(np.linalg.norm(positions - positions[i], axis=1))[1:4]
+        dead[i] = np.median(size[nearest]) > DEAD_SIZES[1]
+    return dead
 
 
 def _noisy(covariance: Array) -> dict[int, str]:

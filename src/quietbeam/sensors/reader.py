@@ -1,13 +1,14 @@
 """What Raw, Epochs and Evoked have in common: they are read piece by piece, and never changed."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple, Self
 
 import mne
 import numpy as np
 
 from ..base.types import Array, Band, Window
+from ..core.trials import TimeMap
 from .covariance import CovarianceEstimate
 from .names import locate
 from .windows import window_samples
@@ -85,6 +86,23 @@ class DataReader(ABC):
     @abstractmethod
     def segments(self, samples: slice = slice(None)) -> list[Segment]:
         """A window in every trial; or in continuous data, its good and unbroken parts."""
+
+    def trial_name(self, trial: int) -> str:
+        """What messages call a trial."""
+        return f"trial {trial}"
+
+    @abstractmethod
+    def drop(self, segments: Sequence[Segment]) -> None:
+        """Leave these trials, or these stretches of continuous data, out from now on."""
+
+    @abstractmethod
+    def batch_reader(
+        self, pieces: Sequence[Segment], along_time: TimeMap, is_costly: bool
+    ) -> Callable[[slice], Callable[[], Array]]:
+        """A function that reads some of the pieces, which are in order and of one length.
+
+        What it returns maps them along time, to (pieces, channels, terms), and any thread may call.
+        """
 
     @abstractmethod
     def covariance(self, *windows: slice) -> CovarianceEstimate:

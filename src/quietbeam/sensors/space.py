@@ -125,15 +125,13 @@ def build_space(
     types = np.array(channel_types(info, names))
 
     # 2. Projectors and the EEG reference, as orthonormal columns U.
-    projectors = [*info["projs"], *projectors]
-    record_choice("projectors", sorted({projector["desc"] for projector in projectors}), "applied")
-    vectors = _projector_vectors(projectors, names)
+    projected = projected_directions(info, names, projectors)
+    described = {projector["desc"] for projector in (*info["projs"], *projectors)}
+    record_choice("projectors", sorted(described), "applied")
     if "eeg" in types:
         record_choice(
             "EEG reference", "average", "of the channels in use, for data and lead field alike"
         )
-        vectors = np.column_stack([vectors, (types == "eeg") / np.sqrt(np.sum(types == "eeg"))])
-    projected = _span(vectors)
 
     # 3. Each type's scale, from the diagonal of (I − UUᵀ) C (I − UUᵀ).
     covariance = samples[-1].matrix
@@ -175,10 +173,26 @@ def build_space(
     return SensorSpace(names, matrix, projected, grade), reduced
 
 
-def _healthy(info: mne.Info, names: Sequence[str], samples: Sequence[CovarianceEstimate]) -> Array:
+def projected_directions(info: mne.Info, names: Sequence[str], more: Sequence[Any] = ()) -> Array:
+    """Orthonormal columns that span the recording's projectors, more, and the EEG reference."""
+    vectors = _projector_vectors([*info["projs"], *more], names)
+    if (is_eeg := np.array(channel_types(info, names)) == "eeg").any():
+        vectors = np.column_stack([vectors, is_eeg / np.sqrt(is_eeg.sum())])
+    return _span(vectors)
+
+
+def suspects_in(
+    info: mne.Info, names: Sequence[str], samples: Sequence[CovarianceEstimate]
+) -> dict[str, str]:
+    """The channels that are broken in any of the covariances, with the reasons."""
     suspects: dict[str, str] = {}
     for sample in samples:
         suspects |= suspect_channels(sample.matrix, names, info)
+    return suspects
+
+
+def _healthy(info: mne.Info, names: Sequence[str], samples: Sequence[CovarianceEstimate]) -> Array:
+    suspects = suspects_in(info, names, samples)
     broken = [name for name, why in suspects.items() if why == NOT_FINITE]
     if len(broken) > len(names) / 4:
         raise InputError(
@@ -189,7 +203,7 @@ def _healthy(info: mne.Info, names: Sequence[str], samples: Sequence[CovarianceE
         raise InputError(
             f"Too few channels are left, since {listing(suspects)} are flat or broken."
         )
-    record_choice("dropped channels", list(suspects), "not finite, flat or wildly noisy")
+    record_choice("dropped channels", list(suspects), "not finite, flat, dead or wildly noisy")
     if suspects:
         reasons = [f"{name} {why}" for name, why in suspects.items()]
         warn(f"{listing(reasons)}, so {'it was' if len(reasons) == 1 else 'they were'} left out.")

@@ -1,6 +1,6 @@
 """Epochs and averages."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -11,7 +11,8 @@ from ..base.errors import InputError
 from ..base.notes import warn
 from ..base.threads import slices
 from ..base.types import Array, Band
-from ..core.trials import BATCH_VALUES, StoredTrials
+from ..core.scan import batch_matmul
+from ..core.trials import BATCH_VALUES, StoredTrials, TimeMap, as_product, gathered
 from .covariance import CovarianceEstimate, from_pieces
 from .filtering import BandPass
 from .reader import DataReader, Segment
@@ -21,7 +22,7 @@ from .trial_store import TrialStore, store_trials
 class TrialReader(DataReader):
     """Reads trials. ``load`` is called when their data are first needed.
 
-    ``lags`` are the samples from each trial's start to the next one's, if they are known.
+    ``events`` are the trials' samples in continuous data, if they are known.
     """
 
     def __init__(
@@ -31,10 +32,11 @@ class TrialReader(DataReader):
         times: Array,
         load: Callable[[], TrialStore],
         n_averaged: int = 1,
-        lags: Array | None = None,
+        events: Array | None = None,
     ) -> None:
         super().__init__(info, kind, float(times[0]), len(times), n_averaged)
-        self._load, self.lags = load, lags
+        self._load, self._events = load, events
+        self._rows: Array | None = None
 
     @classmethod
     def of(cls, data: mne.BaseEpochs | mne.Evoked) -> "TrialReader":
@@ -65,11 +67,43 @@ class TrialReader(DataReader):
     @property
     def n_trials(self) -> int:
         """The number of epochs, or 1."""
-        return len(self._store.terms)
+        return len(self._store.terms if self._rows is None else self._rows)
+
+    @property
+    def lags(self) -> Array | None:
+        """The samples from each trial's start to the next one's, if they are known."""
+        return None if self._events is None else np.diff(self._events[self._kept(slice(None))])
+
+    def _kept(self, index: slice) -> slice | Array:
+        return index if self._rows is None else self._rows[index]
+
+    def trial_name(self, trial: int) -> str:
+        """What messages call a trial."""
+        at = "" if self._events is None else f" at {self._events[trial] / self.sfreq:.1f} s"
+        return f"trial {trial}{at}"
+
+    def drop(self, segments: Sequence[Segment]) -> None:
+        """Leave these trials out from now on. Nothing is copied."""
+        rows = np.arange(len(self._store.terms))[self._kept(slice(None))]
+        self._rows = np.delete(rows, [segment.trial for segment in segments])
+
+    def batch_reader(
+        self, pieces: Sequence[Segment], along_time: TimeMap, is_costly: bool
+    ) -> Callable[[slice], Callable[[], Array]]:
+        """A function that reads some of the pieces, which are all the trials, whole."""
+        terms, basis, _ = self._store
+        if basis is not None:
+            # Only sums of squares are taken, so the map may lose its surplus columns.
+            narrow = np.transpose(np.linalg.qr(along_time(basis).T, mode="r"))
+            along_time = partial(batch_matmul, matrix=narrow)
+        elif is_costly:
+            along_time = as_product(along_time, self.n_times)
+        return lambda index: lambda: along_time(gathered(terms, self._kept(index), self.picks))
 
     def read(self, segment: Segment) -> Array:
         """The data of a segment, as (channels, samples)."""
         (trial, start, stop), (terms, basis, _) = segment, self._store
+        trial = trial if self._rows is None else self._rows[trial]
         if basis is None:
             return np.asarray(terms[trial, self.picks, start:stop], float)
         return terms[trial, self.picks] @ basis[:, start:stop]
@@ -81,8 +115,8 @@ class TrialReader(DataReader):
 
     def _terms(self) -> Iterator[Array]:
         terms = self._store.terms
-        for batch in slices(len(terms), max(1, BATCH_VALUES // terms[0].size)):
-            yield np.asarray(terms[batch].take(self.picks, axis=1), float)
+        for batch in slices(self.n_trials, max(1, BATCH_VALUES // terms[0].size)):
+            yield gathered(terms, self._kept(batch), self.picks)
 
     def covariance(self, *windows: slice) -> CovarianceEstimate:
         """The covariance of whole trials, each about its own mean."""
@@ -98,7 +132,9 @@ class TrialReader(DataReader):
     def trials(self, matrix: Array, baseline: slice | None = None) -> StoredTrials:
         """The matrix times each trial, less the mean of its baseline."""
         terms, basis, highest = self._store
-        return StoredTrials(terms, self.picks, matrix, basis, self.sfreq, highest, baseline)
+        return StoredTrials(
+            terms, self.picks, matrix, basis, self.sfreq, highest, baseline, rows=self._rows
+        )
 
     def filtered(self, band: Band | None) -> "TrialReader":
         """The channels in use, in a band. It is this reader if they are in that band already."""

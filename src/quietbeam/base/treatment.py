@@ -1,0 +1,16 @@
+"""What was done to the data without being asked for, in sentences for the terminal and reports."""
+
+from .notes import Notes
+
+BAND = "band (Hz)"
+REJECTED_TRIALS, REJECTED_SECONDS = "rejected trials", "rejected stretches (s)"
+_TOLD = (REJECTED_TRIALS, REJECTED_SECONDS)
+
+
+def treatment(notes: Notes) -> list[str]:
+    """The automatic choices that a user must not overlook."""
+    lines = []
+    if band := notes.choices.get(BAND):
+        lines.append("The band was {:.4g} to {:.4g} Hz.".format(*band))
+    told = [name for name, value in notes.choices.items() if name.startswith(_TOLD) and value]
+    return lines + [notes.reasons[name] for name in told]

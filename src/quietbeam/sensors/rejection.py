@@ -1,0 +1,229 @@
+"""Leaving out trials, and stretches of continuous data."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+
+import numpy as np
+
+from ..base.advice import advice, argument
+from ..base.errors import InputError, check_choice, listing
+from ..base.heuristics import JUDGED_SECONDS, MANY_REJECTED, TAPER
+from ..base.notes import record_choice, warn
+from ..base.threads import parallel_map, slices
+from ..base.treatment import REJECTED_SECONDS, REJECTED_TRIALS
+from ..base.types import Array, Band, Reject
+from ..core.artefacts import BrainFields, outlying
+from ..core.power import band_terms
+from ..core.scan import safe_reciprocal
+from ..core.trials import TimeMap
+from .channels import channel_types
+from .names import locate
+from .reader import DataReader, Segment
+
+# The types that MNE takes limits for, with the unit that messages use and its size.
+_MICROVOLTS = "µV", 1e-6
+UNITS = {"mag": ("fT", 1e-15), "grad": ("fT/cm", 1e-13)} | dict.fromkeys(
+    ("eeg", "eog", "ecg", "emg"), _MICROVOLTS
+)
+
+Verdicts = dict[Segment, str]
+"""The pieces that are to go, each with its reason."""
+
+
+def check_reject(reject: object) -> Reject:
+    """The argument as "auto", None or a plain dictionary."""
+    if reject is None or (isinstance(reject, str) and reject == "auto"):
+        return reject
+    if not isinstance(reject, Mapping):
+        raise InputError(
+            "reject must be 'auto', None, or peak-to-peak limits such as "
+            f"dict(mag=4e-12, eeg=150e-6), not {reject!r}."
+        )
+    for kind, limit in reject.items():
+        check_choice("channel type to reject by", kind, UNITS)
+        if isinstance(limit, bool) or not isinstance(limit, Real) or not float(limit) > 0:
+            raise InputError(f"The limit for {kind} must be a number above zero, not {limit!r}.")
+        if 1e6 * UNITS[kind][1] < float(limit) < np.inf:
+            example = advice("eeg=150e-6", "eeg=150uV")
+            warn(
+                f"No {kind} channel reaches the limit of {limit:g}, which is in T, T/m or V. "
+                f"Give it as in {example}."
+            )
+    return {kind: float(limit) for kind, limit in reject.items()} or None
+
+
+def judged_pieces(reader: DataReader, band: Band | None) -> list[Segment]:
+    """Whole trials; or pieces of continuous data that overlap by their tapered ends."""
+    if reader.kind != "raw":
+        return reader.segments()
+    low, high = band or (None, None)
+    shortest, longest = JUDGED_SECONDS
+    seconds = max(shortest, 1 / low if low else 0, 1 / (high - (low or 0)) if high else 0)
+    length = max(round(min(seconds, longest) * reader.sfreq), 4)
+    pieces = []
+    for _, start, stop in reader.segments():
+        count = int(np.ceil((stop - start - length) / (length * (1 - 2 * TAPER)))) + 1
+        starts = np.linspace(start, stop - length, count * (stop - start >= length))
+        pieces += [Segment(0, first, first + length) for first in starts.round().astype(int)]
+    return pieces
+
+
+def above_limits(
+    reader: DataReader, limits: Mapping[str, float], broken: Sequence[str], is_main: bool
+) -> Verdicts:
+    """The pieces in which a good channel's range exceeds its type's limit, as in MNE."""
+    info, used = reader.info, reader.picks
+    types = np.array(channel_types(info, info["ch_names"]))
+    types[locate(info["ch_names"], list({*info["bads"], *broken})) >= 0] = ""
+    if is_main and (absent := [kind for kind in limits if kind not in types]):
+        raise InputError(
+            f"{argument('reject')} has a limit for {listing(absent)}, but the data have no good "
+            "channel of that type. Leave it out."
+        )
+    reader.picks = picks = np.flatnonzero(np.isin(types, list(limits)))
+    bounds, found = np.array([limits[kind] for kind in types[picks]]), {}
+    for piece in judged_pieces(reader, None) if len(picks) else []:
+        with np.errstate(invalid="ignore"):
+            spans = np.ptp(reader.read(piece), axis=1)
+        if (spans > bounds).any():
+            worst = np.nanargmax(spans / bounds)
+            unit, size = UNITS[types[picks[worst]]]
+            name = info["ch_names"][picks[worst]]
+            found[piece] = f"{name} spans {spans[worst] / size:.0f} {unit}"
+    reader.picks = used
+    return found
+
+
+@dataclass(frozen=True)
+class OutlierRule:
+    """Finds the pieces that are far louder than the rest, and that no brain source explains.
+
+    Attributes
+    ----------
+    names
+        The channels that the readers use.
+    projected
+        Orthonormal columns for the projectors and the EEG reference, which are applied first.
+    fields
+        Returns lead fields as (locations, axes, channels). It is called only if there are outliers.
+    brain_share
+        An outlier stays if dipoles explain this much of its field.
+    """
+
+    names: Sequence[str]
+    projected: Array
+    band: Band | None
+    fields: Callable[[], Array | None]
+    brain_share: float
+
+    def judge(self, readers: Sequence[DataReader], windows: Sequence[slice]) -> list[Verdicts]:
+        """Judge some recordings together. ``windows`` are those of the first."""
+        pieces = [(k, p) for k, r in enumerate(readers) for p in judged_pieces(r, self.band)]
+        verdicts: list[Verdicts] = [{} for _ in readers]
+        if not pieces:
+            return verdicts
+        variances: list[Array] = []
+        labels = []
+        for k, reader in enumerate(readers):
+            own = [piece for owner, piece in pieces if owner == k]
+            variances += self._variances(reader, own)
+            labels += [(k, *_group(reader, piece, [] if k else windows)) for piece in own]
+        table = np.concatenate(variances)
+        found, usual = outlying(table, np.unique(labels, axis=0, return_inverse=True)[1].ravel())
+        if not found.any():
+            return verdicts
+
+        scale = safe_reciprocal(np.sqrt(np.median(table, axis=0), dtype=float))
+        brain = None
+        if (fields := self.fields()) is not None:
+            brain = BrainFields.of((fields - fields @ self.projected @ self.projected.T) * scale)
+        for index in np.flatnonzero(found):
+            (k, piece), ratios = pieces[index], table[index] * safe_reciprocal(usual[index])
+            loudest = int(ratios.argmax())
+            data = self._to_band(readers[k], piece)(readers[k].read(piece))
+            data = self._clean(data) * scale[:, None]
+            # The field that goes with the loudest channel's course, at its root mean square.
+            pattern = data @ data[loudest] / np.linalg.norm(data[loudest])
+            rival = self._clean(np.eye(len(scale), 1, -loudest))[:, 0] * scale
+            if brain is None or brain.share(pattern, rival) < self.brain_share:
+                size = np.sqrt(ratios[loudest])
+                verdicts[k][piece] = f"{self.names[loudest]} is {size:.0f} times its usual size"
+        return verdicts
+
+    def _clean(self, data: Array) -> Array:
+        return data - self.projected @ (self.projected.T @ data) if self.projected.size else data
+
+    def _to_band(self, reader: DataReader, piece: Segment) -> TimeMap:
+        """To columns whose squares sum to a piece's variance in the band."""
+        length = piece.stop - piece.start
+        if self.band is None:
+            return lambda data: (data - data.mean(axis=-1, keepdims=True)) / np.sqrt(length)
+        (low, high), slack = self.band, reader.sfreq / length / 2  # so that some frequency is in it
+        band = low and max(low - slack, 0), high and max(high + slack, 2 * slack)
+        return partial(band_terms, sfreq=reader.sfreq, band=band)
+
+    def _variances(self, reader: DataReader, pieces: list[Segment]) -> Iterator[Array]:
+        if not pieces:
+            return
+        read = reader.batch_reader(pieces, self._to_band(reader, pieces[0]), self.band is not None)
+        size = max(1, 500_000 // (len(self.names) * (pieces[0].stop - pieces[0].start)))
+
+        def variances(finish: Callable[[], Array]) -> Array:
+            with np.errstate(invalid="ignore"):
+                terms = self._clean(finish())
+            return np.nan_to_num(np.einsum("pct,pct->pc", terms, terms), posinf=0)
+
+        yield from parallel_map(variances, map(read, slices(len(pieces), size)))
+
+
+def _group(reader: DataReader, piece: Segment, windows: Sequence[slice]) -> tuple[int, int]:
+    """A piece's run and, in continuous data, its window."""
+    if reader.kind != "raw":
+        return 0, 0
+    middle = (piece.start + piece.stop) // 2
+    return 0, next((k for k, w in enumerate(windows) if w.start <= middle < w.stop), -1)
+
+
+def leave_out(reader: DataReader, verdicts: Verdicts, rule: str, whose: str) -> None:
+    """Drop the pieces from a reader, and say which they were.
+
+    ``whose`` follows "trials" in messages, and is empty for the main recording.
+    """
+    if reader.kind == "raw":
+        spans = _merged(verdicts)
+        times = [[round(at / reader.sfreq, 2) for at in span[1:]] for span in spans]
+        lost, total = sum(stop - start for _, start, stop in spans), reader.n_times
+        what = f"{lost / reader.sfreq:.3g} of {total / reader.sfreq:.4g} s{whose}"
+        named = [
+            f"{a:g} to {b:g} s ({why})" for (a, b), why in zip(times, spans.values(), strict=True)
+        ]
+        name, value = REJECTED_SECONDS, [end for span in times for end in span]
+    else:
+        spans, lost, total = verdicts, len(verdicts), reader.n_trials
+        what = f"{lost} of {total} trials{whose}"
+        named = [f"{reader.trial_name(piece.trial)} ({why})" for piece, why in verdicts.items()]
+        name, value = REJECTED_TRIALS, [piece.trial for piece in verdicts]
+    if lost >= total:
+        raise InputError(
+            f"{argument('reject')} leaves nothing: {what} are {rule}, such as {named[0]}. "
+            "Raise the limits, or mark a bad channel as bad."
+        )
+    why = f"Left out {what} as {rule}: {listing(named, 30)}." if lost else f"None are {rule}."
+    record_choice(name + whose, value, why)
+    if lost > MANY_REJECTED * total:
+        warn(f"As many as {what} were left out as {rule}. Look for a bad channel in the data.")
+    if lost:
+        reader.drop(list(spans))
+
+
+def _merged(verdicts: Verdicts) -> Verdicts:
+    """Pieces that overlap as one stretch, with the first one's reason."""
+    merged: Verdicts = {}
+    for piece, why in verdicts.items():
+        if merged and (last := next(reversed(merged))).stop >= piece.start:
+            merged[last._replace(stop=int(piece.stop))] = merged.pop(last)
+        else:
+            merged[Segment(0, int(piece.start), int(piece.stop))] = why
+    return merged
