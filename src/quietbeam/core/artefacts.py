@@ -1,5 +1,6 @@
 """Pieces of data that are far louder than the others, and whether a brain could have made them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,8 +20,8 @@ from .scan import safe_reciprocal
 WEAK_DIRECTION = 0.05  # of a location's strongest gain, as a radial source is in MEG
 
 
-def outlying(variances: Array, groups: Array) -> tuple[Array, Array]:
-    """Which pieces are outliers, and for every piece the variance that each channel usually has.
+def limits(variances: Array, groups: Array) -> tuple[Array, Array]:
+    """For each piece, the channels' usual variances, and the multiple that makes an outlier.
 
     ``variances`` has the shape (pieces, channels). One limit holds for all groups, such as
     conditions or runs, so that a test which swaps them stays fair. Only groups that differ as a
@@ -31,11 +32,11 @@ def outlying(variances: Array, groups: Array) -> tuple[Array, Array]:
     scores = _scores(variances, usual)
     levels = [np.median(scores[member]) for member in members]
     if max(levels) <= UNLIKE_GROUPS * min(levels):
-        return scores > _limit(scores), np.broadcast_to(usual, variances.shape)
-    found, own = np.zeros(len(variances), bool), np.empty_like(variances)
+        return np.broadcast_to(usual, variances.shape), np.full(len(scores), _limit(scores))
+    own, multiples = np.empty_like(variances), np.empty(len(variances))
     for member in members:
-        found[member], own[member] = outlying(variances[member], groups[member])
-    return found, own
+        own[member], multiples[member] = limits(variances[member], groups[member])
+    return own, multiples
 
 
 def _scores(variances: Array, usual: Array) -> Array:
@@ -76,20 +77,40 @@ class BrainFields:
         return cls(axes.swapaxes(1, 2) @ fields * safe_reciprocal(gains)[..., None], gains)
 
     def share(self, pattern: Array, rival: Array) -> float:
-        """How much of a field a few dipoles explain, each fitted to what the others have left.
+        """How much of a field a few dipoles explain.
 
         It is nothing if the ``rival`` field, that of one faulty channel, fits better than the best
         dipole, or if that dipole would be stronger than any in a brain.
         """
-        rest, chosen = pattern, []
-        for count in range(BRAIN_DIPOLES):
-            parts = self.bases @ rest  # (locations, axes)
-            best = np.sum(parts**2, axis=1).argmax()
-            if not count:
-                moment = np.linalg.norm(parts[best] * safe_reciprocal(self.gains[best]))
-                is_one_channel = (pattern @ rival) ** 2 > (rival @ rival) * np.sum(parts[best] ** 2)
-                if is_one_channel or moment > MOST_MOMENT:
-                    return 0.0
-            chosen.append(parts[best] @ self.bases[best])
-            rest = pattern - np.linalg.lstsq(np.transpose(chosen), pattern)[0] @ chosen
+        best, parts = self._best(pattern)
+        moment = np.linalg.norm(parts * safe_reciprocal(self.gains[best]))
+        if (pattern @ rival) ** 2 > (rival @ rival) * (parts @ parts) or moment > MOST_MOMENT:
+            return 0.0
+        # Each dipole in turn is fitted to what the others leave, and then all once more.
+        fields, rest = np.zeros((BRAIN_DIPOLES, len(pattern))), pattern
+        for turn in range(2 * BRAIN_DIPOLES):
+            best, parts = self._best(rest + fields[turn % BRAIN_DIPOLES])
+            fields[turn % BRAIN_DIPOLES] = parts @ self.bases[best]
+            fields *= np.linalg.lstsq(fields.T, pattern)[0][:, None]
+            rest = pattern - fields.sum(axis=0)
         return float(1 - rest @ rest / (pattern @ pattern))
+
+    def _best(self, pattern: Array) -> tuple[int, Array]:
+        """The location that explains most of a field, and the field in its basis."""
+        parts = (self.bases.reshape(-1, len(pattern)) @ pattern).reshape(self.gains.shape)
+        best = int(np.sum(parts**2, axis=1).argmax())
+        return best, parts[best]
+
+
+def loud_patterns(piece: Array, bounds: Array) -> Iterator[tuple[int, Array]]:
+    """The loudest channel of a piece with the field that goes with it, then those of the rest.
+
+    ``piece`` has the shape (channels, terms), and ``bounds`` are the variances that are too loud.
+    """
+    for _ in range(BRAIN_DIPOLES):
+        excess = np.sum(piece**2, axis=1) * safe_reciprocal(bounds)
+        if excess[loudest := int(excess.argmax())] <= 1:
+            return
+        course = piece[loudest] / np.linalg.norm(piece[loudest])
+        yield loudest, (pattern := piece @ course)
+        piece = piece - np.outer(pattern, course)

@@ -14,7 +14,7 @@ from ..base.notes import record_choice, warn
 from ..base.threads import parallel_map, slices
 from ..base.treatment import REJECTED_SECONDS, REJECTED_TRIALS
 from ..base.types import Array, Band, Reject
-from ..core.artefacts import BrainFields, outlying
+from ..core.artefacts import BrainFields, limits, loud_patterns
 from ..core.power import band_terms
 from ..core.scan import safe_reciprocal
 from ..core.trials import TimeMap
@@ -71,19 +71,19 @@ def judged_pieces(reader: DataReader, band: Band | None) -> list[Segment]:
 
 
 def above_limits(
-    reader: DataReader, limits: Mapping[str, float], broken: Sequence[str], is_main: bool
+    reader: DataReader, given: Mapping[str, float], broken: Sequence[str], is_main: bool
 ) -> Verdicts:
     """The pieces in which a good channel's range exceeds its type's limit, as in MNE."""
     info, used = reader.info, reader.picks
     types = np.array(channel_types(info, info["ch_names"]))
     types[locate(info["ch_names"], list({*info["bads"], *broken})) >= 0] = ""
-    if is_main and (absent := [kind for kind in limits if kind not in types]):
+    if is_main and (absent := [kind for kind in given if kind not in types]):
         raise InputError(
             f"{argument('reject')} has a limit for {listing(absent)}, but the data have no good "
             "channel of that type. Leave it out."
         )
-    reader.picks = picks = np.flatnonzero(np.isin(types, list(limits)))
-    bounds, found = np.array([limits[kind] for kind in types[picks]]), {}
+    reader.picks = picks = np.flatnonzero(np.isin(types, list(given)))
+    bounds, found = np.array([given[kind] for kind in types[picks]]), {}
     for piece in judged_pieces(reader, None) if len(picks) else []:
         with np.errstate(invalid="ignore"):
             spans = np.ptp(reader.read(piece), axis=1)
@@ -131,25 +131,25 @@ class OutlierRule:
             variances += self._variances(reader, own)
             labels += [(k, *_group(reader, piece, [] if k else windows)) for piece in own]
         table = np.concatenate(variances)
-        found, usual = outlying(table, np.unique(labels, axis=0, return_inverse=True)[1].ravel())
-        if not found.any():
+        usual, multiples = limits(table, np.unique(labels, axis=0, return_inverse=True)[1].ravel())
+        ratios = table * safe_reciprocal(usual)
+        if not len(found := np.flatnonzero(ratios.max(axis=1) > multiples)):
             return verdicts
 
         scale = safe_reciprocal(np.sqrt(np.median(table, axis=0), dtype=float))
         brain = None
         if (fields := self.fields()) is not None:
             brain = BrainFields.of((fields - fields @ self.projected @ self.projected.T) * scale)
-        for index in np.flatnonzero(found):
-            (k, piece), ratios = pieces[index], table[index] * safe_reciprocal(usual[index])
-            loudest = int(ratios.argmax())
-            data = self._to_band(readers[k], piece)(readers[k].read(piece))
-            data = self._clean(data) * scale[:, None]
-            # The field that goes with the loudest channel's course, at its root mean square.
-            pattern = data @ data[loudest] / np.linalg.norm(data[loudest])
-            rival = self._clean(np.eye(len(scale), 1, -loudest))[:, 0] * scale
-            if brain is None or brain.share(pattern, rival) < self.brain_share:
-                size = np.sqrt(ratios[loudest])
-                verdicts[k][piece] = f"{self.names[loudest]} is {size:.0f} times its usual size"
+        for index in found:
+            k, piece = pieces[index]
+            data = self._clean(self._to_band(readers[k], piece)(readers[k].read(piece)))
+            bounds = multiples[index] * usual[index] * scale**2
+            for loudest, pattern in loud_patterns(data * scale[:, None], bounds):
+                rival = self._clean(np.eye(len(scale), 1, -loudest))[:, 0] * scale
+                if brain is None or brain.share(pattern, rival) < self.brain_share:
+                    name, size = self.names[loudest], np.sqrt(ratios[index, loudest])
+                    verdicts[k][piece] = f"{name} is {size:.0f} times its usual size"
+                    break
         return verdicts
 
     def _clean(self, data: Array) -> Array:

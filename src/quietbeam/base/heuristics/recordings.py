@@ -51,7 +51,7 @@ TAPER = 0.125
 OUTLYING = 8.0
 # Real backgrounds have long tails, so it is also so many times the 95th percentile of the ordinary
 # scores, and the upper quartile of all. What a quarter of the pieces hold, the whitener learns.
-OUTLYING_TAIL, OUTLYING_QUARTILE = 4.0, 3.0
+OUTLYING_TAIL, OUTLYING_QUARTILE = 5.0, 3.0
 # Fewer pieces than this have no median to speak of.
 FEWEST_TO_JUDGE = 5
 # Conditions, windows or runs whose median scores differ so many times are judged each on its own.
@@ -62,7 +62,7 @@ JUDGED_SECONDS = (0.5, 2.0)
 # on a coarse grid, and the jaw's muscles do not. Where spikes are sought, far less is enough.
 BRAIN_DIPOLES, BRAIN_SHARE, SPIKE_SHARE = 3, 0.9, 0.6
 # Those dipoles are sought among so many locations: at least, to cover the brain, and at most.
-BRAIN_LOCATIONS = (300, 1500)
+BRAIN_LOCATIONS = (200, 1500)
 # In A·m. The largest spikes and slow waves stay below a few thousand nAm.
 MOST_MOMENT = 1e-5
 # Losing a larger share of the data gets a warning.
