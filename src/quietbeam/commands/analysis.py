@@ -12,7 +12,9 @@ from ..base.advice import flag
 from ..base.choices import FRAMES
 from ..base.errors import InputError
 from ..base.heuristics import TRIAL_MARGIN
+from ..base.treatment import treatment
 from .command import Command, group, option
+from .limits import LIMITS, read_limits
 from .options import (
     HeadOptions,
     ImageOutputOptions,
@@ -47,9 +49,23 @@ class AnalysisCommand(Command):
         f"What no filter may pass: an artefact (-proj.fif, -ave.fif), {REGION_SPELLINGS}.",
         (),
     )
+    reject: str = option(
+        LIMITS,
+        "Which trials or stretches to leave out: outliers that no brain source explains, none, or "
+        "those above peak-to-peak limits such as mag=4000fT,grad=4000fT/cm,eeg=150uV.",
+        "auto",
+        panel="Recording",
+    )
     reading: ReadOptions = group(ReadOptions)
     head: HeadOptions = group(HeadOptions)
     output: OutputOptions = group(ImageOutputOptions)
+
+    def check(self) -> None:
+        """Refuse all that can be refused without opening a file."""
+        from ..sensors.rejection import check_reject
+
+        super().check()
+        check_reject(read_limits(self.reject))
 
     @abstractmethod
     def run(self) -> Any:
@@ -67,7 +83,8 @@ class AnalysisCommand(Command):
         """Analyse, write every output or none, and print the outcome."""
         from .folder import run_to_folder
 
-        print(self.summary(run_to_folder(self)))
+        result = run_to_folder(self)
+        print(*treatment(result.notes), self.summary(result), sep="\n")
         print(
             f"Results are in {self.output.out}"
             + (": open report.html." if self.output.report else ".")
@@ -141,6 +158,7 @@ class ContrastCommand(AnalysisCommand):
             control=load_control(file, self.reading) if file else self.control,
             band=self.band,
             versus=versus,
+            reject=read_limits(self.reject),
         )
         # A mistake in these shows before a slow head model is built.
         ContrastSpec.of(**contrast, response=self.sought, needs_control=self.needs_control)

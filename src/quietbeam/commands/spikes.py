@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..base.errors import InputError
 from .analysis import AnalysisCommand
 from .command import option
+from .limits import read_limits
 from .options import method_option
 from .spellings import BAND, NAMES, NUMBER, SECONDS, SWITCH
 
@@ -57,6 +58,7 @@ class SpikeOptions(AnalysisCommand):
         given |= dict(
             forward=lead_field(raw.info, self.head), extent=self.extent and read_cortex(self.head)
         )
+        given["reject"] = read_limits(self.reject)
         if self.threshold is not None:
             given["threshold"] = self.threshold
         if marks is None:

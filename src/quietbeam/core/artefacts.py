@@ -86,9 +86,14 @@ class BrainFields:
         moment = np.linalg.norm(parts * safe_reciprocal(self.gains[best]))
         if (pattern @ rival) ** 2 > (rival @ rival) * (parts @ parts) or moment > MOST_MOMENT:
             return 0.0
-        # Each dipole in turn is fitted to what the others leave, and then all once more.
-        fields, rest = np.zeros((BRAIN_DIPOLES, len(pattern))), pattern
-        for turn in range(2 * BRAIN_DIPOLES):
+        # Two sources draw the first dipole to the middle, so it also starts at the field's peak.
+        at_peak = pattern * np.abs(pattern / pattern[np.abs(pattern).argmax()]) ** 3
+        return max(self._fit(pattern, start) for start in (pattern, at_peak))
+
+    def _fit(self, pattern: Array, start: Array) -> float:
+        """Each dipole in turn is fitted to what the others leave, and then all again."""
+        fields, rest = np.zeros((BRAIN_DIPOLES, len(pattern))), start
+        for turn in range(3 * BRAIN_DIPOLES):
             best, parts = self._best(rest + fields[turn % BRAIN_DIPOLES])
             fields[turn % BRAIN_DIPOLES] = parts @ self.bases[best]
             fields *= np.linalg.lstsq(fields.T, pattern)[0][:, None]

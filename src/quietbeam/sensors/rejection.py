@@ -46,10 +46,9 @@ def check_reject(reject: object) -> Reject:
         if isinstance(limit, bool) or not isinstance(limit, Real) or not float(limit) > 0:
             raise InputError(f"The limit for {kind} must be a number above zero, not {limit!r}.")
         if 1e6 * UNITS[kind][1] < float(limit) < np.inf:
-            example = advice("eeg=150e-6", "eeg=150uV")
-            warn(
-                f"No {kind} channel reaches the limit of {limit:g}, which is in T, T/m or V. "
-                f"Give it as in {example}."
+            raise InputError(
+                f"No {kind} channel would reach a limit of {limit:g}, as that is in T, T/m or V. "
+                f"Give it as in {advice('eeg=150e-6', 'eeg=150uV')}."
             )
     return {kind: float(limit) for kind, limit in reject.items()} or None
 
