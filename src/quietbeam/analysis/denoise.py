@@ -62,7 +62,7 @@ def denoise(
     clean.apply_proj(verbose="error")
     picks = locate(space.ch_names, clean.ch_names)
     # The reader bridges gaps in bad segments, which would otherwise spread to every channel.
-    cleaned = prepared.reader.project(cleaner)
+    cleaned = space.open(data).project(cleaner)
     return clean.apply_function(
         lambda x: cleaned.reshape(x.shape), picks, channel_wise=False, verbose="error"
     )

@@ -9,8 +9,10 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..base.advice import advice
 from ..base.errors import InputError
 from ..base.heuristics import BRAIN_LOCATIONS, BRAIN_SHARE, SPIKE_SHARE
+from ..base.notes import warn
 from ..base.types import Array
 from ..head.leadfield import LeadField, make_lead_field
 from ..sensors.names import locate
@@ -57,6 +59,11 @@ def screen(
     second = " of the second condition" if spec.is_versus else " of the control"
     for reader, found in zip(judged, verdicts, strict=True):
         leave_out(reader.use(names), found, rule, "" if reader is readers[0] else second)
+    if spec.response == "spikes" and spec.reject == "auto" and verdicts[0]:
+        warn(
+            "Some loud stretches fit no source in the brain, and were not searched for spikes. "
+            f"To search them too, give {advice('reject=None', '--reject none')}."
+        )
     return [reader in judged and bool(verdicts[judged.index(reader)]) for reader in readers]
 
 

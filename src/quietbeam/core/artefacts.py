@@ -18,6 +18,8 @@ from ..base.types import Array
 from .scan import safe_reciprocal
 
 WEAK_DIRECTION = 0.05  # of a location's strongest gain, as a radial source is in MEG
+RIDGE = 0.05  # keeps dipoles from cancelling each other into fields that no source has
+STARTS, NEAR_MISS = 6, 0.2
 
 
 def limits(variances: Array, groups: Array) -> tuple[Array, Array]:
@@ -76,35 +78,43 @@ class BrainFields:
         gains *= gains > WEAK_DIRECTION * gains[:, -1:]
         return cls(axes.swapaxes(1, 2) @ fields * safe_reciprocal(gains)[..., None], gains)
 
-    def share(self, pattern: Array, rival: Array) -> float:
-        """How much of a field a few dipoles explain.
+    def explain(self, pattern: Array, rival: Array, share: float) -> bool:
+        """Whether a few dipoles explain a share of a field.
 
-        It is nothing if the ``rival`` field, that of one faulty channel, fits better than the best
+        They do not if the ``rival`` field, that of one faulty channel, fits better than the best
         dipole, or if that dipole would be stronger than any in a brain.
         """
-        best, parts = self._best(pattern)
-        moment = np.linalg.norm(parts * safe_reciprocal(self.gains[best]))
-        if (pattern @ rival) ** 2 > (rival @ rival) * (parts @ parts) or moment > MOST_MOMENT:
-            return 0.0
-        # Two sources draw the first dipole to the middle, so it also starts at the field's peak.
-        at_peak = pattern * np.abs(pattern / pattern[np.abs(pattern).argmax()]) ** 3
-        return max(self._fit(pattern, start) for start in (pattern, at_peak))
+        parts = self._parts(pattern[None])[..., 0]
+        fits = np.sum(parts**2, axis=1)
+        moment = np.linalg.norm(parts[fits.argmax()] * safe_reciprocal(self.gains[fits.argmax()]))
+        if (pattern @ rival) ** 2 > (rival @ rival) * fits.max() or moment > MOST_MOMENT:
+            return False
+        # Two sources draw the first dipole between them, so a near miss starts again elsewhere.
+        for _ in range(STARTS):
+            first = parts[fits.argmax()] @ self.bases[fits.argmax()]
+            if not share - NEAR_MISS < (found := self._fit(pattern, first)) < share:
+                break
+            fits[np.sum(self._parts(first[None]) ** 2, axis=(1, 2)) > first @ first / 2] = 0
+        return found >= share
 
-    def _fit(self, pattern: Array, start: Array) -> float:
-        """Each dipole in turn is fitted to what the others leave, and then all again."""
-        fields, rest = np.zeros((BRAIN_DIPOLES, len(pattern))), start
-        for turn in range(3 * BRAIN_DIPOLES):
-            best, parts = self._best(rest + fields[turn % BRAIN_DIPOLES])
-            fields[turn % BRAIN_DIPOLES] = parts @ self.bases[best]
-            fields *= np.linalg.lstsq(fields.T, pattern)[0][:, None]
-            rest = pattern - fields.sum(axis=0)
-        return float(1 - rest @ rest / (pattern @ pattern))
+    def _fit(self, pattern: Array, first: Array) -> float:
+        """The share explained, when each dipole in turn is the one that adds most to the others."""
+        fields = [first]
+        for _ in range(2 * BRAIN_DIPOLES - 1):
+            fields = fields[1 - BRAIN_DIPOLES :]
+            others = np.linalg.qr(np.transpose(fields))[0].T
+            parts = self._parts(np.vstack([pattern - others @ pattern @ others, others]))
+            left, shared = parts[..., :1], parts[..., 1:]
+            grams = (1 + RIDGE) * np.eye(left.shape[1]) - shared @ shared.swapaxes(1, 2)
+            moments = np.linalg.solve(grams, left)
+            best = np.sum(moments * left, axis=(1, 2)).argmax()
+            fields.append(moments[best, :, 0] @ self.bases[best])
+        span = np.linalg.qr(np.transpose(fields))[0]
+        return float(np.sum((pattern @ span) ** 2) / (pattern @ pattern))
 
-    def _best(self, pattern: Array) -> tuple[int, Array]:
-        """The location that explains most of a field, and the field in its basis."""
-        parts = (self.bases.reshape(-1, len(pattern)) @ pattern).reshape(self.gains.shape)
-        best = int(np.sum(parts**2, axis=1).argmax())
-        return best, parts[best]
+    def _parts(self, rows: Array) -> Array:
+        """Some fields in every location's basis, as (locations, axes, rows)."""
+        return (self.bases.reshape(-1, rows.shape[1]) @ rows.T).reshape(*self.gains.shape, -1)
 
 
 def loud_patterns(piece: Array, bounds: Array) -> Iterator[tuple[int, Array]]:

@@ -145,7 +145,7 @@ class OutlierRule:
             bounds = multiples[index] * usual[index] * scale**2
             for loudest, pattern in loud_patterns(data * scale[:, None], bounds):
                 rival = self._clean(np.eye(len(scale), 1, -loudest))[:, 0] * scale
-                if brain is None or brain.share(pattern, rival) < self.brain_share:
+                if brain is None or not brain.explain(pattern, rival, self.brain_share):
                     name, size = self.names[loudest], np.sqrt(ratios[index, loudest])
                     verdicts[k][piece] = f"{name} is {size:.0f} times its usual size"
                     break
