@@ -93,6 +93,14 @@ def test_epochs_take_their_side_files(eeg, put, suffix):
     assert len(load(path, ReadOptions(event_column="age"), events=["old"])[0]) == 3
 
 
+def test_a_recording_that_is_wrongly_called_epoched_stays_whole(eeg, put):
+    eeg.export(path := put("eeg.vhdr"))
+    put("eeg.json", dict(RecordingType="epoched", EpochLength=1))
+    put("events.tsv", "onset\ttrial_type\n1.3\ta\n4.7\ta\n")
+    raw, said = read(path)
+    assert raw.n_times == 1000 and "read as continuous" in said
+
+
 @pytest.mark.parametrize(
     ("system", "affine", "unit", "has_fiducials", "told"),
     [

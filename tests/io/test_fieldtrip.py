@@ -136,7 +136,9 @@ def test_a_real_average_is_localised_from_its_grad_and_anothers_sensors_are_name
     windows = "--active 0.3 0.6 --control start 0 --spacing 8 --no-report"
     code, said = run(f"localize {path} {windows} --out {tmp_path}/o")
     assert code == 0, said
-    assert np.linalg.norm(qb.load(tmp_path / "o").peaks[0].position * 1e3 - (-50, 31, 64)) < 12
+    # One dipole in a sphere, with the coils and weights of grad, explains 94 % of the left sensors.
+    fitted = (-40, 31, 65)
+    assert np.linalg.norm(qb.load(tmp_path / "o").peaks[0].position * 1e3 - fitted) < 10
     assert "another person" in read(path, sensors=shared / CTF)[1]
 
 

@@ -68,8 +68,9 @@ def place_electrodes(data: Any, montage: Any) -> None:
             f"{listing(montage.ch_names)}. Choose one that fits the cap"
             + (f", such as {better}." if better else "; bipolar channels cannot be placed.")
         )
+    if unexpected := [name for name in missing if name not in info["bads"]]:
+        warn(f"The montage has no position for {listing(unexpected)}, so they were left out.")
     if missing:
-        warn(f"The montage has no position for {listing(missing)}, so they were left out.")
         record_choice("channels without a position", missing)
         data.set_channel_types(dict.fromkeys(missing, "misc"), on_unit_change="ignore")
     montage = montage.copy()

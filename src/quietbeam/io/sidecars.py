@@ -17,6 +17,7 @@ from .event_table import table_marks
 from .montage import place_electrodes, read_position_table
 from .tables import decode, read_table
 
+_WITHOUT_EPOCHS = (".edf", ".bdf", ".vhdr", ".vmrk", ".eeg")
 _TYPES = {
     **{name: name for name in ("eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs", "resp")},
     **dict(veog="eog", heog="eog", ekg="ecg", trig="stim", stim="stim"),
@@ -44,7 +45,7 @@ def apply_sidecars(
     if isinstance(raw := parts[0], mne.io.BaseRaw):
         if table and not _add_marks(raw, table):
             table = None
-        if fields.get("RecordingType") == "epoched":
+        if fields.get("RecordingType") == "epoched" and path.suffix.lower() in _WITHOUT_EPOCHS:
             parts = [_cut(raw, fields.get("EpochLength"), path)]
     return parts, table
 
@@ -119,21 +120,22 @@ def _cut(raw: mne.io.BaseRaw, seconds: Any, path: Path) -> Any:
     sfreq = raw.info["sfreq"]
     stated = round(seconds * sfreq) if isinstance(seconds, int | float) else 0
     # The length may or may not count the last sample.
-    length = next((n for n in (stated, stated + 1) if n > 1 and raw.n_times % n == 0), None)
-    if length is None:
-        warn(
-            f"The side file of {path.name} calls it epoched, but gives no EpochLength that divides "
-            "it. It was read as continuous, so keep the windows within one trial."
-        )
-        return raw
+    length = next((n for n in (stated, stated + 1) if n > 1 and raw.n_times % n == 0), raw.n_times)
     marks, starts = Marks.of(raw), np.arange(0, raw.n_times, length)
     zeros = [at for name, at in marks.events if name.startswith("Time 0")]
     samples = np.unique(np.array(zeros or [at for _, at in marks.events], int))
-    counts = np.bincount(samples % length, minlength=length)
-    zero = int(np.argmax(counts[1:])) + 1  # A mark at a trial's start may only delimit it.
-    if counts[zero] < len(starts):
-        zero = 0
-        warn(f"No event marks time zero in the trials of {path.name}, so they start at 0 s.")
+    is_in_all = np.bincount(samples % length, minlength=length) >= len(starts)
+    if len(starts) == 1 or (len(samples) and not is_in_all.any()):
+        warn(
+            f"The side file of {path.name} calls it epoched, but gives no EpochLength that fits "
+            "its length and its events. It was read as continuous, so keep the windows within one "
+            "trial."
+        )
+        return raw
+    # A mark at each trial's start may only delimit it.
+    zero = int(np.argmax(is_in_all[1:])) + 1 if is_in_all[1:].any() else 0
+    if not zero:
+        warn(f"No event lies within the trials of {path.name}, so they start at 0 s.")
     is_good = marks.is_clean(starts, length)
     if not is_good.any():
         raise InputError(f"Every trial of {path.name} is marked bad. Clear some of the marks.")
