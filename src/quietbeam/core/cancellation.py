@@ -9,6 +9,7 @@ whitener is told to leave those patterns alone.
 import numpy as np
 
 from ..base.heuristics import (
+    FEW_COMPONENTS,
     HARMLESS_SUPPRESSION,
     HUGE_CHANGE,
     MODEL_ERROR,
@@ -38,21 +39,32 @@ def strong_changes(high: Array, low: Array, share: float, samples: float, two_si
     first, second = basis.T @ high, basis.T @ low
     differences = (first @ first.swapaxes(1, 2) - second @ second.swapaxes(1, 2)) / n_blocks
 
+    # 1. Each swap's largest change, among all combinations of the components.
     test = MaxStatTest.sign_flips(n_blocks, STRONG_SWAPS, np.random.default_rng(0), two_sided)
-    swapped = np.linalg.eigvalsh(np.tensordot(test.relabellings, differences, 1)).T
-    maxima = test.run(lambda rows: swapped[:, rows], two_sided=two_sided).maxima
-    others = maxima[np.abs(test.relabellings.sum(axis=1)) < n_blocks]
-    least = max(others.max(initial=0), HUGE_CHANGE)
-    if len(others) > STRONG_SWAPS / 2:
-        median, high_end = np.quantile(others, [0.5, 0.9])
-        least = min(least, max(median + STRONG_MARGIN * (high_end - median), STRONG_CHANGE))
-
-    changes, filters = np.linalg.eigh(differences.sum(axis=0))
+    signs = test.relabellings
+    is_swap = np.abs(signs.sum(axis=1)) < n_blocks
+    changes, filters = np.linalg.eigh(np.tensordot(signs, differences, 1))
     sizes = np.abs(changes) if two_sided else changes
-    if sizes.max() > least and len(others):  # its rivals get the same treatment, if they are real
-        least = min(least, max(np.quantile(others, 0.95), STRONG_CHANGE))
-    chosen = np.argsort(-sizes)[: np.sum(sizes > least)]
-    return (pooled @ basis @ filters[:, chosen]).T
+    largest = sizes[is_swap].max(axis=1)
+    strong = sizes[0] > largest.max(initial=HUGE_CHANGE)
+
+    # 2. A heartbeat or a burst in a few blocks can outdo any change. But a change is shared evenly
+    # by the blocks. That shows in a few leading components, where chance has little to choose from.
+    if len(largest) > STRONG_SWAPS / 2:
+        strong |= sizes[0] > _far_beyond(largest)
+        for few in FEW_COMPONENTS:
+            evenness, direction = _evenness(differences[:, -few:, -few:], signs, two_sided)
+            if evenness[0] > _far_beyond(evenness[is_swap]):
+                strong[np.argmax(np.abs(direction @ filters[0][-few:]) * sizes[0])] = True
+    if strong.any() and len(largest):  # its rivals get the same treatment, if they are real
+        strong |= sizes[0] > np.quantile(largest, 0.95)
+    strong &= sizes[0] > STRONG_CHANGE
+    return (pooled @ basis @ filters[0][:, strong]).T
+
+
+def _far_beyond(maxima: Array) -> float:
+    median, high_end = np.quantile(maxima, [0.5, 0.9])
+    return float(median + STRONG_MARGIN * (high_end - median))
 
 
 def sparing(whitener: Array, patterns: Array, fields: Array) -> Array:
@@ -74,3 +86,12 @@ def sparing(whitener: Array, patterns: Array, fields: Array) -> Array:
     units, passed, _ = np.linalg.svd(whitener.T @ np.linalg.qr(patterns.T)[0], full_matrices=False)
     gains = np.maximum(typical / passed**2 / HARMLESS_SUPPRESSION, 1) ** 0.25
     return whitener + (whitener @ units * (gains - 1)) @ units.T
+
+
+def _evenness(differences: Array, signs: Array, two_sided: bool) -> tuple[Array, Array]:
+    """For each row of signs, the highest t of a change over the blocks; and the first's filter."""
+    filters = np.linalg.eigh(np.tensordot(signs, differences, 1))[1]
+    parts = np.sum(differences @ filters[:, None] * filters[:, None], axis=2) * signs[..., None]
+    t = parts.mean(axis=1) / np.maximum(parts.std(axis=1), 1e-12) * np.sqrt(len(differences) - 1)
+    t = np.abs(t) if two_sided else t
+    return t.max(axis=1), filters[0][:, t[0].argmax()]

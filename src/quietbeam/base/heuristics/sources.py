@@ -84,6 +84,8 @@ STRONG_COMPONENTS, SAMPLES_PER_COMPONENT, STRONG_SWAPS = 24, 12, 199
 # is, which noise reaches about once in a thousand, and changes by the first share of its power.
 # Few blocks allow no such margin, so beating every swap is enough with the second share.
 STRONG_MARGIN, STRONG_CHANGE, HUGE_CHANGE = 3.0, 0.4, 1.0
+# A change that the blocks share evenly is sought in so many leading components.
+FEW_COMPONENTS = (2, 6)
 # Tuned. A source that a whitener suppresses by less, in power, does not cancel itself.
 HARMLESS_SUPPRESSION = 4.0
 # Tuned. What the head model and a source's extent add to the 95 % radius of a patch of cortex:
