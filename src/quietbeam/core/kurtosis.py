@@ -141,9 +141,10 @@ def _any_moments(outputs: Array, pairs: Array, fours: Array, out: Array) -> None
                 out[n, hop, len(pairs) + term] = total
 
 
-def deviations(course: Array) -> Array:
-    """A course in standard deviations of its background. Exact zeros count as gaps."""
-    sizes = np.abs(course[course != 0])
+def deviations(course: Array, background: Array | None = None) -> Array:
+    """A course in standard deviations of a background, by default its own. Zeros count as gaps."""
+    background = course if background is None else background
+    sizes = np.abs(background[background != 0])
     # The median size of a standard normal value is 0.6745.
     return course * (0.6745 / np.median(sizes)) if len(sizes) else course
 

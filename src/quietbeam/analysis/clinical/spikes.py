@@ -30,6 +30,7 @@ from ..run import analysis
 from .spike_classifier import Artefacts, KurtosisPeak, SpikeClassifier, SpikeCluster, unexplained
 from .spike_context import SpikeContext, check_threshold
 from .spike_result import Spikes
+from .spike_shape import is_on_scalp, prominence
 from .stream import Stream
 
 
@@ -164,22 +165,32 @@ def _detect(
     """Find every spike at the full sampling rate, and give it to the source that sees it best."""
     stream, matrix = context.stream, context.matrix
     units = np.reshape([group.fitted.unit for group in groups], (-1, len(matrix)))
-    sizes = np.abs(stream.courses(units @ matrix, "Spikes"))
+    courses, sfreq = stream.courses(units @ matrix, "Spikes"), stream.reader.sfreq
+    sizes = np.abs(courses)
     scores = np.reshape([deviations(row) for row in sizes], sizes.shape)
-    gap = round(SPIKE_GAP * stream.reader.sfreq)
+    gap = round(SPIKE_GAP * sfreq)
     samples = crossings(scores.max(axis=0, initial=0), threshold, gap, stream.reach)
     vectors = np.reshape([stream.read(matrix, s, s + 1) for s in samples], (-1, len(matrix)))
     owners = sizes[:, samples].argmax(axis=0) if len(samples) else np.zeros(0, int)
     odd = unexplained(sizes[owners, samples], vectors, context)
-    for k in np.unique(owners):
-        odd[owners == k] |= _intruders(vectors[owners == k], units, k, context)
+    in_brain = []
+    for k, group in enumerate(groups):
+        own = owners == k
+        if is_on_scalp(group.fitted, courses[k], samples[own], context):
+            odd[own] = True
+            continue
+        in_brain.append(k)
+        if own.any():
+            odd[own] |= _intruders(vectors[own], units, k, context)
+            odd[own] |= prominence(scores[k], samples[own], sfreq) < threshold
     if odd.any():
-        record_choice("transients left out", int(odd.sum()), "their fields fit none of the peaks")
+        why = "they fit no peak, come from muscle or from one sensor, or are part of a burst"
+        record_choice("transients left out", int(odd.sum()), why)
     samples, owners = samples[~odd], owners[~odd]
     strengths = scores[owners, samples].astype(float)
     credible = (np.bincount(owners)[owners] > 1) | (strengths >= LONE_SPIKE * threshold)
     samples, owners, strengths = samples[credible], owners[credible], strengths[credible]
-    kept = [k for k, group in enumerate(groups) if k in owners or group.top.stands_out]
+    kept = [k for k in in_brain if k in owners or groups[k].top.stands_out]
     sources = np.searchsorted(kept, owners)
     peaks = tuple(
         context.source(
@@ -189,4 +200,4 @@ def _detect(
     )
     sensors = context.sensors([groups[k].fitted for k in kept], sources, strengths)
     image = context.beamformer.fields.image(values, "excess kurtosis")
-    return Spikes(peaks, image, sensors, samples / stream.reader.sfreq, sources, strengths)
+    return Spikes(peaks, image, sensors, samples / sfreq, sources, strengths)

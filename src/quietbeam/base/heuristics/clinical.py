@@ -40,10 +40,17 @@ SPIKE_ADVANTAGE = 1.2
 POOR_FIT, DOUBTFUL_FIT = 0.25, 0.6
 # Tuned. A source with a single spike needs this multiple of the threshold.
 LONE_SPIKE = 4 / 3
+# Tuned. Events are an electrode's or a sensor's if it alone explains the first share of what their
+# dipole does. Beyond the second they lie just under it, and are muscle if their mean frequency is
+# above this: motor units last about 10 ms, and spikes 20 to 70.
+ONE_SENSOR, NEAR_SENSOR, MUSCLE_FREQUENCY = 0.7, 0.4, 32.0
+# Tuned. A spike is also measured against so long on each side, where that is this much louder than
+# the rest of the recording. So short a stretch is often a little louder by chance.
+SURROUNDINGS, BUSY = 0.3, 1.25
 # Tuned. The heart's field fits best at the bottom of a grid that reaches below this height.
 NECK = -0.015
 # Budgets: kurtosis peaks, sources, events at each, reruns without artefacts, and their patterns.
-KURTOSIS_PEAKS, MOST_FOCI, MOST_EVENTS, SPIKE_ROUNDS, MOST_ARTEFACTS = 32, 10, 300, 3, 8
+KURTOSIS_PEAKS, MOST_FOCI, MOST_EVENTS, SPIKE_ROUNDS, MOST_ARTEFACTS = 32, 16, 300, 3, 8
 # A frequent transient raises a sample's squared length by less than chance does in hundreds of
 # dimensions. So the few largest principal components are tested on their own as well, with this
 # share of the samples trimmed in each of so many sweeps.

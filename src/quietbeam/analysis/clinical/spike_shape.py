@@ -1,0 +1,52 @@
+"""What tells a spike from muscle, an electrode's pop and a burst of a rhythm."""
+
+import numpy as np
+from scipy.fft import rfft, rfftfreq
+
+from ...base.heuristics import (
+    BUSY,
+    MUSCLE_FREQUENCY,
+    NEAR_SENSOR,
+    ONE_SENSOR,
+    SPIKE_GAP,
+    SURROUNDINGS,
+)
+from ...base.types import Array
+from ...core.kurtosis import deviations
+from .spike_context import Fitted, SpikeContext
+
+
+def prominence(scores: Array, samples: Array, sfreq: float) -> Array:
+    """The size of each event in a course of z-scores, against what goes on around it.
+
+    A spike is out of keeping with its surroundings. The highest wave of a burst is not.
+    """
+    offsets = np.arange(round(SPIKE_GAP / 2 * sfreq), round(SURROUNDINGS * sfreq))
+    sizes = []
+    for sample in samples:
+        around = np.r_[sample - offsets, sample + offsets]
+        around = around[(around >= 0) & (around < len(scores))]
+        sizes.append(deviations(scores[sample], scores[around]))
+    return np.minimum(np.abs(scores[samples]), BUSY * np.abs(sizes))
+
+
+def is_on_scalp(fitted: Fitted, course: Array, samples: Array, context: SpikeContext) -> bool:
+    """Whether a source's events are one sensor's, or both outermost and as brief as muscle."""
+    sensors = context.matrix / np.linalg.norm(context.matrix, axis=0).clip(1e-300)
+    alone = np.max((fitted.pattern @ sensors) ** 2) / (fitted.pattern @ fitted.unit) ** 2
+    if alone > ONE_SENSOR:
+        return True
+    is_outermost = alone > NEAR_SENSOR or context.beamformer.grid.is_at_edge(fitted.position)
+    low, high = context.stream.band
+    if not is_outermost or not len(samples) or not 1.3 * low < MUSCLE_FREQUENCY < high / 1.3:
+        return is_outermost and not len(samples)
+    return _mean_frequency(course, samples, context.stream.reader.sfreq) > MUSCLE_FREQUENCY
+
+
+def _mean_frequency(course: Array, samples: Array, sfreq: float) -> float:
+    """That of the power in the events' average."""
+    half = round(SPIKE_GAP / 2 * sfreq)
+    waves = course.take(samples[:, None] + np.arange(-half, half + 1), mode="clip")
+    average = np.sign(course[samples]) @ waves * np.hanning(2 * half + 1)
+    power = np.abs(rfft(average, 8 * half)) ** 2
+    return float(power @ rfftfreq(8 * half, 1 / sfreq) / power.sum())
