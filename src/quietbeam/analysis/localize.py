@@ -17,16 +17,17 @@ from ..core.scan import polarity
 from ..core.search import ConditionalLocalizer, DipoleSet
 from ..sensors.recording import Control, Recordings
 from .beamformer import Beamformer
+from .distributed import listed
 from .filters import scan_filters
 from .lead_field import Block, ProjectedLeadField
-from .model_error import model_radius
+from .model_error import model_radius, total_radius
 from .null_constraints import Null, described
 from .overview import summarise
 from .prepare import prepare
 from .prepared import PreparedData
 from .result import Peak, Result
 from .run import analysis
-from .source_selection import FittedSource, SourceSelector
+from .source_selection import FittedSource, SourceSelector, search_for
 from .source_test import SourceTest
 from .spec import ContrastSpec
 from .statistics import Statistics, checked_statistics
@@ -121,9 +122,10 @@ def _analyse(
         record_choice("filter locations", len(filtered), why)
 
     # 2. The test, and the whitener in which dipoles are fitted.
-    test = SourceTest(response, searched, statistics, is_evoked)
+    test = SourceTest(response, searched, prepared.space, statistics)
     test.announce()
-    pooled = not is_evoked and not test.is_high_snr
+    is_clear = test.is_high_snr
+    pooled = not is_evoked and not is_clear
     whitener = response.pooled_whitener if pooled else response.noise_whitener
     selector = SourceSelector(searched, test, whitener, n_sources)
     record_choice("method", method.name, _reason(prepared, pooled) if automatic else "as asked")
@@ -133,7 +135,7 @@ def _analyse(
     covariances = replace(response.covariances, searching=True)
     if isinstance(method, MCMV):
         search = (
-            selector.fit if method == MCMV() else selector.search_for(method.design(covariances))
+            selector.fit if method == MCMV() else search_for(searched, method.design(covariances))
         )
         found, model = selector.jointly(search)
         terms = search.design
@@ -151,13 +153,15 @@ def _analyse(
 
         values, found = image_of(fields), selector.among_maxima(terms, image_of(searched))
 
-    # 4. Time courses at the sources.
+    # 4. The sources that are listed, and their time courses.
+    allowance = model_radius(prepared) if any(item.radii.noise for item in found) else 0.0
+    kept = listed(found, allowance, is_clear) if n_sources is None else range(len(found))
+    found, maps = [found[k] for k in kept], [maps[k] for k in kept if maps]
     sensors = _courses(prepared, searched, found)
-    allowance = model_radius(prepared) if any(item.radius is not None for item in found) else 0.0
     return Result(
         tuple(_peak(prepared, sensors, k, item, allowance) for k, item in enumerate(found)),
         fields.image(values, method.quantity),
-        tuple(fields.image(own, method.quantity) for own in maps[: len(found)]),
+        tuple(fields.image(own, method.quantity) for own in maps),
         sensors,
         filters,
         summarise(prepared),
@@ -215,7 +219,7 @@ def _peak(
         latency = float(sensors.times[active][course.argmax()])
     position, orientation = sensors.positions[k], sensors.orientations[k]
     value, moment = found.source.value, float(sensors.moments[k])
-    radius = None if found.radius is None else float(np.hypot(found.radius, allowance))
+    radius = found.radii.noise and total_radius(found.radii, allowance)
     return Peak(
         position,
         orientation,
@@ -224,5 +228,5 @@ def _peak(
         latency,
         found.p_value,
         radius,
-        noise_radius=found.radius,
+        noise_radius=found.radii.noise,
     )

@@ -8,8 +8,10 @@ from ..base.heuristics import (
     EEG_SPHERE_ERROR,
     MEG_BEM_ERROR,
     MEG_SPHERE_ERROR,
+    MISFIT_SHARE,
 )
 from ..base.notes import record_choice
+from ..core.bootstrap import Radii
 from ..core.scan import OrientationRank
 from ..sensors.names import locate
 from .prepared import PreparedData
@@ -27,9 +29,14 @@ def model_radius(prepared: PreparedData) -> float:
     kind = (
         f"{'MEG' if has_meg else 'EEG'} with {'a BEM' if is_bem else 'spheres or an unknown model'}"
     )
-    why = f"added to the noise radius in quadrature, for {kind}, coregistration and extent"
+    why = f"the least that is added to the noise radius, for {kind}, coregistration and extent"
     record_choice("model radius (mm)", round(1e3 * radius, 1), why)
     return radius
+
+
+def total_radius(radii: Radii, allowance: float) -> float:
+    """The scatter of the refits, about a centre that the model and the extent have displaced."""
+    return (radii.noise or 0) + float(np.hypot(allowance, MISFIT_SHARE * radii.misfit))
 
 
 def _is_bem(prepared: PreparedData, has_meg: bool) -> bool:

@@ -7,7 +7,14 @@ from itertools import islice, pairwise
 import numpy as np
 
 from ..base.errors import InputError
-from ..base.heuristics import PIECE_SECONDS, POWER_BLOCKS, SPECTRUM_PIECES, WANTED_PIECES
+from ..base.heuristics import (
+    FOLD_FADE,
+    FOLDS,
+    PIECE_SECONDS,
+    POWER_BLOCKS,
+    SPECTRUM_PIECES,
+    WANTED_PIECES,
+)
 from ..base.threads import parallel_map
 from ..base.types import Array, Band
 from ..core.covariance import (
@@ -134,6 +141,29 @@ def power_response(
     high_power, low_power = (1, 0) if decrease else (0, 1)
     splits = groups > 1 or 4 <= stacks[low_power].shape[-1] < space.rank  # independent columns
     loading = None if splits else loading_for(scatter(stacks[low_power]), samples[low_power])
-    bounds = None if active.runs is None else active.runs[block_bounds(len(blocks[0]), groups)]
+    shares = _fold_shares(sides, blocks, groups) if groups >= FOLDS else None
     counts = samples[high_power], samples[low_power]
-    return PowerResponse(stacks[high_power], stacks[low_power], counts, loading, bounds)
+    return PowerResponse(stacks[high_power], stacks[low_power], counts, loading, shares)
+
+
+def _fold_shares(
+    sides: list[Condition], blocks: list[list[list[Segment]]], groups: int
+) -> Array | None:
+    """Each fold's share of the first recording, as (folds, trials, 1, times or 1)."""
+    reader, runs = sides[0].reader, sides[0].runs
+    folds = np.arange(FOLDS)[:, None]
+    if runs is not None:
+        sizes = np.diff(runs[block_bounds(len(blocks[0]), groups)])
+        return (folds == np.repeat(np.arange(groups) % FOLDS, sizes))[..., None, None]
+    if reader.kind != "raw":
+        return None
+    from scipy.ndimage import uniform_filter1d
+
+    fold_of = np.zeros(reader.n_times, int)  # what is in neither window may have any fold's weights
+    for side, own in zip(sides, blocks, strict=True):
+        if side.reader is reader:
+            for group, (a, b) in enumerate(pairwise(block_bounds(len(own), groups))):
+                fold_of[own[a][0].start : own[b - 1][0].stop] = group % FOLDS
+    # Weights fade into the next fold's, since a step would show at every frequency.
+    fade = max(round(FOLD_FADE * reader.sfreq), 1)
+    return uniform_filter1d((folds == fold_of).astype(float), fade, mode="nearest")[:, None, None]

@@ -20,8 +20,9 @@ from ..base.heuristics import (
     START_LOCATIONS,
 )
 from ..base.notes import record_choice, warn
-from ..base.progress import step, track
+from ..base.progress import step
 from ..base.types import Array
+from ..core.bootstrap import Radii
 from ..core.design import BeamformerTerms
 from ..core.maxima import local_maxima
 from ..core.multi_source import residual_design
@@ -38,7 +39,15 @@ class FittedSource(NamedTuple):
     source: Source
     field: Array
     p_value: float | None
-    radius: float | None
+    radii: Radii
+
+
+def search_for(fields: ProjectedLeadField, design: BeamformerTerms) -> Search:
+    """A search with a method's terms."""
+    fields = fields.transform(design.basis)
+    grid = fields.grid()
+    index = fields.subset(START_LOCATIONS if grid.spacing else len(fields))
+    return Search(design, grid, grid.positions[index], fields.at(index))
 
 
 @dataclass(frozen=True)
@@ -54,14 +63,7 @@ class SourceSelector:
     def fit(self) -> Search:
         """The search for the best-fitting dipoles."""
         design = residual_design(self.whitener, self.test.response.signal(self.whitener))
-        return self.search_for(design)
-
-    def search_for(self, design: BeamformerTerms) -> Search:
-        """A search with a method's terms."""
-        fields = self.fields.transform(design.basis)
-        grid = fields.grid()
-        index = fields.subset(START_LOCATIONS if grid.spacing else len(fields))
-        return Search(design, grid, grid.positions[index], fields.at(index))
+        return search_for(self.fields, design)
 
     def jointly(self, search: Search) -> tuple[list[FittedSource], DipoleSet]:
         """Add sources while they stand out, then drop any that no longer does after refitting."""
@@ -74,6 +76,10 @@ class SourceSelector:
                 new = search.propose(known)
                 if not new.orientation.any():
                     break
+                if (sensor := self._lone_sensor([*known, new], basis)) is not None:
+                    new = new._replace(field=sensor @ basis)
+                    model = model._replace(nuisance_dipoles=(*model.nuisance_dipoles, new))
+                    continue
                 if self.n_sources is None and not self._assess([*known, new], basis)[1]:
                     self._record_left_out([*known, new], basis)
                     break
@@ -81,9 +87,7 @@ class SourceSelector:
                 if self._is_split(model, new, grown, basis):
                     grown = model._replace(nuisance_dipoles=(*model.nuisance_dipoles, new))
                 model = grown
-        if (
-            model.nuisance_dipoles
-        ):  # each source has yet to be fitted given the others' nuisance dipoles
+        if model.nuisance_dipoles:  # each source has yet to be fitted given the others' ones
             model = search.refit(model)
         # 2. Backward: the weakest source that fails, given the stronger ones, goes first.
         while True:
@@ -96,6 +100,10 @@ class SourceSelector:
             model = search.refit(model._replace(sources=kept))
         fields = _reduced(sources, basis)
         return self._report(list(sources), fields, fields, [p for p, _ in verdicts]), model
+
+    def _lone_sensor(self, sources: Sequence[Source], basis: Array) -> Array | None:
+        fields = _reduced(sources, basis)
+        return None if self.n_sources else self.test.lone_sensor(fields[-1], fields[:-1])
 
     def _record_left_out(self, sources: Sequence[Source], basis: Array) -> None:
         """Name the last source, if it is far above the noise and yet was not accepted."""
@@ -136,6 +144,8 @@ class SourceSelector:
             fit = self.fit.propose(fits, peak.position)
             asked = fit._replace(position=peak.position)
             p_value, stands = self._assess([*fits, asked], self.whitener)
+            if stands and self._lone_sensor([*fits, asked], self.whitener) is not None:
+                continue
             if stands or self.n_sources is not None:
                 peaks.append(peak)
                 fits.append(fit)
@@ -173,12 +183,11 @@ class SourceSelector:
             warn(f"Only {len(sources)} separate peaks exist, of the {self.n_sources} asked for.")
         warn_at_edge(self.fit.grid, sources)
         found, floor = [], 0.0
-        for k in track(range(len(sources)), "Confidence radii"):
+        radii = self.test.radii(self.fit, np.array([s.position for s in sources]), fitted)
+        for k in range(len(sources)):
             if (p_value := p_values[k]) is not None:  # in a step-down test, p never falls
                 p_value = floor = max(floor, p_value)
-            others = np.delete(fitted, k, axis=0)
-            radius = self.test.radius(self.fit, sources[k].position, others)
-            found.append(FittedSource(sources[k], fields[k], p_value, radius))
+            found.append(FittedSource(sources[k], fields[k], p_value, radii[k]))
         return found
 
 

@@ -4,16 +4,25 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.heuristics import FEWEST_FOR_RADIUS, HIGH_SNR, TEST_LOCATIONS, TEST_NEIGHBOURHOOD
+from ..base.heuristics import (
+    FEWEST_FOR_RADIUS,
+    HIGH_SNR,
+    ONE_SENSOR,
+    TEST_LOCATIONS,
+    TEST_NEIGHBOURHOOD,
+)
 from ..base.notes import record_choice, warn
 from ..base.threads import parallel_map
 from ..base.types import Array
-from ..core.bootstrap import confidence_radius
+from ..core.bootstrap import Radii, confidence_radii
+from ..core.evoked import EvokedResponse
 from ..core.linalg3 import largest
 from ..core.permutation import MaxStatTest, PermutedImage, bootstrap_counts, cache_blocks
 from ..core.response import ResponseData
+from ..core.roughness import best_sensor
 from ..core.scan import QuadraticForm
 from ..core.search import Search, orthonormal, remainder
+from ..sensors.space import SensorSpace
 from .lead_field import ProjectedLeadField
 from .statistics import Statistics
 
@@ -22,8 +31,13 @@ class SourceTest:
     """Tests sources against the noise. Topographies come as rows in the reduced sensor space."""
 
     def __init__(
-        self, response: ResponseData, fields: ProjectedLeadField, options: Statistics, evoked: bool
+        self,
+        response: ResponseData,
+        fields: ProjectedLeadField,
+        space: SensorSpace,
+        options: Statistics,
     ) -> None:
+        evoked, self._space = isinstance(response, EvokedResponse), space
         self.response, self.options, self._is_evoked = response, options, evoked
         self._fields, self._index = fields, fields.subset(TEST_LOCATIONS)
         self._whitened: dict[bool, Array] = {}
@@ -50,6 +64,12 @@ class SourceTest:
                 "Without single trials of both the response and its control there are no p-values "
                 "and no confidence radii. Peaks were accepted by a rule of thumb against the "
                 "control's noise."
+            )
+        if isinstance(self.response, EvokedResponse) and self.response.artefact:
+            warn(
+                "The active window of the average holds a field that is too rough to come from the "
+                "brain, as from a jump or muscle in one trial, or from a faulty channel. Only "
+                "sources that stand out from it are listed. Give the single trials if you can."
             )
 
     def _whitener(self, high_snr: bool) -> Array:
@@ -84,6 +104,23 @@ class SourceTest:
         whitened = np.vstack([others, field]) @ self.response.noise_whitener
         new = np.linalg.qr(whitened.T)[0][:, -1]  # the unit field that it adds to theirs
         return float(self._signal.dot(new) @ new)
+
+    def lone_sensor(self, field: Array, others: Array) -> Array | None:
+        """The deflection of a channel that explains an untested response about as well as a source.
+
+        A jump in one trial stays in an average, and a dipole just below the sensor fits it.
+        """
+        if self.can_test or not self._is_evoked:
+            return None
+        whitener, sensors = self.response.noise_whitener, self._space.matrix.T
+        index, value = best_sensor(self._signal, sensors @ whitener, others @ whitener)
+        if value < max(ONE_SENSOR * self.explained(field, others), self._noise_threshold):
+            return None
+        warn(
+            f"Part of the average is in {self._space.ch_names[index]} alone, as from a jump in one "
+            "trial, and was not taken for a source. Mark that channel as bad, or give the trials."
+        )
+        return sensors[index]
 
     def has_high_snr(self, field: Array, others: Array) -> bool:
         """Whether a source, given others, is far beyond any noise."""
@@ -122,10 +159,12 @@ class SourceTest:
             return p_value <= self.options.alpha
         return explained > self._noise_threshold
 
-    def radius(self, search: Search, position: Array, others: Array) -> float | None:
-        """The 95 % confidence radius of a source, from refits with a residual scan."""
-        if self.response.n_blocks < FEWEST_FOR_RADIUS:
-            return None
-        counts = bootstrap_counts(self.response.n_blocks, self.options.bootstraps, self._rng)
-        whitened = others @ search.design.basis
-        return confidence_radius(self.response, search, counts, position, whitened)
+    def radii(self, search: Search, positions: Array, fields: Array) -> list[Radii]:
+        """Those of some sources, from refits with a residual scan."""
+        if not len(positions):
+            return []
+        counts = None
+        if self.response.n_blocks >= FEWEST_FOR_RADIUS:
+            counts = bootstrap_counts(self.response.n_blocks, self.options.bootstraps, self._rng)
+        whitened = fields @ search.design.basis
+        return confidence_radii(self.response, search, counts, positions, whitened)

@@ -18,9 +18,11 @@ from ..core.covariance import CovariancePair, loaded_whitener
 from ..core.evoked import trial_covariance
 from ..core.interpolation import REACH, fit_locally
 from ..core.multi_source import joint_weights, residual_design, single_weights
+from ..core.response import Fold
 from ..core.scan import QuadraticForm, polarity, safe_reciprocal
 from ..core.search import ConditionalLocalizer, Source
 from ..core.temporal import window_coefs
+from ..core.trials import Trials
 from ..sensors.recording import Control, Recordings
 from .lead_field import ProjectedLeadField
 from .null_constraints import Null, described
@@ -78,8 +80,8 @@ def virtual_sensors(
             whitener, response_data.signal(whitener), fields, local, joint
         )
         directions *= polarity(directions, fields.normals(index))[:, None]
-        if spec.response != "evoked" and response_data is prepared.response:
-            refit = partial(_refitted, fields, local, directions, joint)
+        if response_data is prepared.response:
+            refit = partial(_refitted, prepared, local, directions, joint)
     else:
         directions = as_vectors("orientations", orientations)
         if directions.shape != local.shape[:2] or not directions.any(axis=1).all():
@@ -93,17 +95,30 @@ def virtual_sensors(
 
 
 def _refitted(
-    fields: ProjectedLeadField, local: Array, overall: Array, joint: bool, pair: CovariancePair
+    prepared: PreparedData, local: Array, overall: Array, joint: bool, fold: Fold
 ) -> Array:
-    """Topographies at the orientations that some of the trials give, signed like the overall ones.
+    """Topographies at the orientations that the other folds give, signed like the overall ones.
 
-    With no strong source, an orientation chosen for its change of power would show one by chance.
+    With no strong source, an orientation chosen for its response would show one by chance.
     """
+    pair = fold.covariances
     whitener = loaded_whitener(pair.control, max(pair.loading, LEAST_LOADING))
-    signal = QuadraticForm(*np.linalg.eigh(whitener.T @ (pair.active - pair.control) @ whitener))
-    directions = _best_orientations(whitener, signal, fields, local, joint)
+    if prepared.spec.response == "evoked":
+        rest = whitener.T @ _average_without(prepared.trials, fold)[:, prepared.active]
+        signal = QuadraticForm(np.ones(rest.shape[1]), rest)
+    else:
+        change = whitener.T @ (pair.active - pair.control) @ whitener
+        signal = QuadraticForm(*np.linalg.eigh(change))
+    directions = _best_orientations(whitener, signal, prepared.fields(), local, joint)
     directions *= np.where(np.sum(directions * overall, axis=1) < 0, -1, 1)[:, None]
     return np.einsum("nk,nkr->nr", directions, local)
+
+
+def _average_without(trials: Trials, fold: Fold) -> Array:
+    if fold.is_of_terms:
+        return trials.mean() - fold.part(trials.mean()[None])[0]
+    weights = 1 - fold.part(np.ones((len(trials), 1, 1)))[:, 0].T
+    return trials.combined(weights / weights.sum())[0]
 
 
 def _passed_noise(prepared: PreparedData, weights: Array) -> Array:
@@ -167,12 +182,12 @@ def take_courses(
     topographies: Array,
     covariance: str = "noise",
     joint: bool = True,
-    refit: Callable[[CovariancePair], Array] | None = None,
+    refit: Callable[[Fold], Array] | None = None,
 ) -> VirtualSensors:
     """Unit-gain time courses of sources whose topographies are known in the reduced space.
 
-    Weights pass less of the samples that they were made from, so each trial gets those of the other
-    folds. ``refit`` gives the topographies for a fold's covariances.
+    Weights pass less of the samples that they were made from, so each part of the data gets those
+    of the other folds. ``refit`` gives the topographies for a fold.
     """
 
     def background(pair: CovariancePair) -> Array:
@@ -191,17 +206,11 @@ def take_courses(
 
     covariances, reader, active = prepared.covariances, prepared.reader, prepared.active
     weights, folds = weights_of(covariances, topographies), prepared.response.folds()
-    by_fold = [
-        weights_of(f.covariances, refit(f.covariances) if refit else topographies) for f in folds
-    ]
+    by_fold = [weights_of(f.covariances, refit(f) if refit else topographies) for f in folds]
     trials = prepared.time_courses(np.vstack(by_fold or [weights]))
     if folds:
-        trials, all_folds = (
-            np.empty_like(trials[:, : len(weights)]),
-            np.split(trials, len(folds), 1),
-        )
-        for fold, courses in zip(folds, all_folds, strict=True):
-            trials[fold.trials] = courses[fold.trials]
+        each = zip(folds, np.split(trials, len(folds), axis=1), strict=True)
+        trials = np.asarray(sum(fold.part(courses) for fold, courses in each))
 
     # Loaded, the control predicts the noise that filters pass of new data. Bare, it flatters them.
     noise = passed(weights, background(covariances)) / (covariances.averaged or 1)
@@ -217,6 +226,8 @@ def take_courses(
         outputs = trials[..., active].mean(axis=0)
         if len(trials) > 2:
             noise = trials[..., active].var(axis=0, ddof=1).mean(axis=1) / len(trials)
+        elif folds:
+            noise = np.mean(trials[..., prepared.control].mean(axis=0) ** 2, axis=1)
         excess = np.maximum(np.mean(outputs**2, axis=1) - noise, 0)
         strengths = np.abs(outputs).max(axis=1)
     outputs = outputs - outputs.mean(axis=1, keepdims=True)

@@ -12,6 +12,7 @@ from ..base.heuristics import (
     FEW_COMPONENTS,
     HARMLESS_SUPPRESSION,
     HUGE_CHANGE,
+    HUGE_LEVEL,
     MODEL_ERROR,
     SAMPLES_PER_COMPONENT,
     STRONG_CHANGE,
@@ -20,7 +21,7 @@ from ..base.heuristics import (
     STRONG_SWAPS,
 )
 from ..base.types import Array
-from .covariance import scatter
+from .covariance import scatter, with_white_noise
 from .permutation import MaxStatTest
 
 
@@ -46,7 +47,7 @@ def strong_changes(high: Array, low: Array, share: float, samples: float, two_si
     changes, filters = np.linalg.eigh(np.tensordot(signs, differences, 1))
     sizes = np.abs(changes) if two_sided else changes
     largest = sizes[is_swap].max(axis=1)
-    strong = sizes[0] > largest.max(initial=HUGE_CHANGE)
+    strong = sizes[0] > max(HUGE_CHANGE, np.quantile(largest, HUGE_LEVEL) if len(largest) else 0)
 
     # 2. A heartbeat or a burst in a few blocks can outdo any change. But a change is shared evenly
     # by the blocks. That shows in a few leading components, where chance has little to choose from.
@@ -76,9 +77,7 @@ def sparing(whitener: Array, patterns: Array, fields: Array) -> Array:
        Beyond a harmless S, the suppression grows as √S only. Undoing all of it would flood the rest
        of the image.
     """
-    loading = MODEL_ERROR * np.sum(patterns**2) / len(whitener)
-    values, vectors = np.linalg.eigh(whitener.T @ whitener)
-    whitener = whitener @ (vectors / np.sqrt(1 + loading * values)) @ vectors.T
+    whitener = with_white_noise(whitener, MODEL_ERROR * np.sum(patterns**2) / len(whitener))
 
     fields = fields[fields.any(axis=1)]
     typical = np.median(np.sum((fields @ whitener) ** 2, axis=1) / np.sum(fields**2, axis=1))

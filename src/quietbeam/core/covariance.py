@@ -165,6 +165,12 @@ def loaded_whitener(covariance: Array, loading: float) -> Array:
     return vectors / np.sqrt(np.maximum(values, 0) + loading * values.mean())
 
 
+def with_white_noise(whitener: Array, power: float) -> Array:
+    """The whitener of the same covariance, with this much added to its diagonal."""
+    values, vectors = np.linalg.eigh(whitener.T @ whitener)
+    return whitener @ (vectors / np.sqrt(1 + power * values)) @ vectors.T
+
+
 def toward_model(columns: Array, model: Array) -> Array:
     """A first whitening step for a short control, from a model of background sources everywhere.
 

@@ -1,12 +1,14 @@
 """A phase-locked response: its average, and the noise that is left in that."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
+from scipy.fft import dct, idct
 from scipy.special import chdtri
 
 from ..base.heuristics import (
+    ARTEFACT_FIT,
     AVERAGE_MARGIN,
     COARSE_LOADING,
     EVOKED_BLOCKS,
@@ -16,6 +18,7 @@ from ..base.heuristics import (
     NOISE_TAIL,
     NOISIEST_MARGIN,
     RESIDUAL_SHARE,
+    SHORT_CONTROL,
     SPECTRUM_TRIALS,
     WHITENER_TRIALS,
 )
@@ -28,9 +31,11 @@ from .covariance import (
     loaded_whitener,
     scatter,
     toward_model,
+    with_white_noise,
 )
 from .linalg3 import largest, top_value
-from .response import Fold, Imager
+from .response import Fold, Imager, of_trials
+from .roughness import artefact_power
 from .scan import QuadraticForm, batch_matmul
 from .temporal import (
     dct_coefs,
@@ -61,6 +66,10 @@ class EvokedResponse:
         The blocks less their average, whitened as new noise would be.
     total
         The covariance of the trials with their average left in.
+    control
+        The control window of an average without trials.
+    artefact
+        The power in each direction of what an average without trials holds that is not the brain's.
     """
 
     covariances: CovariancePair
@@ -71,6 +80,8 @@ class EvokedResponse:
     deviations: Array | None = None
     total: CrossValidatedCovariance | None = None
     control_folds: CrossValidatedCovariance | None = None
+    control: slice | None = None
+    artefact: float = 0.0
 
     @property
     def n_blocks(self) -> int:
@@ -90,15 +101,21 @@ class EvokedResponse:
         """The whitened average's second moment."""
         return QuadraticForm(np.ones(self.blocks.shape[-1]), whitener.T @ self._average)
 
+    def excess(self, signal: QuadraticForm, units: Array) -> float:
+        """The power beyond the noise's in some orthonormal, noise-whitened directions."""
+        return float(np.sum(signal.dot(units) * units) - np.sum((units @ self.noise) ** 2))
+
     def folds(self) -> list[Fold]:
-        """The covariances without each fold's control windows."""
+        """The covariances without each fold's control windows or, in an average, cosine terms."""
         if self.control_folds is None:
             return []
         evoked = self.covariances.active - self.covariances.control
+        part = of_trials if self.control is None else partial(_of_terms, control=self.control)
         return [
             Fold(
                 replace(self.covariances, active=control + evoked, control=control),
-                slice(k, None, FOLDS),
+                partial(part, index=slice(k, None, FOLDS)),
+                is_of_terms=self.control is not None,
             )
             for k, control in enumerate(self.control_folds.without_each)
         ]
@@ -114,18 +131,30 @@ class EvokedResponse:
         # One draw of it is χ² over the terms, with two more for the choice of orientation.
         quantile = chdtri(self.terms + 2, NOISE_TAIL) / self.terms
         margin = AVERAGE_MARGIN if self.n_blocks == 1 else 1.0
-        return margin * float(max(np.median(noise) * quantile, NOISIEST_MARGIN * noise.max()))
+        threshold = margin * float(max(np.median(noise) * quantile, NOISIEST_MARGIN * noise.max()))
+        return threshold + ARTEFACT_FIT * self.artefact * float(np.sum(self.noise_whitener**2))
 
     def flipped(self, whitener: Array) -> Imager:
         """Images of the average of sign-flipped blocks."""
         return _imager(whitener.T @ self.blocks)
 
-    def bootstrapped(self, whitener: Array, source: Array) -> Imager:
+    def bootstrapped(self, whitener: Array, sources: Array) -> Imager:
         """Images of the average of resampled blocks. The whitener is always that of the noise."""
         assert self.deviations is not None
         average = whitener.T @ self._average
-        fitted = np.outer(source, source @ average)
+        fitted = sources.T @ (sources @ average)
         return _imager(fitted + RESIDUAL_SHARE * (average - fitted) + self.deviations)
+
+
+def _of_terms(data: Array, index: slice, control: slice) -> Array:
+    """Some of the cosine terms of the control window, and the same of what lies to each side."""
+    pieces = []
+    for piece in np.split(data, [control.start, control.stop], axis=-1):
+        if piece.shape[-1]:
+            terms = np.zeros_like(piece)
+            terms[..., index] = dct(piece)[..., index]
+            pieces.append(idct(terms))
+    return np.concatenate(pieces, axis=-1)
 
 
 def _imager(blocks: Array) -> Imager:
@@ -269,6 +298,7 @@ def from_average(
     """
     response = dct_coefs(average[:, active])
     prior = response_prior(response.shape[1], sfreq)
+    folds, window = None, control if isinstance(control, slice) else None
     if isinstance(control, NoiseCovariance):
         whitener = loaded_whitener(control.covariance, max(control.loading, LEAST_LOADING))
         # A covariance has no spectrum. Few whitened directions hold signal, so the median has.
@@ -278,11 +308,11 @@ def from_average(
         before = dct_coefs(average[None, :, control])
         known = spectrum([before])
         known[0] = known[:2].max()  # baseline correction hides the noise of the mean
-        terms, weights = spectral_weights(known)
+        used, weights = spectral_weights(known)
         first = np.eye(len(average))
         if model is not None:
-            first = toward_model(before[0][:, terms] * weights, model)
-        columns = first.T @ before[..., terms] * weights
+            first = toward_model(before[0][:, used] * weights, model)
+        columns = first.T @ before[..., used] * weights
         background = CrossValidatedCovariance.of(columns)
         whitener = first @ background.whitener
         noise = background.whiten_held_out(columns.T)[..., 0].T  # its folds are of terms
@@ -292,14 +322,19 @@ def from_average(
         folds = CrossValidatedCovariance.of(before)
         control = NoiseCovariance(folds.covariance, folds.loading(), independent_terms(before))
         n_averaged = 1
+        # So short a stretch cannot show slow noise, and baseline correction hides the rest of it.
+        noise *= np.sqrt(max(SHORT_CONTROL * sfreq / len(known), 1))
     keep, scale = spectral_weights(power, prior)
-    return EvokedResponse(
-        _covariances(average[:, active], n_averaged, control, power),
-        (response[:, keep] * scale)[None],
-        whitener,
-        noise,
-        effective_count(power[keep] * scale**2),
+    weighted, terms = response[:, keep] * scale, effective_count(power[keep] * scale**2)
+    covariances = _covariances(average[:, active], n_averaged, control, power)
+    result = EvokedResponse(
+        covariances, weighted[None], whitener, noise, terms, control_folds=folds, control=window
     )
+    if model is None or not (artefact := artefact_power(weighted, whitener, noise, terms, model)):
+        return result
+    loaded = with_white_noise(whitener, artefact)
+    noise = loaded.T @ np.linalg.solve(whitener.T, noise)
+    return replace(result, noise_whitener=loaded, noise=noise, artefact=artefact)
 
 
 def _covariances(

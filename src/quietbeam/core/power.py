@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.fft import rfft, rfftfreq
 
 from ..base.errors import InputError
 from ..base.heuristics import (
-    FOLDS,
     HELD_OUT_ERRORS,
     IN_SAMPLE_ERRORS,
     LEAST_LOADING,
@@ -94,7 +93,7 @@ class PowerResponse:
     low_power: Array
     samples: tuple[float, float]
     loading: float | None = None
-    bounds: Array | None = None  # of the blocks, in trials of the recording
+    fold_shares: Array | None = None  # each fold's share of the recording's (trials, 1, times)
     spared: tuple[Array, Array] | None = None  # strong patterns, and typical lead fields
 
     @property
@@ -149,14 +148,13 @@ class PowerResponse:
 
     def folds(self) -> list[Fold]:
         """The covariances without each fold of the blocks, and those of that fold."""
-        if self.bounds is None or self.n_blocks < FOLDS:
+        if self.fold_shares is None:
             return []
         high, low = CrossValidatedCovariance.of(self.high_power), self._low_power
-        fold_of = np.repeat(np.arange(self.n_blocks) % FOLDS, np.diff(self.bounds))
         return [
             Fold(
                 replace(self.covariances, active=active, control=control),
-                np.flatnonzero(fold_of == k),
+                partial(np.multiply, self.fold_shares[k]),
                 CovariancePair(high.parts[k], low.parts[k]),
             )
             for k, (active, control) in enumerate(
@@ -168,6 +166,10 @@ class PowerResponse:
         """The whitened difference of the covariances."""
         change = self.covariances.active - self.covariances.control
         return QuadraticForm(*np.linalg.eigh(whitener.T @ change @ whitener))
+
+    def excess(self, signal: QuadraticForm, units: Array) -> float:
+        """The change in some orthonormal directions, less what a whitener's own fit adds to all."""
+        return float(np.sum(signal.dot(units) * units) - len(units) * np.median(signal.weights))
 
     def noise_threshold(self, fields: Array) -> float:
         """The power that new samples of the low-power condition could have, over its own."""
@@ -192,11 +194,12 @@ class PowerResponse:
         contrast = self.contrast(whitener)
         return lambda fields, signs: 2 * largest(weighted(contrast.halves(fields)[1], signs))
 
-    def bootstrapped(self, whitener: Array, source: Array) -> Imager:
-        """Images of resampled pairs: the fitted source, a share of the residual, and new noise."""
-        contrast, filter_ = self.contrast(whitener), whitener @ source
-        change = filter_ @ (self.covariances.active - self.covariances.control) @ filter_
-        fitted = QuadraticForm(np.array([(1 - RESIDUAL_SHARE) * change]), source[:, None])
+    def bootstrapped(self, whitener: Array, sources: Array) -> Imager:
+        """Images of resampled pairs: the fitted sources, a share of the residual, and new noise."""
+        contrast, filters = self.contrast(whitener), sources @ whitener.T
+        change = filters @ (self.covariances.active - self.covariances.control) @ filters.T
+        sizes, axes = np.linalg.eigh(change)
+        fitted = QuadraticForm((1 - RESIDUAL_SHARE) * sizes, sources.T @ axes)
 
         def image(fields: Array, counts: Array) -> Array:
             weights = RESIDUAL_SHARE + bootstrap_deviations(counts)

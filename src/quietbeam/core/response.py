@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from ..base.types import Array
 from .covariance import CovariancePair
 from .scan import QuadraticForm
@@ -12,11 +14,24 @@ Imager = Callable[[Array, Array], Array]
 
 
 class Fold(NamedTuple):
-    """Covariances that some trials had no part in, those trials, and their own covariances."""
+    """Covariances that some of the data had no part in, and that part's own covariances.
+
+    ``part`` keeps that part of (trials, sources, times), and makes the rest zero. The parts of all
+    folds add up to the whole. An average is parted by cosine terms, and other data by trials or
+    stretches.
+    """
 
     covariances: CovariancePair
-    trials: slice | Array
+    part: Callable[[Array], Array]
     held_out: CovariancePair | None = None
+    is_of_terms: bool = False
+
+
+def of_trials(data: Array, index: slice | Array) -> Array:
+    """Some trials, and zeros in place of the others."""
+    kept = np.zeros_like(data)
+    kept[index] = data[index]
+    return kept
 
 
 class ResponseData(Protocol):
@@ -51,11 +66,14 @@ class ResponseData(Protocol):
     def signal(self, whitener: Array) -> QuadraticForm:
         """The whitened response's second moment."""
 
+    def excess(self, signal: QuadraticForm, units: Array) -> float:
+        """How much of that lies in some orthonormal directions, on average free of noise."""
+
     def noise_threshold(self, fields: Array) -> float:
         """Roughly the most that noise adds at any of these orthonormal, noise-whitened fields."""
 
     def flipped(self, whitener: Array) -> Imager:
         """Images for rows of signs."""
 
-    def bootstrapped(self, whitener: Array, source: Array) -> Imager:
-        """Images for rows of counts, given the found source's whitened unit field."""
+    def bootstrapped(self, whitener: Array, sources: Array) -> Imager:
+        """Images for rows of counts, given orthonormal rows that span the found sources' fields."""

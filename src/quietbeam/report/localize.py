@@ -46,7 +46,9 @@ def _findings(result: Result) -> list[str]:
             "a window or band that misses the response give the same result.",
         ]
     count = f"{len(peaks)} source{'s' * (len(peaks) > 1)}"
-    if result.settings.get("n_sources") is None:
+    if result.notes.choices.get("distributed"):
+        headline = "Dipoles do not describe these data. The peaks mark where activity is strongest."
+    elif result.settings.get("n_sources") is None:
         headline = f"{count} {'stand' if peaks[1:] else 'stands'} out from the background."
     else:
         headline = f"{count} reported as asked, whether or not the evidence is strong."

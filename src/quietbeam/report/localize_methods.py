@@ -92,7 +92,8 @@ def _statistics(result: Result) -> list[tuple[str, str]]:
         text = f"Confidence radii came from {options.get('bootstraps')} bootstrap resamples"
         if model := result.notes.choices.get("model radius (mm)"):
             text += (
-                f", with {model:g} mm added in quadrature for head model, coregistration and extent"
+                f", to which {model:g} mm were added for head model, coregistration and extent, "
+                "or more where a dipole misfitted its source"
             )
         parts.append((f"{text}.", ""))
     if parts and result.settings.get("options", {}).get("localizer") != "residual":

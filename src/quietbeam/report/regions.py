@@ -128,7 +128,8 @@ def _quality(page: Page, filters: RegionFilters) -> None:
             "Noise r",
         ],
         zip(*table.values(), strict=True),
-        "Gain is the output for a unit moment spread evenly. SNR is that of 10 nAm in one sample "
+        "Gain is the output for a unit moment of the region's activity, or where none is clear, "
+        "for one spread evenly. SNR is that of 10 nAm, spread evenly, in one sample "
         "of one trial. Leak is the largest cross-talk from another region; focal leak is the same "
         "for single dipoles anywhere in the regions. Noise r is the largest correlation that noise "
         "alone gives with another output: weak sources will seem to have it.",

@@ -15,24 +15,31 @@ from ...base.heuristics import (
     FEWEST_FOR_FLOOR,
     INSTANT_NEIGHBOURHOOD,
     MOST_PEAKS,
+    SPARED_DIPOLES,
+    SPARED_FIT,
+    SPARED_POWER,
 )
 from ...base.notes import record_choice, warn
 from ...base.types import Array, Band, Reject, Window
+from ...core.cancellation import sparing
 from ...core.common_filter import strongest
 from ...core.covariance import CrossValidatedCovariance, loaded_whitener
 from ...core.maxima import local_maxima
+from ...core.multi_source import residual_design
 from ...core.permutation import MaxStatTest, PermutedImage
-from ...core.scan import polarity
+from ...core.scan import QuadraticForm, polarity
+from ...core.search import DipoleSet
 from ...core.temporal import window_coefs
 from ...sensors.recording import Control, Recordings, kind_of
 from ..beamformer import Beamformer, check_image_size
-from ..lead_field import Block
+from ..lead_field import Block, ProjectedLeadField
 from ..null_constraints import Null, described
 from ..peaks import distinct, warn_at_edge
 from ..prepare import prepare
 from ..prepared import PreparedData
 from ..result import Peak
 from ..run import analysis
+from ..source_selection import search_for
 from ..spec import ContrastSpec
 from ..statistics import Statistics
 from .event_related_result import EventRelated
@@ -112,7 +119,13 @@ def _analyse(prepared: PreparedData, statistics: Statistics) -> EventRelated:
 
     # 1. Weights from the single trials, which no flip of a trial's sign would change.
     coefs, mean = window_coefs(trials, span), trials.mean()
-    basis = prepared.noise_basis(_whitener(prepared, trials.batches(coefs)))
+    whitener = _whitener(prepared, trials.batches(coefs))
+    of_noise = _whitener(prepared, (batch - coefs(mean) for batch in trials.batches(coefs)))
+    if len(patterns := _strong_responses(mean[:, span], of_noise, fields)):
+        why = "so strong that they would cancel themselves, and fitted by dipoles in the brain"
+        record_choice("patterns spared", len(patterns), why)
+        whitener = sparing(whitener, patterns, fields.sample())
+    basis = prepared.noise_basis(whitener)
     beamformer = Beamformer.of(fields, basis.design())
 
     # 2. The images of the average, and of plus-minus averages for the noise.
@@ -131,8 +144,7 @@ def _analyse(prepared: PreparedData, statistics: Statistics) -> EventRelated:
 
     # 3. Peaks. Their time courses have weights from the scatter about the average, which do not
     # cancel a source that is slightly misplaced.
-    residuals = (batch - coefs(mean) for batch in trials.batches(coefs))
-    noise_whitener = np.linalg.solve(basis.columns, _whitener(prepared, residuals))
+    noise_whitener = np.linalg.solve(basis.columns, of_noise)
     sizes = np.abs(values[:, window])
     maxima = _maxima(fields.positions, sizes, floor)
     refined = (_refined(beamformer.data_scaled, average, window, *cell) for cell in maxima)
@@ -171,6 +183,29 @@ def _whitener(prepared: PreparedData, batches: Iterable[Array]) -> Array:
         return whitener
     control = whitener.T @ prepared.separate_control().covariance @ whitener
     return whitener @ loaded_whitener((np.eye(len(control)) + control) / 2, 0)
+
+
+def _strong_responses(average: Array, whitener: Array, fields: ProjectedLeadField) -> Array:
+    """An average's patterns, in rows, that outdo a single trial's noise and are the brain's.
+
+    Dipoles are fitted to them without whitening, where a wrong head model matters least.
+    """
+    _, sizes, courses = np.linalg.svd(whitener.T @ average, full_matrices=False)
+    courses = courses[sizes**2 > SPARED_POWER * average.shape[1]]
+    patterns = courses @ average.T / np.sqrt(average.shape[1])
+
+    def is_dipolar(pattern: Array) -> bool:
+        signal = QuadraticForm(np.ones(1), pattern[:, None] / np.linalg.norm(pattern))
+        search = search_for(fields, residual_design(np.eye(len(pattern)), signal))
+        model = DipoleSet()
+        for _ in range(SPARED_DIPOLES):
+            model = search.refit(DipoleSet((*model.sources, search.propose(model.sources))))
+            span = np.linalg.qr(np.transpose([source.field for source in model.sources]))[0]
+            if np.sum(signal.dot(span.T) * span.T) > SPARED_FIT:
+                return not any(search.grid.is_at_edge(s.position) for s in model.sources)
+        return False
+
+    return patterns[np.array([is_dipolar(pattern) for pattern in patterns], bool)]
 
 
 def _scan(

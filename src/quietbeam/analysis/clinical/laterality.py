@@ -9,7 +9,7 @@ import numpy as np
 from ...base.advice import advice
 from ...base.choices import POWER_RESPONSES
 from ...base.errors import InputError, check_choice
-from ...base.heuristics import DOMINANT, LATERALITY_LEVELS, MIDLINE, PEAKS_PER_SIDE
+from ...base.heuristics import DOMINANT, LATERALITY_LEVELS, MIDLINE, OPPOSITE_REACH, PEAKS_PER_SIDE
 from ...base.notes import Notes, record_choice
 from ...base.types import Array, Band, Reject, Window
 from ...core.differential import PowerContrast, laterality_curves, weighted
@@ -202,8 +202,19 @@ def _compare(
     curves = laterality_curves(left, right, LEVELS)
     indices = curves[SUMMARISED].mean(axis=0)
     low, high = map(float, np.quantile(indices[1:], [0.025, 0.975]))
+    verdict = _verdict(float(indices[0]), low, high, changed, response)
+    if sum(changed) == 1 and verdict[0] != "undetermined":
+        side = -1 if changed[0] else 1
+        if _opposite_may_match(beamformer, contrast, values, sides * side, sign):
+            verdict = (
+                "undetermined",
+                (
+                    f"Only the {verdict[0]} region shows a significant {response}, but the sensors see "
+                    "the place opposite less well, and its source may be as strong."
+                ),
+            )
     return Laterality(
-        *_verdict(float(indices[0]), low, high, changed, response),
+        *verdict,
         float(indices[0]),
         (low, high),
         LEVELS,
@@ -214,6 +225,21 @@ def _compare(
         sides,
         tested.threshold(statistics.alpha),
     )
+
+
+def _opposite_may_match(
+    beamformer: Beamformer, contrast: PowerContrast, values: Array, sides: Array, sign: int
+) -> bool:
+    """Whether the source opposite the top of side 1, on side −1, is not clearly the weaker one."""
+    top = int(np.where(sides == 1, values, -np.inf).argmax())
+    distances = beamformer.grid.distances(beamformer.fields.positions[top] * (-1, 1, 1))
+    near = (sides == -1) & (distances <= distances[sides == -1].min() + OPPOSITE_REACH)
+    opposite = int(np.where(near, values, -np.inf).argmax())
+    own, other = (
+        (change_peak(beamformer, contrast, index, sign, 1).moment or 0) ** 2
+        for index in (top, opposite)
+    )
+    return own - other <= DOMINANT * (own + other)
 
 
 def _heights(

@@ -13,6 +13,8 @@ from ...base.heuristics import (
 )
 from ...base.types import Array
 from ...core.kurtosis import deviations
+from ...core.roughness import best_sensor
+from ...core.scan import QuadraticForm
 from .spike_context import Fitted, SpikeContext
 
 
@@ -32,8 +34,8 @@ def prominence(scores: Array, samples: Array, sfreq: float) -> Array:
 
 def is_on_scalp(fitted: Fitted, course: Array, samples: Array, context: SpikeContext) -> bool:
     """Whether a source's events are one sensor's, or both outermost and as brief as muscle."""
-    sensors = context.matrix / np.linalg.norm(context.matrix, axis=0).clip(1e-300)
-    alone = np.max((fitted.pattern @ sensors) ** 2) / (fitted.pattern @ fitted.unit) ** 2
+    signal = QuadraticForm(np.ones(1), fitted.pattern[:, None] / (fitted.pattern @ fitted.unit))
+    alone = best_sensor(signal, context.matrix.T, np.empty(0))[1]
     if alone > ONE_SENSOR:
         return True
     is_outermost = alone > NEAR_SENSOR or context.beamformer.grid.is_at_edge(fitted.position)

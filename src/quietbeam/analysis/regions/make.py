@@ -5,9 +5,17 @@ from dataclasses import asdict
 import mne
 import numpy as np
 
-from ...base.advice import argument
+from ...base.advice import advice, argument
 from ...base.errors import InputError, listing
-from ...base.heuristics import ALIKE, FAINT_GAIN, LEAKY, LEAST_LOADING, NOISE_BLEND, WHITE_BLEND
+from ...base.heuristics import (
+    ALIKE,
+    CANCELLED_GAIN,
+    FAINT_GAIN,
+    LEAKY,
+    LEAST_LOADING,
+    NOISE_BLEND,
+    WHITE_BLEND,
+)
 from ...base.notes import record_choice, warn
 from ...base.progress import step
 from ...base.types import Array, Band, Reject, Window
@@ -24,6 +32,7 @@ from ..prepare import prepare
 from ..prepared import PreparedData
 from ..run import analysis
 from ..spec import ContrastSpec
+from .activity import actual_gains
 from .minimum_norm import minimum_norm_weights
 from .options import RegionMethod
 from .result import RegionFilters, RegionTimeCourses
@@ -144,13 +153,16 @@ def _filters(
         else:
             solved = solve(problem, names, options.method, options.components, options.alpha)
     quality = problem.quality(solved.weights)
+    gains = actual_gains(
+        quality.gain, solved.weights, problem, fields.transform(basis), indices, covariances, basis
+    )
     filters = RegionFilters(
         names,
         solved.method,
         np.array([lead.layout.positions[index].mean(axis=0) for index in indices]),
         orientations,
         np.array([len(index) for index in indices]),
-        quality.gain,
+        gains,
         quality.snr * REFERENCE,
         quality.crosstalk,
         quality.focal,
@@ -162,6 +174,7 @@ def _filters(
         solved.weights @ basis.T @ space.matrix,
         space,
         settings=asdict(options) | {"null": described(null)},
+        even_gain=quality.gain,
     )
     _warn(filters)
     return filters
@@ -243,7 +256,15 @@ def _warn(filters: RegionFilters) -> None:
             f"Cross-talk is above {LEAKY:.0%} in {listing(named, 5)}. "
             "Do not take these time courses, or their connectivity, as the regions' own."
         )
-    faint = [name for name, gain in zip(names, filters.gain, strict=True) if gain < FAINT_GAIN]
+    assert filters.even_gain is not None
+    faint = [names[p] for p in np.flatnonzero(filters.even_gain < FAINT_GAIN)]
+    lost = (filters.gain < CANCELLED_GAIN * filters.even_gain) & (filters.even_gain >= FAINT_GAIN)
+    if named := [f"{names[p]} (gain {filters.gain[p]:.2f})" for p in np.flatnonzero(lost)]:
+        warn(
+            f"The filter cancels most of the activity of {listing(named, 5)}, which is strong and "
+            "focal. Centre a smaller region on it, or take its time course with "
+            f"{advice('virtual_sensors', 'quietbeam virtual')}."
+        )
     if faint and filters.trade is not None:
         warn(
             f"The gain is below {FAINT_GAIN} for {listing(faint, 5)}, so amplitudes are far too "

@@ -54,7 +54,11 @@ class RegionFilters(Saveable):
     sizes : ndarray
         The number of source locations in each region.
     gain : ndarray
-        The output for a unit moment spread evenly over the region.
+        The output for a unit moment of the region's activity. It is measured where ``data_cov``
+        shows that activity clearly, and is ``even_gain`` otherwise.
+    even_gain : ndarray or None
+        The output for a unit moment spread evenly over the region. A saved result that lacks it
+        has it as ``gain``.
     snr : ndarray
         The output for 10 nAm spread evenly, over the standard deviation of the noise in one
         sample. The noise is that of ``noise_cov``, or without one, all of ``data_cov``.
@@ -92,6 +96,7 @@ class RegionFilters(Saveable):
     space: SensorSpace
     notes: Notes = field(default_factory=Notes)
     settings: dict[str, Any] = field(default_factory=dict)
+    even_gain: Array | None = field(default=None, kw_only=True)
 
     @property
     def ch_names(self) -> list[str]:

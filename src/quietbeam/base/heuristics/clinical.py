@@ -10,10 +10,14 @@ FEW_FOR_WEIGHTS = 16
 INSTANT_NEIGHBOURHOOD = 0.015
 # A pattern with this many times the power of a single trial's noise cancels itself off the grid.
 CANCELLING_POWER = 30.0
+# Tuned. One with this multiple is spared, if at most so many dipoles explain this share of it.
+SPARED_POWER, SPARED_DIPOLES, SPARED_FIT = 10.0, 2, 0.9
 # The customary index beyond which a side dominates.
 DOMINANT = 0.2
 # Locations this near the midline belong to neither hemisphere.
 MIDLINE = 0.010
+# A source's counterpart in the other hemisphere is sought this far from its mirror image.
+OPPOSITE_REACH = 0.012
 # The index is the mean over these thresholds. Lower ones let in noise, and higher leave one spot.
 LATERALITY_LEVELS = (0.2, 0.5)
 # Budget: the peaks that count on each side.

@@ -13,5 +13,12 @@ NOISE_BLEND, WHITE_BLEND = 2.0, 0.5
 LEAK_LIMITS, LEAST_SNR, EVEN_WEIGHT, NOISE_WEIGHT = (0.05, 0.1), 0.1, 3.0, 0.2
 # Tuned. Soft filters weigh focal cross-talk and noise so much against even cross-talk.
 SOFT_FOCAL, SOFT_NOISE = 0.2, 0.1
+# Tuned. A region's activity is clear if it is so many standard errors of a variance, and a dipole
+# or even activity explains this share of its field. It is even if that explains this share of what
+# a dipole does.
+ACTIVE_POWER, ACTIVE_FIT, EVEN_FIT = 16.0, 0.8, 0.95
+# A measured gain within the first share of that for even activity is the same. Below the second,
+# a warning says that the filter cancels the activity.
+SAME_GAIN, CANCELLED_GAIN = 0.1, 0.5
 # A warning names regions whose fields are this similar, that leak this much or have so low a gain.
 ALIKE, LEAKY, FAINT_GAIN = 0.8, 0.25, 0.1

@@ -4,6 +4,8 @@
 
 # Folds of the cross-validation. More cost time, and change little.
 FOLDS = 4
+# In continuous data, one fold's weights give way to the next one's over so many seconds.
+FOLD_FADE = 0.05
 # The loadings that cross-validation tries: 49 powers of ten between these.
 LOADING_EXPONENTS = (-5, 1)
 # Tuned. A covariance without its data is loaded by this much times rank / samples, within limits.
@@ -53,6 +55,13 @@ HIGH_SNR = 3.0
 # Tuned. An evoked response's noise threshold is this χ² tail at a typical location, or this
 # multiple of the noisiest. An average's is higher again: its control shows only part of the noise.
 NOISE_TAIL, NOISIEST_MARGIN, AVERAGE_MARGIN = 1e-4, 2.0, 2.0
+# Tuned. The noise that an average's control shows is too low by this length over its own.
+SHORT_CONTROL = 0.12
+# Tuned. The rough directions hold this share of the brain's power. An average has an artefact if it
+# has so many times more there than noise can, and that is this share of the pattern's power.
+ROUGH_POWER, ROUGH_MARGIN, ROUGH_LEAK = 0.01, 2.0, 0.03
+# Tuned. A dipole can explain this share of such an artefact, as when it is in one sensor.
+ARTEFACT_FIT = 0.4
 # Tuned. Standard errors of log power in power's threshold, with and without held-out data.
 HELD_OUT_ERRORS, IN_SAMPLE_ERRORS = 2.5, 6.0
 # Fewer blocks have too few distinct resamples for a radius.
@@ -61,6 +70,12 @@ FEWEST_FOR_RADIUS = 4
 # noise, and a resample adds a second. With all of the first, radii are several times too large for
 # weak sources; with none, rivals are ignored. So the radius's coverage is a calibration.
 RESIDUAL_SHARE = 0.5
+# A radius of the first size takes in most of a brain. Misfit is sought near a peak, and so says
+# nothing of distances beyond the second.
+WIDEST_RADIUS, WIDEST_MISFIT = 0.1, 0.03
+# Tuned. A source's misfit is sought in so many patterns of the fields within this distance, where
+# there is far less noise than in all. This share of the misfit radius is an error of position.
+MISFIT_PATTERNS, MISFIT_REACH, MISFIT_SHARE = 10, 0.02, 0.8
 # Budget: a refit may land on so many locations that reach this share of the image's top.
 REFIT_CANDIDATES, REFIT_LEVEL = 800, 0.25
 # The share of the largest variance that a group test adds to every voxel's (Ridgway et al., 2012).
@@ -82,15 +97,17 @@ LINE_COSINE, MAINS_ERRORS, MOST_LINES = 0.7, 3.5, 6
 STRONG_COMPONENTS, SAMPLES_PER_COMPONENT, STRONG_SWAPS = 24, 12, 199
 # One stands out if it is this many times as far above the swaps' median as their 90th percentile
 # is, which noise reaches about once in a thousand, and changes by the first share of its power.
-# Few blocks allow no such margin, so beating every swap is enough with the second share.
-STRONG_MARGIN, STRONG_CHANGE, HUGE_CHANGE = 3.0, 0.4, 1.0
+STRONG_MARGIN, STRONG_CHANGE = 3.0, 0.4
+# Few blocks allow no such margin. There, a change by this share need only beat so many of the
+# swaps. Noise does that once in a hundred with a dozen short trials, and more rarely with more.
+HUGE_CHANGE, HUGE_LEVEL = 1.0, 0.975
 # A change that the blocks share evenly is sought in so many leading components.
 FEW_COMPONENTS = (2, 6)
 # Tuned. A source that a whitener suppresses by less, in power, does not cancel itself.
 HARMLESS_SUPPRESSION = 4.0
-# Tuned. What the head model and a source's extent add to the 95 % radius of a patch of cortex:
-# for MEG with a BEM and with spheres, and for EEG alone with a BEM and with spheres.
-MEG_BEM_ERROR, MEG_SPHERE_ERROR, EEG_BEM_ERROR, EEG_SPHERE_ERROR = 0.010, 0.011, 0.008, 0.017
+# Tuned. What the head model and a source's extent add to the 95 % radius of a patch of cortex
+# without showing as misfit: for MEG with a BEM and with spheres, and the same for EEG alone.
+MEG_BEM_ERROR, MEG_SPHERE_ERROR, EEG_BEM_ERROR, EEG_SPHERE_ERROR = 0.0065, 0.009, 0.003, 0.008
 # The usual error of a coregistration, or of finding the head in the helmet.
 COREGISTRATION_ERROR = 0.004
 
@@ -123,5 +140,8 @@ NEIGHBOUR_SHARE, NEIGHBOURS, DOUBTFUL_NEIGHBOURS, DRAG = 0.5, 0.025, 0.045, 1.5
 # Tuned. A source must explain this share of what the stronger ones do. Less is what an imperfect
 # head model leaves of them, which is phase-locked too and would pass any test.
 MODEL_ERROR = 0.03
+# Tuned. Dipoles do not describe the data if their median misfit radius exceeds this, and noise
+# cannot be the cause: the response is far above it, or a noise radius is below this share of that.
+DISTRIBUTED_MISFIT, DISTRIBUTED_NOISE = 0.02, 0.5
 # A position farther than this from every vertex is not on the surface.
 OFF_SURFACE = 0.010
