@@ -12,19 +12,21 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..accuracy.tables import table
-from . import coverage, false_alarms, strength
+from . import coverage, false_alarms, halves, rest, strength
 from .backgrounds import PUBLISHED, TUNING
 
-DRAWS = {"false alarms": 200, "strength": 12, "coverage": 40}
+DRAWS = {"false alarms": 200, "strength": 12, "coverage": 60, "halves": 6, "spikes": 1}
 WORK = {
     "false alarms": false_alarms.false_alarm,
     "strength": strength.sweep_point,
     "coverage": coverage.covered,
+    "halves": halves.split,
+    "spikes": rest.false_spikes,
 }
 
 
 def jobs(part, draws, is_tuning):
-    places, first = (TUNING, 0) if is_tuning else (PUBLISHED, 1000)
+    places, first = (TUNING, 0) if is_tuning else (PUBLISHED, 2000)
     for seed in range(first, first + draws):
         where = places[seed % len(places)]
         if part == "false alarms":
@@ -33,8 +35,12 @@ def jobs(part, draws, is_tuning):
             )
         elif part == "strength":
             yield from ((a, nam, where, seed) for a in strength.ANALYSES for nam in strength.NAM)
-        else:
+        elif part == "coverage":
             yield from ((case, is_tuning, seed) for case in coverage.CASES)
+        else:
+            module = halves if part == "halves" else rest
+            cases = module.TUNING if is_tuning else module.PUBLISHED
+            yield from ((case, is_tuning, seed) for case in cases)
 
 
 def work(job):
@@ -84,7 +90,29 @@ def coverage_table(cells):
     return table(header, rows)
 
 
-TABLES = {"false alarms": false_alarm_table, "strength": strength_table, "coverage": coverage_table}
+def halves_table(cells):
+    rows = []
+    for (case, _), outcomes in cells.items():
+        lonely, radii, distributed = zip(*outcomes, strict=True)
+        radii = np.concatenate(radii)
+        share = f"{sum(distributed) / len(outcomes) / 2:.0%}"
+        rows.append([case, len(radii), sum(lonely), f"{np.median(radii):.0f}", share])
+    header = ["Case", "Peaks", "Without a partner", "Median radius (mm)", "Called distributed"]
+    return table(header, rows)
+
+
+def spikes_table(cells):
+    rows = [[case, *outcomes[0]] for (case, _), outcomes in cells.items()]
+    return table(["Recording", "Seconds", "Spikes", "Peaks"], rows)
+
+
+TABLES = {
+    "false alarms": false_alarm_table,
+    "strength": strength_table,
+    "coverage": coverage_table,
+    "halves": halves_table,
+    "spikes": spikes_table,
+}
 
 
 def main():
@@ -94,13 +122,14 @@ def main():
     parser.add_argument("--draws", type=int, help="for each cell")
     parser.add_argument("--only", default="", help="the analyses or cases whose names hold this")
     parser.add_argument("--tuning", action="store_true", help="other backgrounds and seeds")
+    parser.add_argument("--workers", type=int, help="by default, one for each core")
     given = parser.parse_args()
     given.out.mkdir(parents=True, exist_ok=True)
     for part in given.parts:
         chosen = jobs(part, given.draws or DRAWS[part], given.tuning)
         todo = [(part, job) for job in chosen if given.only in job[0]]
         cells = defaultdict(list)
-        with Pool() as pool, (given.out / f"{part}.jsonl").open("w") as file:
+        with Pool(given.workers) as pool, (given.out / f"{part}.jsonl").open("w") as file:
             for job, outcome in pool.imap(work, todo, chunksize=4):
                 print(json.dumps([job, outcome]), file=file, flush=True)
                 cells[job[:2]].append(outcome)

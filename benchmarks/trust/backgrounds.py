@@ -15,16 +15,19 @@ PUBLISHED = ("real MEG", "real EEG, sample", "real EEG, eegmmi", "simulated ctf1
 TUNING = ("simulated mag148", "simulated eeg64", "real EEG, eyes closed")
 
 
+def eegmmi(run):
+    raw = mne.io.read_raw_edf(DATA / f"eegmmi/S001R{run:02}.edf", preload=True)
+    mne.datasets.eegbci.standardize(raw)
+    return raw.set_montage("standard_1005")
+
+
 @cache
 def background(name):
     """At 1 to 70 Hz. Of the real MEG, the magnetometers."""
     if name.startswith("simulated"):
         raw = simulate.raw(simulate.helmet(name.split()[1], 200), duration=120, seed=len(name))
     elif "eegmmi" in name or "closed" in name:
-        run = 2 if "closed" in name else 1
-        raw = mne.io.read_raw_edf(DATA / f"eegmmi/S001R{run:02}.edf", preload=True).crop(0, 60)
-        mne.datasets.eegbci.standardize(raw)
-        raw.set_montage("standard_1005").set_annotations(None)
+        raw = eegmmi(2 if "closed" in name else 1).crop(0, 60).set_annotations(None)
     else:
         raw = mne.io.read_raw_fif(DATA / "audvis" / "audvis_raw.fif", preload=True)
         raw.info["bads"] = ["MEG 2443", "EEG 053"]

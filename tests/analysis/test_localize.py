@@ -70,11 +70,13 @@ def test_increases_and_decreases_are_told_apart(method, response):
 
 
 @pytest.mark.parametrize("nam", [30, 100, 300, 3000, 100_000])
-@pytest.mark.parametrize("response", ["evoked", "increase"])
+@pytest.mark.parametrize("response", ["evoked", "increase", "decrease"])
 def test_a_source_does_not_cancel_itself_however_strong(response, nam):
-    source = (
-        dipole(nam=2 * nam) if response == "evoked" else dipole(RIGHT, nam, simulate.Oscillation())
-    )
+    source = {
+        "evoked": dipole(nam=2 * nam),
+        "increase": dipole(RIGHT, nam, simulate.Oscillation()),
+        "decrease": dipole(RIGHT, 1.5 * nam, simulate.Oscillation(inside=0.4, outside=1)),
+    }[response]
     band = None if response == "evoked" else BETA
     result = locate(trials([source], n_trials=12), response=response, band=band)
     assert len(result.peaks) == 1
@@ -139,10 +141,10 @@ def test_nothing_to_find_gives_no_peaks(tmp_path):
 def test_the_radius_covers_the_truth_and_shrinks_with_the_noise():
     radii, covered = {}, []
     for nam in (50, 200):
-        peaks = [locate(trials([dipole(nam=nam)], seed=s), n_sources=1).peaks[0] for s in range(6)]
+        peaks = [locate(trials([dipole(nam=nam)], seed=s), n_sources=1).peaks[0] for s in range(15)]
         radii[nam] = np.median([peak.noise_radius for peak in peaks])
         covered += [np.linalg.norm(peak.position - RIGHT) <= peak.noise_radius for peak in peaks]
-    assert sum(covered) >= 9
+    assert sum(covered) >= 27
     assert radii[200] < radii[50] / 2 < 0.01
 
 

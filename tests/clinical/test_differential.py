@@ -85,12 +85,12 @@ def test_pseudo_z_is_one_for_sensor_noise_and_peaks_at_a_source(info, forward):
 def test_unequal_windows_give_no_false_change():
     info = qb.simulate.helmet("mag148", 100)
     forward, found, means = qb.make_forward(info, spacing=0.02), 0, []
-    for seed in range(12):
+    for seed in range(36):
         epochs = qb.simulate.epochs(info, n_trials=24, tmin=-1.2, tmax=0.3, seed=seed)
         result = differential(epochs, forward, **TASK, statistic="pseudo-f")
         found += bool(result.peaks)
         means.append(np.sign(result.image.values).mean())
-    assert found <= 2 and abs(np.mean(means)) < 0.25
+    assert found <= 4 and abs(np.mean(means)) < 0.25
 
 
 @pytest.mark.parametrize(

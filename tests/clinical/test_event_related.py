@@ -47,8 +47,8 @@ def test_pseudo_z_of_white_noise_is_that_of_an_average(info, forward):
 def test_background_alone_rarely_exceeds_the_floor():
     info = qb.simulate.helmet("mag148", 100)
     forward = qb.make_forward(info, spacing=0.02)
-    draws = (qb.simulate.epochs(info, n_trials=30, seed=seed) for seed in range(12))
-    assert sum(bool(event_related(data, forward, **WINDOWS).peaks) for data in draws) <= 2
+    draws = (qb.simulate.epochs(info, n_trials=30, seed=seed) for seed in range(50))
+    assert sum(bool(event_related(data, forward, **WINDOWS).peaks) for data in draws) <= 5
 
 
 @pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
@@ -61,10 +61,20 @@ def test_a_moving_dental_artefact_100_times_the_response(real_trials, real_forwa
     assert peak.latency == pytest.approx(0.1, abs=0.015)
 
 
-def test_a_response_that_cancels_itself_is_announced(info, forward):
+def test_a_huge_response_does_not_cancel_itself(info, forward):
     data = qb.simulate.epochs(info, [Dipole(HAND, tangent(HAND), 3000e-9)], n_trials=30)
+    result = event_related(data, forward, **WINDOWS)
+    assert millimetres(result.peaks[0].position, HAND) < 3 and not result.notes.warnings
+    assert result.peaks[0].moment == pytest.approx(3000e-9, rel=0.1)
+
+
+def test_a_huge_pattern_that_is_not_the_brains_is_cancelled_and_announced(info, forward):
+    data = qb.simulate.epochs(info, n_trials=30)
+    pattern = 5e-12 * np.random.default_rng(0).normal(size=(len(info.ch_names), 1))
+    data.apply_function(lambda x: x + pattern * qb.simulate.Pulse()(data.times), channel_wise=False)
     with pytest.warns(qb.QuietbeamWarning, match="use localize"):
-        event_related(data, forward, **WINDOWS)
+        result = event_related(data, forward, **WINDOWS)
+    assert "patterns spared" not in result.notes.choices
 
 
 def test_half_maximum_volume_and_estimate_agree(result):

@@ -7,6 +7,7 @@ from clinical import cases
 from clinical.cases import BROCA, HAND, detection, millimetres, spike_times, spiking
 
 import quietbeam as qb
+from benchmarks.trust.backgrounds import eegmmi
 from quietbeam.analysis.clinical import stream
 from quietbeam.clinical import marked_spikes, patch_extent, spikes
 
@@ -179,3 +180,13 @@ def test_refusals(quiet, forward, movement):
     ):
         with pytest.raises(qb.InputError, match=message):
             call()
+
+
+def test_a_volunteer_at_rest_has_no_spikes_but_planted_ones_are_found(shared):
+    raw = eegmmi(1)
+    forward = qb.make_forward(raw.info, spacing=0.01)
+    assert len(qb.clinical.spikes(raw, forward).times) <= 2
+    onsets = np.arange(3.0, 58, 6)
+    planted = qb.simulate.add(raw, [cases.spiking(HAND, 600, onsets)])
+    hits, extra = cases.detection(qb.clinical.spikes(planted, forward).times, onsets)
+    assert hits >= 9 and extra <= 2

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import quietbeam as qb
+from quietbeam.analysis.regions.make import region_time_courses
+from quietbeam.analysis.regions.options import RegionMethod
 from quietbeam.commands.options import HeadOptions
 from quietbeam.commands.region_spec import read_nulls, read_regions
 from quietbeam.commands.spellings import REGION
@@ -43,10 +45,15 @@ def test_the_command_gives_what_the_library_gives(run, grid, files, tmp_path):
     )
     assert done.code == 0, done.err
     rows = read(tmp_path / "out/time_courses.tsv")
-    for name, expected in zip("ab", grid.make().apply(grid.epochs).data * 1e9, strict=True):
+    epochs = mne.read_epochs(files / "two-epo.fif")
+    direct = region_time_courses(
+        epochs, grid.forward, grid.spheres, RegionMethod(), active=(0, 0.3), control=(-0.3, 0)
+    )
+    by_covariances = grid.make().apply(grid.epochs).data
+    for name, expected, alike in zip("ab", direct.data * 1e9, by_covariances, strict=True):
         course = [float(row[f"{name}_nAm"]) for row in rows]
-        assert np.corrcoef(course, expected)[0, 1] > 0.97
-        assert np.abs(course).max() == pytest.approx(np.abs(expected).max(), rel=0.2)
+        assert course == pytest.approx(expected, abs=0.005 * np.abs(expected).max())
+        assert np.corrcoef(course, alike)[0, 1] > 0.97
     saved = qb.load(tmp_path / "out")
     assert saved.trials.shape == (60, 2, 121)
     assert regions[0] in saved.settings["command"]

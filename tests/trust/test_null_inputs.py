@@ -83,3 +83,15 @@ def test_locked_mains_add_no_source():
     )
     assert len(result.peaks) == 1 and miss(result) < 8
     assert result.notes.choices["sinusoids removed (Hz)"] == pytest.approx([50], abs=0.5)
+
+
+def test_a_virtual_sensor_of_continuous_data_has_equal_power_in_both_windows():
+    info, forward = array()
+    powers = []
+    for seed in range(6):
+        raw = qb.simulate.raw(info, duration=24, seed=seed)
+        windows = dict(active=(12, 24), control=(0, 12), band=(15, 25), response="increase")
+        course = qb.virtual_sensors(raw, forward, RIGHT, orientations=(0, 1, 0), **windows).data[0]
+        powers.append([np.mean(half**2) for half in np.split(course, 2)])
+    before, after = np.sum(powers, axis=0)
+    assert 0.85 < after / before < 1.18

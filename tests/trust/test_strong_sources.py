@@ -1,22 +1,21 @@
-"""A stronger source is no harder to find, and its radius allows for the head model."""
+"""A stronger source is no harder to find."""
 
+import mne
 import numpy as np
 import pytest
 from scenes import BETA, LEFT, QUICK, RIGHT, WINDOWS, array, dipole, locate, miss, trials
 
-from benchmarks.trust.coverage import covered
+import quietbeam as qb
 from benchmarks.trust.strength import ANALYSES, FALL, sweep_point
 from quietbeam import QuietbeamWarning, clinical
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
 
 
-@pytest.mark.parametrize(
-    ("analysis", "nam"), [(name, 400 if name == "erb" else 2000) for name in ANALYSES]
-)
-def test_a_strong_source_is_found_in_a_wrong_head_model(analysis, nam):
+@pytest.mark.parametrize("analysis", ANALYSES)
+def test_a_strong_source_is_found_in_a_wrong_head_model(analysis):
     for seed, where in [(4, "simulated mag148"), (5, "simulated eeg64")]:
-        error, _ = sweep_point(analysis, nam, where, seed)
+        error, _ = sweep_point(analysis, 2000, where, seed)
         assert error is not None and error < 15, where
 
 
@@ -33,19 +32,26 @@ def test_a_source_beside_a_much_stronger_one_is_found_or_named():
     assert np.linalg.norm(result.notes.choices["left out (mm)"] - 1e3 * RIGHT) < 10
 
 
-def test_the_radius_is_the_noise_and_the_model_in_quadrature():
-    result = locate(trials([dipole(nam=200)]))
-    peak, model = result.peaks[0], result.notes.choices["model radius (mm)"]
-    assert 1e3 * peak.radius == pytest.approx(np.hypot(1e3 * peak.noise_radius, model), abs=0.1)
-    assert model > 1e3 * peak.noise_radius
+def test_a_decrease_is_found_at_every_strength_among_heartbeats(shared):
+    for nam in (30, 60, 100, 2000):
+        error, _ = sweep_point("differential", nam, "real MEG", 1000)
+        assert error is not None and error < 5, nam
 
 
-def test_the_radius_holds_patches_of_cortex(shared):
-    outcomes = [covered("MEG, no MRI", True, seed) for seed in range(100, 112)]
-    error, radius, noise = np.transpose(list(filter(None, outcomes)))
-    assert len(error) >= 8
-    assert np.mean(error <= radius) >= 0.75 > np.mean(error <= noise)
-    assert np.median(radius) <= 3 * np.median(error)
+@pytest.mark.parametrize(("nam", "offset"), [(50, 0), (50, 0.006), (300, 0.006)])
+def test_a_regions_gain_describes_its_output(nam, offset):
+    position = RIGHT + offset * np.array([0, 1, 0])
+    data, (info, forward) = trials([dipole(position, nam)], n_trials=60), array()
+    active, control = (
+        mne.compute_covariance(data, tmin=start, tmax=stop) for start, stop in WINDOWS.values()
+    )
+    spheres = [qb.Sphere(RIGHT, 0.014), qb.Sphere(LEFT, 0.014)]
+    filters = qb.make_region_filters(info, forward, spheres, active, noise_cov=control)
+    output = np.abs(filters.apply(data).data[0]).max()
+    assert abs(1e9 * output - nam * filters.gain[0]) < 0.15 * nam
+    assert filters.gain[1] == filters.even_gain[1]
+    is_lost = filters.gain[0] < filters.even_gain[0] / 2
+    assert is_lost == any("cancels" in text for text in filters.notes.warnings)
 
 
 @pytest.mark.parametrize("nam", [35, 200])

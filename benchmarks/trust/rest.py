@@ -1,0 +1,20 @@
+"""How many spikes are found in people who have none."""
+
+import quietbeam as qb
+
+from .backgrounds import background, eegmmi
+
+PUBLISHED = {
+    "eegmmi, eyes open": lambda: eegmmi(1),
+    "sample, MEG": lambda: background("real MEG"),
+    "sample, EEG": lambda: background("real EEG, sample"),
+    "simulated CTF": lambda: background("simulated ctf151"),
+}
+TUNING = {f"eegmmi, run {run}": lambda run=run: eegmmi(run) for run in (2, 3, 7, 11)}
+
+
+def false_spikes(case, *_):
+    """The seconds, the spikes and the peaks of a recording as it is."""
+    raw = (PUBLISHED | TUNING)[case]()
+    found = qb.clinical.spikes(raw)
+    return [round(raw.times[-1]), len(found.times), len(found.peaks)]

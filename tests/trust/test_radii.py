@@ -1,0 +1,71 @@
+"""Radii hold the source, and what is listed returns in other trials."""
+
+import numpy as np
+import pytest
+from scenes import LEFT, RIGHT, dipole, locate, trials
+
+from benchmarks.trust.coverage import covered
+from benchmarks.trust.halves import split
+from quietbeam import simulate
+from quietbeam.core import bootstrap
+
+pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
+
+
+def test_the_radius_holds_patches_of_cortex(shared):
+    outcomes = [covered("MEG, no MRI", True, seed) for seed in range(500, 516)]
+    error, radius, noise = np.transpose(list(filter(None, outcomes)))
+    assert len(error) >= 10
+    assert np.sum(error > radius) <= 2 < np.sum(error > noise)
+    assert np.median(radius) <= 3 * np.median(error)
+
+
+def test_a_source_that_is_no_point_gets_a_wider_radius():
+    point = locate(trials([dipole(nam=300)]))
+    spread = [dipole(RIGHT + np.array([0, y, 0]), 100) for y in (-0.025, 0, 0.025)]
+    wide = locate(trials(spread), n_sources=1)
+    least = 1e-3 * point.notes.choices["model radius (mm)"]
+    beyond = [r.peaks[0].radius - r.peaks[0].noise_radius - least for r in (point, wide)]
+    assert -1e-4 < beyond[0] < 0.001 and beyond[1] > 0.002
+    assert not point.notes.warnings
+
+
+def test_refitting_all_sources_matches_the_scatter_of_independent_draws(monkeypatch):
+    """Two near sources with one waveform pull on each other."""
+    truth = np.array([[0.045, -0.02, 0.08], [0.045, 0.02, 0.08]])
+    sources = [simulate.Dipole(position, (0, 1, 0), 60e-9) for position in truth]
+
+    def fit(seed):
+        peaks = locate(trials(sources, seed=seed), n_sources=2).peaks
+        return sorted(peaks, key=lambda peak: peak.position[1])
+
+    draws = [fit(seed) for seed in range(6)]
+    errors = np.linalg.norm([[p.position for p in peaks] for peaks in draws] - truth, axis=2)
+    radii = np.array([[p.noise_radius for p in peaks] for peaks in draws])
+    monkeypatch.setattr(bootstrap, "_pulls", lambda _, fits, *__: np.zeros((len(fits), 1, 3)))
+    frozen = np.mean([peak.noise_radius for peak in fit(0)])
+    assert radii[0].mean() > 1.15 * frozen
+    assert np.sum(errors > radii) <= 2 and np.median(radii) < 3 * np.median(errors)
+
+
+def test_widespread_alpha_is_called_so_and_its_peaks_return(shared):
+    lonely, radii, distributed = split("EEG, alpha with the eyes closed", False, 0)
+    assert distributed == 2 and len(radii) >= 2 and lonely == 0
+
+
+@pytest.mark.parametrize("averaged", [False, True])
+def test_many_sources_are_distributed_and_two_are_not(averaged):
+    rng = np.random.default_rng(0)
+    outward = rng.normal(size=(40, 3)) * (1, 1, 0.5) + (0, 0, 0.8)
+    places = (0, 0, 0.04) + 0.055 * outward / np.linalg.norm(outward, axis=1, keepdims=True)
+    pulses = [simulate.Pulse(at) for at in rng.uniform(0.06, 0.14, 40)]
+    many = [
+        simulate.Dipole(place, rng.normal(size=3), 80e-9, pulse)
+        for place, pulse in zip(places, pulses, strict=True)
+    ]
+    for sources in (many, [dipole(LEFT, 200), dipole(RIGHT, 200)]):
+        data = trials(sources)
+        result = locate(data.average() if averaged else data)
+        is_told = any("do not describe" in text for text in result.notes.warnings)
+        assert is_told == (sources is many)
+        assert len(result.maps) == len(result.peaks) == len(result.time_courses) > 0
