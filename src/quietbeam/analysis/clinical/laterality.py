@@ -206,13 +206,11 @@ def _compare(
     if sum(changed) == 1 and verdict[0] != "undetermined":
         side = -1 if changed[0] else 1
         if _opposite_may_match(beamformer, contrast, values, sides * side, sign):
-            verdict = (
-                "undetermined",
-                (
-                    f"Only the {verdict[0]} region shows a significant {response}, but the sensors see "
-                    "the place opposite less well, and its source may be as strong."
-                ),
+            why = (
+                f"Only the {verdict[0]} region shows a significant {response}, but the sensors "
+                "see the place opposite less well, and its source may be as strong."
             )
+            verdict = "undetermined", why
     return Laterality(
         *verdict,
         float(indices[0]),
