@@ -1,7 +1,8 @@
-"""Sphere lead fields: quietbeam against MNE-Python, on the same locations and channels.
+"""Sphere and BEM lead fields: quietbeam against MNE-Python, on the same locations and channels.
 
 Each measurement has a process of its own, warmed up on a small grid. Memory is the growth of
-that process's peak resident size. ``--quick`` leaves out the large grid.
+that process's peak resident size. ``--quick`` leaves out the large grid, and ``--bem`` the spheres.
+BEMs are timed in processor seconds on one thread, from the solved model to the ``mne.Forward``.
 """
 
 import os
@@ -14,9 +15,13 @@ from multiprocessing import get_context
 
 import mne
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import quietbeam as qb
+from quietbeam.head.bem import solve_bem
 from quietbeam.head.leadfield import make_lead_field
+from quietbeam.head.mesh import Mesh
+from quietbeam.head.template import template_points
 
 SPACING = 0.0058  # about 11,000 locations; at ten times as many, MNE takes a minute
 
@@ -67,7 +72,45 @@ def alone(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
-def main():
+def bem_cases():
+    """fsaverage's inner skull at 2,562 vertices, alone and inside two coarser copies of itself."""
+    skull = template_points("inner_skull-bem")[:2562]
+    middle = skull.mean(axis=0)
+    outer = [Mesh.around(middle + scale * (skull[:642] - middle)) for scale in (1.08, 1.16)]
+    cap = mne.channels.make_standard_montage("GSN-HydroCel-256")
+    yield "MEG, 306 channels", setup()[0], solve_bem([Mesh.around(skull)])
+    eeg = mne.create_info(cap.ch_names, 1000, "eeg").set_montage(cap)
+    yield "EEG, 256 channels", eeg, solve_bem([Mesh.around(skull), *outer])
+
+
+def timed(function, *arguments, **options):
+    start = time.process_time()
+    return function(*arguments, **options), time.process_time() - start
+
+
+def compare_bems():
+    print(
+        "| BEM | Vertices | Locations | MNE (s) | quietbeam (s) | Times faster "
+        "| Largest relative difference |\n|---|---|---|---|---|---|---|"
+    )
+    for name, info, bem in bem_cases():
+        for spacing in (0.04, 0.0055):  # the first warms both up
+            options = dict(spacing=spacing, head_model=bem, trans="fsaverage")
+            ours, our_time = timed(qb.make_forward, info, **options)
+            theirs, their_time = timed(
+                mne.make_forward_solution, info, "fsaverage", ours["src"], bem
+            )
+        n, ours, theirs = ours["nsource"], ours["sol"]["data"], theirs["sol"]["data"]
+        difference = (np.abs(ours - theirs).max(axis=1) / np.abs(theirs).max(axis=1)).max()
+        assert difference < 1e-4, difference
+        print(
+            f"| {name} | {len(bem['solution']):,} | {n:,} | {their_time:.1f} | {our_time:.2f} "
+            f"| {their_time / our_time:.1f} | {difference:.0e} |",
+            flush=True,
+        )
+
+
+def compare_spheres():
     print(
         "| Locations, 306 channels | MNE (s) | quietbeam (s) | Times faster | MNE (MB) "
         "| quietbeam (MB) | Largest relative difference |\n|---|---|---|---|---|---|---|"
@@ -88,4 +131,7 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    if "--bem" not in sys.argv:
+        compare_spheres()
+    with threadpool_limits(1):
+        compare_bems()

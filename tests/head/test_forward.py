@@ -90,6 +90,34 @@ def test_bem_equals_mne(both, bem3, trans):
     assert_same_fields(ours, mne.make_forward_solution(few, trans, ours["src"], bem3))
 
 
+@pytest.mark.parametrize("reference", [np.nan, 0.0, None])
+def test_bem_equals_mne_for_electrodes_anywhere_and_any_reference(eeg, bem3, trans, reference):
+    info, rng = eeg.copy(), np.random.default_rng(0)
+    for channel in info["chs"]:
+        channel["loc"][:6] += rng.normal(scale=0.008, size=6)
+        if reference is not None:
+            channel["loc"][3:6] = reference
+    ours = make_forward(info, spacing=0.03, head_model=bem3, trans=trans)
+    assert_same_fields(ours, mne.make_forward_solution(info, trans, ours["src"], bem3))
+
+
+def test_bem_grid_is_mnes_own(meg, bem, trans):
+    ours = make_forward(mne.pick_info(meg, [0]), spacing=0.009, head_model=bem, trans=trans)
+    theirs = mne.setup_volume_source_space(pos=9, bem=bem)
+    assert_array_equal(ours["src"][0]["vertno"], theirs[0]["vertno"])
+
+
+def test_a_fine_bem_grid_is_computed_block_by_block(meg, bem, trans):
+    tracemalloc.start()
+    lead = make_lead_field(meg, spacing=0.002, head_model=bem, trans=trans)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 0.15 * 24 * len(lead.layout) * len(lead.ch_names)
+    index = np.arange(0, len(lead.layout), 500)
+    whole = dipole_fields(meg, lead.layout.positions[index], bem, trans)[1]
+    assert_allclose(lead.columns(index), whole.reshape(-1, 306))
+
+
 def test_compensated_bem_equals_mne(ctf, bem3, trans):
     point = np.array([[-0.03, 0.01, 0.08]])
     model = mne.read_bem_solution(bem3)

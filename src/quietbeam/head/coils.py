@@ -1,5 +1,6 @@
 """MEG coils as integration points in the head frame, and their fields in sphere models."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -17,8 +18,8 @@ from .frames import mne_data
 
 
 @dataclass(frozen=True)
-class SphereCoils:
-    """Coils with a sphere centre each. Call it on positions for fields (n, 3, channels).
+class Coils:
+    """Integration points and weighted normals. Coil i owns those from ``edges[i]`` to the next.
 
     Reference coils come last, and ``compensation`` (references, channels) subtracts them.
     """
@@ -26,25 +27,55 @@ class SphereCoils:
     points: Array
     normals: Array
     edges: Array
-    centres: Array
     compensation: Array
 
-    def __call__(self, positions: Array) -> Array:
-        from .sarvas import sphere_fields  # Numba is slow to import
+    def in_free_space(self, positions: Array) -> Array:
+        """Fields (n, 3, channels) of unit dipoles with no conductor around them."""
+        from .bem_loops import free_fields  # Numba is slow to import
 
+        sources = np.require(positions, float, ["C", "W"])
+        return self.compensated(
+            lambda edges, _: free_fields(sources, self.points, self.normals, edges)
+        )
+
+    def compensated(self, fields_of: Callable[[Array, slice], Array]) -> Array:
+        """The channels' fields, from a function of some coils' edges and their numbers."""
         n_references, n = self.compensation.shape
-        coils = (positions, self.points, self.normals)
-        fields = sphere_fields(*coils, self.edges[: n + 1], self.centres[:n])
+        fields = fields_of(self.edges[: n + 1], slice(n))
         if n_references:
-            references = sphere_fields(*coils, self.edges[n:], self.centres[n:])
+            references = fields_of(self.edges[n:], slice(n, None))
             flat, references = fields.reshape(-1, n), references.reshape(-1, n_references)
             for first in range(0, len(flat), 512):
                 flat[first : first + 512] -= references[first : first + 512] @ self.compensation
         return fields
 
 
+@dataclass(frozen=True)
+class SphereCoils:
+    """Coils with a sphere centre each. Call it on positions for fields (n, 3, channels)."""
+
+    coils: Coils
+    centres: Array
+
+    def __call__(self, positions: Array) -> Array:
+        from .sarvas import sphere_fields  # Numba is slow to import
+
+        common = (positions, self.coils.points, self.coils.normals)
+        return self.coils.compensated(
+            lambda edges, which: sphere_fields(*common, edges, self.centres[which])
+        )
+
+
 def sphere_coils(info: mne.Info, channels: list[Any], centres: Array, centre: Array) -> SphereCoils:
     """Coils of the channels, with ``centres``; their references use the common ``centre``."""
+    coils = coils_of(info, channels)
+    own = np.broadcast_to(centres, (len(channels), 3))
+    every = np.vstack([own, *[centre] * len(coils.compensation)])
+    return SphereCoils(coils, np.ascontiguousarray(every, float))
+
+
+def coils_of(info: mne.Info, channels: list[Any]) -> Coils:
+    """The coils of some MEG channels and of their references, in the head frame."""
     references, compensation = compensation_of(info, channels)
     every = [*channels, *references]
     shapes = [_shape(int(channel["coil_type"]) & 0xFFFF) for channel in every]
@@ -54,14 +85,8 @@ def sphere_coils(info: mne.Info, channels: list[Any], centres: Array, centre: Ar
     points = frames[:, 0] + np.einsum("pi,pij->pj", local[:, :3], frames[:, 1:])
     normals = np.einsum("pi,pij->pj", local[:, 3:], frames[:, 1:])
     to_head = device_to_head(info)
-    centres = np.vstack([np.broadcast_to(centres, (len(channels), 3)), *[centre] * len(references)])
-    return SphereCoils(
-        apply_trans(to_head, points),
-        normals @ to_head[:3, :3].T,
-        np.cumsum([0, *sizes]),
-        np.ascontiguousarray(centres, float),
-        compensation,
-    )
+    edges = np.cumsum([0, *sizes])
+    return Coils(apply_trans(to_head, points), normals @ to_head[:3, :3].T, edges, compensation)
 
 
 def device_to_head(info: mne.Info) -> Array:

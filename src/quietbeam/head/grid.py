@@ -99,7 +99,7 @@ def check_size(n_locations: float, gain_bytes: int) -> None:
     """Refuse a source space that is too large, given the lead field's bytes at one location."""
     size = n_locations * (gain_bytes + _BYTES_PER_LOCATION)
     if n_locations > MAX_LOCATIONS or size > MAX_BYTES:
-        hint = " With MEG and a sphere, localize without a forward holds no lead field."
+        hint = " With a BEM, or MEG in a sphere, the command line holds no lead field."
         raise InputError(
             f"About {n_locations:,.0f} locations would take {size / 1e9:,.0f} GB of memory; the "
             f"limits are {MAX_LOCATIONS:,} locations and {MAX_BYTES / 1e9:.0f} GB. "

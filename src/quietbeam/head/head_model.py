@@ -3,7 +3,7 @@
 import os
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,14 +15,17 @@ from mne.transforms import apply_trans
 from ..base.advice import advice
 from ..base.errors import InputError, check_choice
 from ..base.files import PathLike
-from ..base.heuristics import ADULT_RADIUS
+from ..base.heuristics import ADULT_RADIUS, SKULL_MARGIN
 from ..base.notes import record_choice, warn
+from ..base.progress import step
 from ..base.types import Array
 from .anatomy import Anatomy, inner_skull, scalp
+from .bem import BemFields
 from .coils import SphereCoils, has_known_coils, sphere_coils
 from .conductor import FittedSphere, find_sphere, head_sphere, local_centres, warn_if_unplaced
 from .geometry import Geometry
 from .grid import Grid, box_grid, brain_grid, clear_of_sensors
+from .mesh import Mesh
 from .solver import solve
 
 Conductor: TypeAlias = mne.bem.ConductorModel | PathLike
@@ -62,7 +65,7 @@ class Spheres:
         inside = np.einsum("ij,ij->i", offsets, offsets) <= self.limit**2
         return inside & clear_of_sensors(positions, self.sphere.centre, self.geometry.helmet, 0.001)
 
-    def fields(self, positions: Array, margin: float = 0.0) -> tuple[Array, Array]:
+    def fields(self, positions: Array) -> tuple[Array, Array]:
         """Indices of the positions inside the model, and their fields (n, 3, channels)."""
         index = np.flatnonzero(self.contains(positions))
         if not len(index):
@@ -78,39 +81,47 @@ class Spheres:
 
 @dataclass(frozen=True)
 class BemModel:
-    """A boundary-element model, solved by MNE."""
+    """A boundary-element model."""
 
     geometry: Geometry
     head_to_mri: Array
     conductor: Any
-    on_demand = None
 
     @property
     def ch_names(self) -> list[str]:
         return [channel["ch_name"] for channel in self.geometry.meg + self.geometry.eeg]
 
-    @property
-    def _skull(self) -> Array:
+    @cached_property
+    def on_demand(self) -> BemFields | None:
+        """Our own kernel, unless only MNE knows the coils or OpenMEEG solved the model."""
+        if self.conductor.get("solver", "mne") != "mne" or not has_known_coils(self.geometry.meg):
+            return None
+        return BemFields.of(self.geometry, self.conductor, self.head_to_mri)
+
+    @cached_property
+    def _skull(self) -> Mesh:
         surfaces = self.conductor["surfs"]
-        return next(s["rr"] for s in surfaces if s["id"] == FIFF.FIFFV_BEM_SURF_ID_BRAIN)
+        return Mesh.of(next(s for s in surfaces if s["id"] == FIFF.FIFFV_BEM_SURF_ID_BRAIN))
 
     def volume(self) -> float:
-        return 0.52 * float(np.prod(np.ptp(self._skull, axis=0)))
+        return 0.52 * float(np.prod(np.ptp(self._skull.vertices, axis=0)))
 
     def grid(self, spacing: float) -> Grid:
-        grid = box_grid(self._skull, spacing, self.head_to_mri)
-        return grid.take(self.contains(grid.positions))
+        grid = box_grid(self._skull.vertices, spacing, self.head_to_mri)
+        inside = self._skull.contains(apply_trans(self.head_to_mri, grid.positions), SKULL_MARGIN)
+        return grid.take(inside)
 
     def contains(self, positions: Array) -> Array:
-        """A quick first test, by the inner skull's convex hull."""
-        from scipy.spatial import Delaunay
+        return self._skull.contains(apply_trans(self.head_to_mri, positions))
 
-        return Delaunay(self._skull).find_simplex(apply_trans(self.head_to_mri, positions)) >= 0
-
-    def fields(self, positions: Array, margin: float = 0.0) -> tuple[Array, Array]:
-        """Indices of the positions ``margin`` inside the inner skull, and their fields."""
-        info, channels = self.geometry.info, self.geometry.meg + self.geometry.eeg
-        return solve(info, channels, positions, self.conductor, self.head_to_mri, margin)
+    def fields(self, positions: Array) -> tuple[Array, Array]:
+        """Indices of the positions inside the inner skull, and their fields."""
+        if (compute := self.on_demand) is None:
+            info, channels = self.geometry.info, self.geometry.meg + self.geometry.eeg
+            return solve(info, channels, positions, self.conductor, self.head_to_mri)
+        index = np.flatnonzero(self.contains(positions))
+        with step("Computing the lead field"):
+            return index, compute(positions[index])
 
 
 HeadModel = Spheres | BemModel

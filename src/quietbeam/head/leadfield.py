@@ -151,7 +151,7 @@ def make_lead_field(
     trans: Trans | None = None,
     anatomy: Anatomy | None = None,
 ) -> LeadField:
-    """Like `make_forward`, but MEG sphere models are computed on demand and never held whole."""
+    """Like `make_forward`, but MEG spheres and large BEM grids are computed on demand."""
     with collect() as notes:
         model = build_model(info, spacing, head_model, src, trans, anatomy, copies=1, lazy=True)
     if model.grid is not None:

@@ -12,16 +12,16 @@ from mne.transforms import apply_trans
 
 from ..base.advice import advice
 from ..base.errors import InputError
-from ..base.heuristics import SKULL_MARGIN
 from ..base.notes import warn
 from ..base.types import Array
 from .anatomy import Anatomy
 from .frames import is_rigid, read_head_to_mri
 from .geometry import read_geometry
 from .grid import Grid, check_size, check_spacing
-from .head_model import Conductor, HeadModel, make_head_model
+from .head_model import BemModel, Conductor, HeadModel, make_head_model
 
 _DEFAULT_SPACING = 0.005
+_MOST_HELD = 1e9  # bytes
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,9 @@ def build_model(
     geometry = read_geometry(info)
     known, anatomy = _coregistration(trans, anatomy)
     head = make_head_model(geometry, head_model, known, anatomy)
+    if isinstance(head, BemModel) and lazy:
+        # An analysis scans several times, and a BEM's fields cost more than a sphere's.
+        lazy = src is None and 24 * len(head.ch_names) * head.volume() > _MOST_HELD * spacing**3
     gain_bytes = 0 if lazy and head.on_demand else copies * 24 * len(head.ch_names)
     grid = None
     if src is None:
@@ -71,7 +74,7 @@ def build_model(
     if lazy and head.on_demand:
         index, gain = np.flatnonzero(head.contains(positions)), head.on_demand
     else:
-        index, gain = head.fields(positions, SKULL_MARGIN if grid else 0.0)
+        index, gain = head.fields(positions)
     _check_kept(len(index), len(positions), is_grid=grid is not None)
     if len(index) < len(positions):
         positions = positions[index]

@@ -1,4 +1,4 @@
-"""Lead fields that MNE-Python computes (BEM and EEG), kept on disk by their content."""
+"""Lead fields that are left to MNE-Python, such as those of EEG in spheres."""
 
 import hashlib
 import os
@@ -29,21 +29,20 @@ def solve(
     positions: Array,
     conductor: Any,
     head_to_mri: Array,
-    margin: float = 0.0,
 ) -> tuple[Array, Array]:
-    """Indices of the positions at least ``margin`` inside the model, and their fields."""
+    """Indices of the positions inside the model, and their fields."""
     meg = [channel for channel in channels if channel["kind"] == FIFF.FIFFV_MEG_CH]
     references, weights = compensation_of(info, meg)
     every = [*channels, *references]
     path = None
     if len(positions) >= _FEWEST_CACHED and has_known_coils(meg):
         sensors = [[c["kind"], c["coil_type"], *c["loc"]] for c in every]
-        placement = [device_to_head(info), head_to_mri, positions, margin]
+        placement = [device_to_head(info), head_to_mri, positions]
         path = _cache_path([sensors, weights, *placement, *_content(conductor)])
         with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile), np.load(path) as held:
             return held["index"], held["gain"]
     with step("Computing the lead field"):
-        forward = _run_mne(info, every, positions, conductor, head_to_mri, margin, bool(references))
+        forward = _run_mne(info, every, positions, conductor, head_to_mri, bool(references))
     index = np.zeros(0, int) if forward is None else forward["src"][0]["vertno"]
     if forward is None:
         return index, np.zeros((0, 3, len(channels)))
@@ -61,7 +60,6 @@ def _run_mne(
     positions: Array,
     conductor: Any,
     head_to_mri: Array,
-    margin: float,
     is_compensated: bool,
 ) -> Any:
     names = {channel["ch_name"] for channel in channels}
@@ -76,9 +74,7 @@ def _run_mne(
     src = mne.setup_volume_source_space(pos=points, verbose="error")
     trans = mne.transforms.Transform("head", "mri", head_to_mri)
     try:
-        return mne.make_forward_solution(
-            info, trans, src, conductor, mindist=1e3 * margin, verbose="error"
-        )
+        return mne.make_forward_solution(info, trans, src, conductor, verbose="error")
     except RuntimeError as error:
         if "No points left" in str(error):
             return None

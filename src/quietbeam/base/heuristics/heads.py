@@ -16,6 +16,8 @@ BRAIN_HALF_AXES, BRAIN_DEPTH = (0.88, 1.08, 0.98), 0.8
 # Locations keep this distance from MEG sensors, and from a BEM, which is inaccurate near its
 # surface. MNE's grids keep the same from a BEM.
 SENSOR_CLEARANCE, SKULL_MARGIN = 0.008, 0.005
+# Of brain, skull and scalp, in S/m. They are MNE's defaults.
+CONDUCTIVITIES = (0.3, 0.006, 0.3)
 # Fitting the template: the errors of fiducials and of scalp points, how many independent points a
 # head shape is worth, and the spread of one axis's scale about the mean of the three.
 FIDUCIAL_ERROR, SCALP_ERROR, SCALP_POINTS, SHAPE_SPREAD = 0.008, 0.003, 40, 0.05

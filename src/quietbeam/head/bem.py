@@ -1,0 +1,86 @@
+"""Lead fields from a solved boundary-element model (Mosher, Leahy and Lewis 1999).
+
+Every channel is linear in the potentials that a dipole would make at the model's vertices in an
+unbounded medium. So after one set-up, a block of locations costs one matrix product.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from ..base.heuristics import CONDUCTIVITIES
+from ..base.threads import slices
+from ..base.types import Array
+from .coils import Coils, coils_of
+from .geometry import Geometry
+from .mesh import Mesh
+
+_BLOCK = 256  # locations at a time
+_LAYERS = (FIFF.FIFFV_BEM_SURF_ID_BRAIN, FIFF.FIFFV_BEM_SURF_ID_SKULL, FIFF.FIFFV_BEM_SURF_ID_HEAD)
+
+
+def solve_bem(layers: Sequence[Mesh]) -> Any:
+    """MNE's solution for an inner skull in the MRI frame, alone or with outer skull and scalp."""
+    surfaces = [
+        dict(id=name, sigma=sigma, coord_frame=FIFF.FIFFV_COORD_MRI)
+        | dict(rr=layer.vertices.copy(), np=len(layer.vertices), nn=layer.normals)
+        | dict(tris=layer.triangles, ntri=len(layer.triangles))
+        for layer, name, sigma in zip(layers, _LAYERS, CONDUCTIVITIES, strict=False)
+    ]
+    return mne.make_bem_solution(surfaces[::-1], verbose="error")
+
+
+@dataclass(frozen=True)
+class BemFields:
+    """Call it on head-frame positions for fields (n, 3, channels), with MEG before EEG."""
+
+    vertices: Array  # (3, vertices), head frame
+    transfer: Array  # (vertices, channels): what the volume currents add to each channel
+    coils: Coils | None
+
+    @classmethod
+    def of(cls, geometry: Geometry, bem: Any, head_to_mri: Array) -> "BemFields":
+        """Set up for some channels. ``bem`` is MNE's solution by linear collocation."""
+        layers = [Mesh.of(surface).moved(np.linalg.inv(head_to_mri)) for surface in bem["surfs"]]
+        sizes = [len(layer.vertices) for layer in layers]
+        vertices = np.vstack([layer.vertices for layer in layers])
+        solution, coils, parts = bem["solution"], None, []
+        if geometry.meg:
+            # Geselowitz's formula: each vertex is a dipole pointing inwards, as strong as its
+            # potential times its area times the jump in conductivity.
+            coils = coils_of(geometry.info, geometry.meg)
+            moments = np.vstack([layer.areas for layer in layers])
+            moments *= -np.repeat(bem["field_mult"], sizes)[:, None]
+            weights = np.einsum("vk,vkc->cv", moments, coils.in_free_space(vertices))
+            parts.append(weights @ solution)
+        if geometry.eeg:
+            ends = np.array([channel["loc"][:6] for channel in geometry.eeg])
+            weights = layers[0].interpolation(ends[:, :3])
+            has_reference = np.isfinite(ends[:, 3:]).all(axis=1) & ends[:, 3:].any(axis=1)
+            references, which = np.unique(ends[has_reference, 3:], axis=0, return_inverse=True)
+            weights[has_reference] -= layers[0].interpolation(references)[which.ravel()]
+            used = np.flatnonzero(weights.any(axis=0))
+            parts.append(weights[:, used] @ solution[used])
+        transfer = np.vstack(parts) * np.repeat(bem["source_mult"], sizes) / (4 * np.pi)
+        return cls(*(np.ascontiguousarray(a.T, np.float32) for a in (vertices, transfer)), coils)
+
+    def __call__(self, positions: Array) -> Array:
+        from .bem_loops import free_potentials  # Numba is slow to import
+
+        n_vertices, n_channels = self.transfer.shape
+        fields = np.empty((len(positions), 3, n_channels))
+        work = np.empty((min(_BLOCK, len(positions)), 3, n_vertices), np.float32)
+        for block in slices(len(positions), _BLOCK):
+            sources = positions[block]
+            potentials = work[: len(sources)]
+            free_potentials(np.array(sources, np.float32, order="C"), self.vertices, potentials)
+            product = potentials.reshape(-1, n_vertices) @ self.transfer
+            fields[block] = product.reshape(len(sources), 3, n_channels)
+            if self.coils:
+                primary = self.coils.in_free_space(sources)
+                fields[block, :, : primary.shape[2]] += primary
+        return fields
