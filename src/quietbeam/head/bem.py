@@ -66,7 +66,8 @@ class BemFields:
             used = np.flatnonzero(weights.any(axis=0))
             parts.append(weights[:, used] @ solution[used])
         transfer = np.vstack(parts) * np.repeat(bem["source_mult"], sizes) / (4 * np.pi)
-        return cls(*(np.ascontiguousarray(a.T, np.float32) for a in (vertices, transfer)), coils)
+        vertices, transfer = (np.ascontiguousarray(a.T, np.float32) for a in (vertices, transfer))
+        return cls(vertices, transfer, coils)
 
     def __call__(self, positions: Array) -> Array:
         from .bem_loops import free_potentials  # Numba is slow to import
