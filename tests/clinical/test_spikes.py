@@ -7,7 +7,7 @@ from clinical import cases
 from clinical.cases import BROCA, HAND, detection, millimetres, spike_times, spiking
 
 import quietbeam as qb
-from benchmarks.trust.backgrounds import eegmmi
+from benchmarks.trust.backgrounds import background, eegmmi
 from quietbeam.analysis.clinical import stream
 from quietbeam.clinical import marked_spikes, patch_extent, spikes
 
@@ -190,3 +190,14 @@ def test_a_volunteer_at_rest_has_no_spikes_but_planted_ones_are_found(shared):
     planted = qb.simulate.add(raw, [cases.spiking(HAND, 600, onsets)])
     hits, extra = cases.detection(qb.clinical.spikes(planted, forward).times, onsets)
     assert hits >= 9 and extra <= 2
+
+
+@pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
+def test_heartbeats_in_eeg_are_no_spikes_but_periodic_discharges_are(shared):
+    raw = background("real EEG, sample")
+    forward = qb.make_forward(raw.info, spacing=0.01)
+    assert not spikes(raw, forward).peaks
+    onsets = np.arange(1.3, 23, 0.8)
+    found = spikes(qb.simulate.add(raw, [spiking(HAND, 400, onsets)]), forward)
+    hits, extra = detection(found.times, onsets)
+    assert hits >= len(onsets) - 2 and extra <= 1

@@ -6,7 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.errors import listing
-from ...base.heuristics import MOST_ARTEFACTS, MOST_FOCI, NECK, POOR_FIT, SPIKE_ADVANTAGE
+from ...base.heuristics import (
+    HEART_HEIGHT,
+    MOST_ARTEFACTS,
+    MOST_FOCI,
+    NECK,
+    POOR_FIT,
+    SPIKE_ADVANTAGE,
+)
 from ...base.notes import warn
 from ...base.types import Array
 from ...core.scan import batch_matmul
@@ -16,10 +23,11 @@ from .spike_context import Fitted, SpikeContext
 
 
 class KurtosisPeak(NamedTuple):
-    """A peak of the image, and whether its kurtosis is beyond that of ordinary rhythms."""
+    """A peak of the image, whether its kurtosis is beyond ordinary rhythms', and if it beats."""
 
     location: int
     stands_out: bool
+    beats: bool
 
 
 class SpikeCluster(NamedTuple):
@@ -94,7 +102,8 @@ class SpikeClassifier:
         if not len(samples):
             return
         fitted = self._context.dipole(top.location, vectors, vectors @ unit)
-        if fitted.fit < POOR_FIT or fitted.position[2] < self._neck:
+        lowest = HEART_HEIGHT if top.beats else self._neck
+        if fitted.fit < POOR_FIT or fitted.position[2] < lowest:
             self._patterns.append(fitted.pattern)
             self._rejected |= dict.fromkeys(samples.tolist() * loud, fitted.pattern)
         elif self._is_own(fitted.unit, vectors).any():

@@ -1,18 +1,23 @@
-"""What tells a spike from muscle, an electrode's pop and a burst of a rhythm."""
+"""What tells a spike from muscle, an electrode's pop, the heart and a burst of a rhythm."""
 
 import numpy as np
 from scipy.fft import rfft, rfftfreq
 
 from ...base.heuristics import (
+    BEAT_HEIGHT,
+    BEAT_JITTER,
+    BEAT_SECONDS,
     BUSY,
+    FEWEST_BEATS,
     MUSCLE_FREQUENCY,
     NEAR_SENSOR,
     ONE_SENSOR,
+    REGULAR_BEATS,
     SPIKE_GAP,
     SURROUNDINGS,
 )
 from ...base.types import Array
-from ...core.kurtosis import deviations
+from ...core.kurtosis import crossings, deviations
 from ...core.roughness import best_sensor
 from ...core.scan import QuadraticForm
 from .spike_context import Fitted, SpikeContext
@@ -52,3 +57,15 @@ def _mean_frequency(course: Array, samples: Array, sfreq: float) -> float:
     average = np.sign(course[samples]) @ waves * np.hanning(2 * half + 1)
     power = np.abs(rfft(average, 8 * half)) ** 2
     return float(power @ rfftfreq(8 * half, 1 / sfreq) / power.sum())
+
+
+def keeps_a_beat(scores: Array, sfreq: float) -> bool:
+    """Whether a course of z-scores has a transient at about every beat of some heart rate."""
+    shortest, longest = BEAT_SECONDS
+    beats = crossings(np.abs(scores), BEAT_HEIGHT, round(shortest * sfreq), 0)
+    if len(beats) < FEWEST_BEATS:
+        return False
+    intervals = np.diff(beats) / sfreq
+    usual = np.median(intervals)
+    is_regular = np.abs(intervals - usual) < BEAT_JITTER * usual
+    return bool(usual < longest and is_regular.mean() > REGULAR_BEATS)

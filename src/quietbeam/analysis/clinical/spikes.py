@@ -30,7 +30,7 @@ from ..run import analysis
 from .spike_classifier import Artefacts, KurtosisPeak, SpikeClassifier, SpikeCluster, unexplained
 from .spike_context import SpikeContext, check_threshold
 from .spike_result import Spikes
-from .spike_shape import is_on_scalp, prominence
+from .spike_shape import is_on_scalp, keeps_a_beat, prominence
 from .stream import Stream
 
 
@@ -140,7 +140,8 @@ def _search(
             level = min(max(0.7 * np.abs(scores).max(), threshold / 2), threshold)
             found = crossings(np.abs(scores), level, gap, stream.reach // stream.step)
             found = found[np.argsort(-np.abs(scores[found]))[:MOST_EVENTS]]
-            peak = KurtosisPeak(int(index), excess > RESTING_KURTOSIS + _chance(stream))
+            beats = keeps_a_beat(scores, stream.reader.sfreq / stream.step)
+            peak = KurtosisPeak(int(index), excess > RESTING_KURTOSIS + _chance(stream), beats)
             classifier.offer(
                 peak, np.linalg.solve(halfway, row), samples[found], bool(level == threshold)
             )
@@ -186,11 +187,12 @@ def _detect(
     if odd.any():
         why = "they fit no peak, come from muscle or from one sensor, or are part of a burst"
         record_choice("transients left out", int(odd.sum()), why)
+    explained = set(owners[odd])  # their kurtosis is that of what was left out
     samples, owners = samples[~odd], owners[~odd]
     strengths = scores[owners, samples].astype(float)
     credible = (np.bincount(owners)[owners] > 1) | (strengths >= LONE_SPIKE * threshold)
     samples, owners, strengths = samples[credible], owners[credible], strengths[credible]
-    kept = [k for k in in_brain if k in owners or groups[k].top.stands_out]
+    kept = [k for k in in_brain if k in owners or (groups[k].top.stands_out and k not in explained)]
     sources = np.searchsorted(kept, owners)
     peaks = tuple(
         context.source(
