@@ -19,6 +19,14 @@ def test_the_facts_of_a_real_recording(run, shared):
     assert "78 head-shape points, head located in the helmet" in facts["Coregistration"]
 
 
+def test_averages_are_listed_by_number_under_short_names(run, shared):
+    listed = facts_of(run("inspect", shared / "formats" / "erp-core-p3-ave.fif"))["Averages"]
+    assert listed == (
+        "1: stimulus/target (40×), 2: stimulus/non-target (160×), "
+        "3: (stimulus/target) - (stimulus/non-target) (32×)"
+    )
+
+
 @pytest.fixture
 def follow(run, tmp_path, monkeypatch):
     """Inspect a file, run what is suggested, and return the suggestion."""

@@ -75,6 +75,20 @@ def test_marks_and_bad_channels_come_from_the_file_and_from_its_side_files(eeg, 
     assert read_recording(path).event_table is None
 
 
+def test_side_files_that_were_typed_loosely(eeg, put):
+    eeg.export(path := put("eeg.vhdr"))
+    put("eeg.json", dict(PowerLineFrequency="50"))
+    put("channels.tsv", "name\ttype\nFp1\tScalp\nFp2\tREF\n")
+    put("electrodes.tsv", electrodes(eeg.ch_names, positions(eeg)))
+    marks = dict.fromkeys(("LPA", "NAS", "RPA"), ["n/a"] * 3)
+    put("coordsystem.json", dict(EEGCoordinateSystem="CapTrak", FiducialsCoordinates=marks))
+    raw, said = read(path)
+    assert raw.info["line_freq"] == 50 and "left out: Fp1 (scalp)." in said
+    np.testing.assert_allclose(
+        positions(raw.pick("eeg")), positions(eeg.drop_channels(["Fp1", "Fp2"]))
+    )
+
+
 @pytest.mark.parametrize("suffix", ["set", "fif", "vhdr"])
 def test_epochs_take_their_side_files(eeg, put, suffix):
     data = eeg.get_data().reshape(32, 10, 100).transpose(1, 0, 2)

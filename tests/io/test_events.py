@@ -122,6 +122,25 @@ def test_round_thousands_of_milliseconds(tmp_path):
     assert as_lists(read_events(recording(), path)) == {"a": [100, 200]}
 
 
+@pytest.mark.filterwarnings("ignore:The latencies")
+@pytest.mark.parametrize(
+    ("column", "cells", "samples"),
+    [
+        ("latency", ["351", "1,276", "2,051"], [350, 1275, 2050]),
+        ("latency", ["1.250", "2.500"], [125, 250]),
+        ("onset", ["850", "1,250"], [85_000, 125_000]),
+        ("onset", ["2", "1.250"], [125, 200]),
+        ("onset", ["1", "1,250", "2"], [100, 125, 200]),
+    ],
+)
+def test_a_mark_counts_thousands_only_where_decimals_make_no_sense(
+    tmp_path, column, cells, samples
+):
+    (path := tmp_path / "a.tsv").write_text(f"{column}\ttype\n" + "\ta\n".join([*cells, ""]))
+    raw = mne.io.RawArray(np.zeros((1, 2 * samples[-1] - 2)), recording().info)
+    assert as_lists(read_events(raw, path)) == {"a": samples}
+
+
 def test_times_whose_unit_is_not_stated_are_not_guessed_in_silence(tmp_path):
     (path := tmp_path / "events.txt").write_text("latency\ttype\n1.5\ta\n")
     with pytest.warns(UserWarning, match="taken as seconds"):

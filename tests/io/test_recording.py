@@ -423,3 +423,26 @@ def test_formats_that_are_left_to_mne(tmp_path):
     for name, cause in causes.items():
         with pytest.raises(InputError, match=cause):
             read(tmp_path / name)
+
+
+@pytest.mark.parametrize("suffix", ["edf", "vhdr"])
+def test_the_zeros_of_a_broken_download_are_left_out(tmp_path, eeg, suffix):
+    eeg.export(path := tmp_path / f"a.{suffix}")
+    samples = path.with_suffix(".eeg") if suffix == "vhdr" else path
+    content = samples.read_bytes()
+    samples.write_bytes(content[: len(content) // 2].ljust(len(content), b"\0"))
+    with collect() as notes:
+        raw = read(path)
+    ((start, stop),) = Marks.of(raw).bad
+    changes = np.flatnonzero(np.diff(raw.get_data()).any(axis=0))
+    assert (start, stop) == (changes[-1] + 1, raw.n_times) and "no signal" in " ".join(
+        notes.warnings
+    )
+
+
+def test_padding_and_zeros_that_are_marked_bad_are_no_damage(tmp_path, eeg):
+    for seconds, marks in ((1, None), (4, mne.Annotations(6, 4, "BAD_pause"))):
+        eeg[:, -200 * seconds :] = 0
+        eeg.set_annotations(marks).save(path := tmp_path / f"{seconds}_raw.fif")
+        with collect() as notes:
+            assert len(read(path).annotations) == bool(marks) and not notes.warnings

@@ -13,7 +13,8 @@ from .events import matches, split_words
 
 # MNE names a sum of conditions "0.50 × a/x + 0.50 × a/y", and their difference "a - b".
 _WEIGHT = r"[\d.]+ [×*] "
-_SUM = re.compile(rf"{_WEIGHT}[^+()]+(?: \+ {_WEIGHT}[^+()]+)+")
+_TERM = rf"{_WEIGHT}[^+()]*[^+()\s]"
+_SUM = re.compile(rf"{_TERM}(?: \+ {_TERM})+")
 _DIFFERENCE = re.compile(rf"\) - | - \(|- ?{_WEIGHT}|/.* - .*/")
 _CALLED_DIFFERENCE = re.compile(r"(?<![a-z])(minus|diff|difference)(?![a-z])", re.IGNORECASE)
 

@@ -1,6 +1,7 @@
 """Recordings inside a BIDS data set, and the side files that belong to each."""
 
 import json
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -55,6 +56,14 @@ def read_json(*paths: Path) -> dict[str, Any]:
         except (json.JSONDecodeError, TypeError) as error:
             raise InputError(f"{path} is not valid JSON ({error}). Correct it.") from error
     return fields
+
+
+def json_number(value: Any) -> float:
+    """A field's number, even if it was written as text. Anything else, such as n/a, is NaN."""
+    try:
+        return float(value) if math.isfinite(float(value)) else math.nan
+    except (TypeError, ValueError):
+        return math.nan
 
 
 def _named(path: Path) -> Path:

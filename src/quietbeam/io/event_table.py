@@ -129,13 +129,27 @@ def _samples(table: Table, sfreq: float, n_times: int) -> Array:
         return _latencies(table, sfreq, n_times)
     unit = (_SECONDS | _LATENCIES)[column]
     # As decimals, milliseconds such as 1,500 would put every event into the first second.
-    is_grouped = unit < 1 and table.is_grouped(column)
-    return np.rint(table.numbers(column, whole=is_grouped, missing=np.nan) * unit * sfreq)
+    return np.rint(_times(table, column, n_times / sfreq / unit, is_large=unit < 1) * unit * sfreq)
+
+
+def _times(table: Table, column: str, end: float, is_large: bool) -> Array:
+    """A mark as in 1,500 counts thousands in large numbers, or if that alone keeps their order.
+
+    ``end`` is the recording's length in the column's unit.
+    """
+    if not table.is_grouped(column):
+        return table.numbers(column, missing=np.nan)
+    whole = table.numbers(column, whole=True, missing=np.nan)
+    if is_large:
+        return whole
+    decimal = table.numbers(column, missing=np.nan)
+    is_in_order = not (np.diff(np.r_[whole, end]) < 0).any()
+    return whole if is_in_order and (np.diff(decimal) < 0).any() else decimal
 
 
 def _latencies(table: Table, sfreq: float, n_times: int) -> Array:
     """EEGLAB's column, which holds samples counted from 1 unless it was saved in another unit."""
-    values = table.numbers("latency", missing=np.nan)
+    values = _times(table, "latency", n_times, is_large=False)
     last, duration = np.nan_to_num(values).max(), n_times / sfreq
     if last <= duration:
         warn(
@@ -143,6 +157,8 @@ def _latencies(table: Table, sfreq: float, n_times: int) -> Array:
             "Name the column latency_s, latency_ms or sample to be sure."
         )
         return np.rint(values * sfreq)
+    values = _times(table, "latency", n_times, is_large=True)
+    last = np.nan_to_num(values).max()
     record_choice("event latencies", "samples", "EEGLAB counts them from 1.")
     if (
         sfreq != 1000

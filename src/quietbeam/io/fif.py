@@ -109,7 +109,7 @@ def _tags(path: Path) -> Iterator[tuple[int, bytes]]:
             if kind in (FIFF.FIFF_BLOCK_START, FIFF.FIFF_REF_ROLE, FIFF.FIFF_REF_FILE_NAME):
                 yield kind, file.read(min(max(size, 0), 4096))
             depth += (kind == FIFF.FIFF_BLOCK_START) - (kind == FIFF.FIFF_BLOCK_END)
-            if following < 0 or following in jumps:
+            if following < 0 or following in jumps or not any(header):
                 break
             if following:  # A file that was edited in place jumps to what was appended, and back.
                 jumps.add(following)

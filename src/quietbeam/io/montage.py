@@ -10,6 +10,7 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from ..base.errors import InputError, check_choice, listing
+from ..base.heuristics import UNIT_SPHERE
 from ..base.notes import record_choice, warn
 from ..base.types import Array
 from ..head.electrodes import (
@@ -21,12 +22,13 @@ from ..head.electrodes import (
 )
 from ..head.frames import read_head_to_mri
 from ..head.geometry import are_fiducials
-from .bids import read_json
+from .bids import json_number, read_json
 from .fif import is_fif
 from .guard import reading
-from .tables import read_coordinates
+from .tables import decode, read_coordinates
 
 _FIDUCIALS = (("lpa", "fidt9"), ("nasion", "nas", "nz", "fidnz"), ("rpa", "fidt10"))
+_ONLY_ANGLES = (".loc", ".locs", ".eloc", ".txt", ".elp")
 _UNITS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 _BIDS_FRAMES = {
     **dict.fromkeys(("captrak", "elektaneuromag", "neuromagelektamegin", "chietiitab"), np.eye(4)),
@@ -47,9 +49,10 @@ def read_montage(name: str) -> Any:
     with reading(path, "a montage"):
         if is_fif(path):
             return mne.channels.read_dig_fif(path)
-        if path.suffix.lower() in (".tsv", ".csv"):
+        suffix = path.suffix.lower()
+        if suffix == ".txt" and "theta" not in decode(path).lower():
             return _from_table(path)
-        return mne.channels.read_custom_montage(path, head_size=None)
+        return _from_table(path) if suffix in (".tsv", ".csv", ".ced") else _from_digitiser(path)
 
 
 def place_electrodes(data: Any, montage: Any) -> None:
@@ -84,7 +87,9 @@ def fitting_template(info: mne.Info) -> str | None:
     return name and name.replace("colin27_", "standard_")
 
 
-def montage_in_head(positions: Mapping[str, Array], stated: Array | None, what: str) -> Any:
+def montage_in_head(
+    positions: Mapping[str, Array], stated: Array | None, what: str, shape: Array | None = None
+) -> Any:
     """A montage from positions in metres, which may include fiducials. See `to_head_frame`."""
     positions = {name: at for name, at in positions.items() if np.isfinite(at).all() and at.any()}
     marks = [next((n for n in positions if n.lower() in names), None) for names in _FIDUCIALS]
@@ -95,7 +100,8 @@ def montage_in_head(positions: Mapping[str, Array], stated: Array | None, what: 
     lpa, nasion, rpa = [None] * 3 if fiducials is None else fiducials
     # Nz can be an electrode as well.
     placed = {name: at for name, at in placed.items() if name not in marks or name == "Nz"}
-    return mne.channels.make_dig_montage(placed, nasion, lpa, rpa, coord_frame="head")
+    shape = None if shape is None else apply_trans(affine, shape)
+    return mne.channels.make_dig_montage(placed, nasion, lpa, rpa, shape, coord_frame="head")
 
 
 def read_position_table(path: Path, frame: Mapping[str, Any] | None) -> Any:
@@ -112,8 +118,7 @@ def read_position_table(path: Path, frame: Mapping[str, Any] | None) -> Any:
     unit = 1e-3
     if is_plain:
         stated_unit = _UNITS.get(str(fields.get("EEGCoordinateUnits")), 1e-3)
-        unit = metres_per_unit(points[is_placed] * 1e3, stated_unit)
-        record_choice("electrode unit (m)", unit, "It gives the cap the size of a head.")
+        unit = _cap_unit(points[is_placed] * 1e3, stated_unit)
     positions = dict(zip(names, points * 1e3 * unit, strict=True))
     system = str(fields.get("EEGCoordinateSystem", "")).lower()
     stated = np.eye(4) if frame is None else _BIDS_FRAMES.get(system)
@@ -128,18 +133,52 @@ def read_position_table(path: Path, frame: Mapping[str, Any] | None) -> Any:
             units = [fields.get(f"{key}CoordinateUnits") for key in (kind, "EEG")]
             own = unit if units[0] in (None, units[1]) else _UNITS.get(str(units[0]), unit)
             positions |= {
-                k: np.array(at, float) * own for k, at in marks.items() if np.shape(at) == (3,)
+                name: np.array([json_number(x) for x in at]) * own
+                for name, at in marks.items()
+                if np.shape(at) == (3,)
             }
-    if frame is None and not all({n.lower() for n in names} & set(marks) for marks in _FIDUCIALS):
-        warn(
-            f"{path.name} does not give nasion, LPA and RPA, so its positions were taken to be in "
-            "the head frame: x to the right, y to the front, z up."
-        )
-    return montage_in_head(positions, stated, f"The electrodes of {path.name}")
+    montage = montage_in_head(positions, stated, f"The electrodes of {path.name}")
+    if frame is None:
+        _warn_without_fiducials(montage, path)
+    return montage
 
 
 def _from_table(path: Path) -> Any:
     beside = path.with_name(path.name.removesuffix("electrodes.tsv") + "coordsystem.json")
-    if montage := read_position_table(path, read_json(beside) if beside.is_file() else None):
+    frame = read_json(beside) if beside.is_file() else None
+    if path.suffix.lower() == ".ced":
+        frame = dict(EEGCoordinateSystem="EEGLAB")
+    if montage := read_position_table(path, frame):
         return montage
     raise InputError(f"{path} names electrodes, but gives none a position. Choose another montage.")
+
+
+def _from_digitiser(path: Path) -> Any:
+    """One of the formats that MNE reads. Few of them say what their unit and their frame are."""
+    head_size = UNIT_SPHERE if path.suffix.lower() in _ONLY_ANGLES else None
+    found = mne.channels.read_custom_montage(path, head_size=head_size).get_positions()
+    points = np.array([at for at in found["ch_pos"].values() if np.isfinite(at).all() and at.any()])
+    if path.suffix.lower() == ".bvef" and np.allclose(np.linalg.norm(points, axis=1), 1e-3):
+        unit = UNIT_SPHERE * 1e3  # A radius of 1 marks ideal positions, and MNE takes it for mm.
+    else:
+        unit = _cap_unit(points, 1.0)
+    marks = {name: found[name] for name in ("lpa", "nasion", "rpa") if found[name] is not None}
+    positions = {name: at * unit for name, at in (marks | found["ch_pos"]).items()}
+    shape = None if found["hsp"] is None else found["hsp"] * unit
+    montage = montage_in_head(positions, np.eye(4), f"The electrodes of {path.name}", shape)
+    _warn_without_fiducials(montage, path)
+    return montage
+
+
+def _cap_unit(points: Array, stated: float) -> float:
+    unit = metres_per_unit(points, stated)
+    record_choice("electrode unit (m)", unit, "It gives the cap the size of a head.")
+    return unit
+
+
+def _warn_without_fiducials(montage: Any, path: Path) -> None:
+    if montage.get_positions()["nasion"] is None:
+        warn(
+            f"{path.name} does not give nasion, LPA and RPA, so its positions were taken to be in "
+            "the head frame: x to the right, y to the front, z up."
+        )

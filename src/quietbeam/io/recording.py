@@ -13,10 +13,11 @@ from ..base.files import PathLike
 from . import magnes, vendors
 from .bids import bids_root
 from .ctf import read_ctf
+from .damage import check_end, mark_blank_end
 from .edf import read_edf
 from .fieldtrip import read_fieldtrip
 from .fif import is_fif, read_fif
-from .guard import reading, truncated
+from .guard import reading
 from .kit import read_kit
 from .montage import place_electrodes, read_montage
 from .sidecars import apply_sidecars
@@ -109,13 +110,15 @@ def read_recording(
     with reading(path, f"a recording in {format_} format"):
         data = _READERS.get(format_, vendors.read_other)(path, **side)
         if isinstance(data, mne.io.BaseRaw):
-            _check_end(data, path)
+            check_end(data, path)
         found = RecordingFile(path, format_, data if isinstance(data, list) else [data])
         if not found.parts:
             raise InputError(f"{path} holds standard errors but no average.")
         if bids_root(path):
             parts, table = apply_sidecars(path, found.parts, _vendor_names(found), bool(montage))
             found = RecordingFile(path, format_, parts, table)
+        if found.kind == "continuous":
+            mark_blank_end(found.parts[0], path)
         for part in found.parts if positions else []:
             place_electrodes(part, positions)
     return found
@@ -178,10 +181,3 @@ def _check_side_files(side: dict[str, Any], format_: str) -> None:
         for file in files:
             if not Path(file).exists():
                 raise InputError(f"{file} does not exist. Check the path.")
-
-
-def _check_end(raw: mne.io.BaseRaw, path: Path) -> None:
-    try:
-        raw.get_data(start=raw.n_times - 1)
-    except Exception as error:  # Each reader fails in its own way past the end of a file.
-        raise truncated(path) from error

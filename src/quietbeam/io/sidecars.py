@@ -12,7 +12,7 @@ from ..base.errors import InputError, listing
 from ..base.notes import warn
 from ..sensors.annotations import Marks
 from ..sensors.names import locate
-from .bids import labels_of, read_json, side_file, side_files
+from .bids import json_number, labels_of, read_json, side_file, side_files
 from .event_table import table_marks
 from .montage import place_electrodes, read_position_table
 from .tables import decode, read_table
@@ -21,6 +21,8 @@ _WITHOUT_EPOCHS = (".edf", ".bdf", ".vhdr", ".vmrk", ".eeg")
 _TYPES = {
     **{name: name for name in ("eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs", "resp")},
     **dict(veog="eog", heog="eog", ekg="ecg", trig="stim", stim="stim"),
+    **dict.fromkeys(("misc", "other", "ref", "audio", "pd", "gsr", "ppg", "temp"), "misc"),
+    **dict.fromkeys(("eyegaze", "pupil", "sysclock", "adc", "dac", "fiterr"), "misc"),
 }
 
 
@@ -33,7 +35,7 @@ def apply_sidecars(
     """
     fields = read_json(*side_files(path, "[me]eg.json"))
     for part in parts:
-        if isinstance(mains := fields.get("PowerLineFrequency"), int | float):
+        if (mains := json_number(fields.get("PowerLineFrequency"))) > 0:
             part.info["line_freq"] = mains
         if channels := side_file(path, "channels.tsv"):
             _describe_channels(part, channels, vendor_names)
@@ -46,7 +48,7 @@ def apply_sidecars(
         if table and not _add_marks(raw, table):
             table = None
         if fields.get("RecordingType") == "epoched" and path.suffix.lower() in _WITHOUT_EPOCHS:
-            parts = [_cut(raw, fields.get("EpochLength"), path)]
+            parts = [_cut(raw, json_number(fields.get("EpochLength")), path)]
     return parts, table
 
 
@@ -63,7 +65,7 @@ def _describe_channels(data: Any, path: Path, vendor_names: Mapping[str, str]) -
     is_cut = (found < 0) & (bare >= 0) & ~np.isin(bare, found)
     data.rename_channels({data.ch_names[bare[row]]: names[row] for row in np.flatnonzero(is_cut)})
     found = np.where(is_cut, bare, found)
-    before, types, bads, absent = data.get_channel_types(), {}, [], []
+    before, types, bads, absent, unknown = data.get_channel_types(), {}, [], [], []
     for name, at, kind, state in zip(names, found, kinds, states, strict=True):
         if at < 0:
             absent.append(name + " (bad)" * (state == "bad"))
@@ -73,6 +75,12 @@ def _describe_channels(data: Any, path: Path, vendor_names: Mapping[str, str]) -
         is_coil = kind.startswith(("meg", "hlu")) or before[at] in ("mag", "grad", "ref_meg")
         if kind and not is_coil and _TYPES.get(kind, "misc") != before[at]:
             types[data.ch_names[at]] = _TYPES.get(kind, "misc")
+            unknown += [f"{name} ({kind})"] * (kind not in _TYPES and before[at] == "eeg")
+    if unknown:
+        warn(
+            f"{path.name} gives types that BIDS does not have, so these channels were left out: "
+            f"{listing(unknown)}. If they are electrodes on the scalp, give them the type EEG."
+        )
     if absent:
         warn(
             f"{path.name} lists channels that the recording lacks, so their type and status were "
@@ -115,10 +123,10 @@ def _add_marks(raw: mne.io.BaseRaw, table: Path) -> bool:
     return bool(set(names) & {name for name, _ in Marks.of(raw).events})
 
 
-def _cut(raw: mne.io.BaseRaw, seconds: Any, path: Path) -> Any:
+def _cut(raw: mne.io.BaseRaw, seconds: float, path: Path) -> Any:
     """Trials that a format without epochs holds end to end."""
     sfreq = raw.info["sfreq"]
-    stated = round(seconds * sfreq) if isinstance(seconds, int | float) else 0
+    stated = round(seconds * sfreq) if seconds > 0 else 0
     # The length may or may not count the last sample.
     length = next((n for n in (stated, stated + 1) if n > 1 and raw.n_times % n == 0), raw.n_times)
     marks, starts = Marks.of(raw), np.arange(0, raw.n_times, length)

@@ -21,6 +21,8 @@ OTHER_FORMATS = {
     ".bin": "Artemis",
     ".gdf": "GDF",
     ".lay": "Persyst",
+    ".nxe": "eXimia",
+    ".nedf": "Neuroelectrics",
     ".ahdr": "BrainVision V-Amp",
 }
 """Names for some of the formats that are left to MNE altogether."""
@@ -99,12 +101,12 @@ def read_brainvision(path: Path) -> Any:
     header = path if path.suffix.lower() == ".vhdr" else path.with_suffix(".vhdr")
     need_parts(path, header)
     text = header.read_bytes().decode("utf-8", errors="replace")
-    fields = dict(re.findall(r"^(\w+)=(.*?)\s*$", text, re.MULTILINE))
+    fields = dict(re.findall(r"^(\w+) *= *(.*?)\s*$", text.upper(), re.MULTILINE))
     raw = mne.io.read_raw_brainvision(header)
-    if fields.get("DataFormat", "").upper() == "BINARY":
+    if fields.get("DATAFORMAT") == "BINARY":
         data = Path(raw.filenames[0])
-        frame = int(fields["NumberOfChannels"]) * (2 if "16" in fields["BinaryFormat"] else 4)
+        frame = int(fields["NUMBEROFCHANNELS"]) * (2 if "16" in fields["BINARYFORMAT"] else 4)
         n_times, rest = divmod(data.stat().st_size, frame)
-        if rest or n_times < int(fields.get("DataPoints", 0)):
+        if rest or n_times < int(fields.get("DATAPOINTS", 0)):
             raise truncated(data)
     return raw

@@ -19,6 +19,12 @@ PULSE_HEIGHT, PULSE_LEVELS = 10.0, (0.5, 0.25)
 # The upper byte floats if it is on for this share of the time between codes. Buttons are briefer.
 FLOATING_SHARE = 0.25
 
+# Damage
+
+# No amplifier gives equal samples on all channels. Writers pad a file's last record in this way,
+# which seldom takes this many seconds; a copy that was broken off leaves more.
+BLANK_SECONDS = 2.0
+
 # Sensor positions
 
 # Electrodes lie this far from their centre, from a newborn's to a large head. The units differ
