@@ -6,6 +6,7 @@ import re
 import shutil
 import struct
 
+import edfio
 import mne
 import mne_bids
 import numpy as np
@@ -446,3 +447,16 @@ def test_padding_and_zeros_that_are_marked_bad_are_no_damage(tmp_path, eeg):
         eeg.set_annotations(marks).save(path := tmp_path / f"{seconds}_raw.fif")
         with collect() as notes:
             assert len(read(path).annotations) == bool(marks) and not notes.warnings
+
+
+@pytest.mark.parametrize("other_rate", [1, 800])
+def test_an_edf_of_several_rates_gives_the_same_eeg_in_pieces_as_whole(tmp_path, eeg, other_rate):
+    rows = zip(eeg.get_data() * 1e6, CAP, strict=True)
+    signals = [edfio.EdfSignal(row, 200, label=name, physical_dimension="uV") for row, name in rows]
+    other = edfio.EdfSignal(np.sin(np.arange(10 * other_rate)), other_rate, label="Pulse")
+    edfio.Edf([*signals, other]).write(path := tmp_path / "a.edf")
+    with collect() as notes:
+        raw = read(path)
+    whole = mne.io.read_raw_edf(path, preload=True).get_data(CAP)
+    np.testing.assert_allclose(raw.get_data(CAP, 901, 1202), whole[:, 901:1202])
+    assert not notes.warnings and raw.preload == (other_rate > 200)

@@ -1,6 +1,7 @@
 """Continuous data that end before their file says they do."""
 
 from bisect import bisect_left
+from functools import partial
 from pathlib import Path
 
 import mne
@@ -26,10 +27,11 @@ def mark_blank_end(raw: mne.io.BaseRaw, path: Path) -> None:
     length = max(round(BLANK_SECONDS * sfreq), 2)
     if not len(picks) or raw.n_times <= length:
         return
-    last = raw.get_data(picks, raw.n_times - 1)
+    read = partial(raw.get_data, picks, verbose="error")  # An analysis may not use them all.
+    last = read(raw.n_times - 1)
 
     def is_blank(start: int) -> bool:
-        return bool((raw.get_data(picks, start, start + length) == last).all())
+        return bool((read(start, start + length) == last).all())
 
     if not is_blank(raw.n_times - length) or is_blank(0):
         return

@@ -18,7 +18,10 @@ _SAMPLED = 2**23  # bytes that are searched for converted line ends
 
 @dataclass(frozen=True)
 class _Layout:
-    """Where the records lie. ``notes`` has the bytes of each annotation signal within one."""
+    """Where the records lie. ``notes`` has the bytes of each annotation signal within one.
+
+    ``is_mostly_slower`` says that most signals have a lower rate than the fastest.
+    """
 
     start: int
     n_records: int
@@ -26,6 +29,7 @@ class _Layout:
     record_seconds: float
     notes: list[slice]
     is_discontinuous: bool
+    is_mostly_slower: bool
 
 
 def read_edf(path: Path) -> Any:
@@ -38,6 +42,8 @@ def read_edf(path: Path) -> Any:
     # MNE would warn of the annotations that a pause moves past the end. They are placed below.
     has_pauses = starts is not None and np.ptp(_delays(starts, layout)) > 1e-3
     options = dict(infer_types=True, verbose="error" if has_pauses else None)
+    # MNE resamples slower signals as it reads them, which would distort the ends of every piece.
+    options["preload"] = layout.is_mostly_slower
     try:
         raw = read(path, **options)
     except Exception as error:
@@ -65,7 +71,10 @@ def _layout(path: Path, sample_bytes: int) -> _Layout:
     notes = [slice(*edges[at : at + 2]) for at, name in enumerate(labels) if b"DF Annot" in name]
     n_records, seconds = int(number(header[236:244])), number(header[244:252])
     is_discontinuous = header[193:197] == b"DF+D"
-    return _Layout(256 * (n_signals + 1), n_records, edges[-1], seconds, notes, is_discontinuous)
+    rates = [size for size, name in zip(sizes, labels, strict=True) if b"DF Annot" not in name]
+    is_slower = 2 * sum(rate < max(rates) for rate in rates) > len(rates)
+    start = 256 * (n_signals + 1)
+    return _Layout(start, n_records, edges[-1], seconds, notes, is_discontinuous, is_slower)
 
 
 def _check_length(path: Path, layout: _Layout) -> None:
