@@ -7,7 +7,7 @@ from ..core.methods.pfa import PFA
 from ..core.methods.prewhitening import Prewhitening
 from ..sensors.channels import SENSOR_TYPES
 from ..sensors.names import locate
-from ..sensors.recording import Control, Recording
+from ..sensors.recording import Control, Recording, check_recording
 from .prepare import prepare
 from .run import analysis
 from .spec import ContrastSpec
@@ -40,6 +40,7 @@ def denoise(
     that were left out are unchanged, and marked as bad. The copy has low rank: localise the
     original instead.
     """
+    check_recording("data", data)
     options = as_method(method)
     if not isinstance(options, Prewhitening | PFA):
         raise InputError(

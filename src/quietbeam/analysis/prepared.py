@@ -12,6 +12,7 @@ from ..base.heuristics import (
     CHAIN_WINDOWS,
     FEWEST_TRIALS,
     LEAST_LOADING,
+    MAINS_BASELINE,
     MODEL_SOURCES,
     NO_OFFSET,
     OVERLAP_COMPONENTS,
@@ -38,6 +39,7 @@ from ..sensors.space import SensorSpace
 from ..sensors.trials import TrialReader
 from .lead_field import ProjectedLeadField
 from .power import Condition, band_covariance, power_response
+from .runs import Moves, with_like_noise
 from .spec import ContrastSpec
 
 
@@ -53,6 +55,8 @@ class PreparedData:
         The covariance of each recording, then those that the user gave, all reduced.
     active, control
         The windows' samples. The control is None unless it is a window.
+    maps
+        For each reader, its runs' shares of the data and the matrices that moved them, if any did.
     """
 
     spec: ContrastSpec
@@ -62,6 +66,7 @@ class PreparedData:
     active: slice
     control: slice | None
     _lead: LeadField | None
+    maps: Sequence[Moves] = ()
 
     @property
     def reader(self) -> DataReader:
@@ -195,7 +200,10 @@ class PreparedData:
         if self.control is None or len(trials) < FEWEST_TRIALS:  # an average's whitener holds it
             return trials
         average = self._whitener.T @ trials.mean()
-        if not (lines := locked_lines(average, self.control, trials.sfreq, trials.highest)):
+        start, stop = self.control.start, self.control.stop
+        if stop <= self.active.start:
+            start = max(min(start, stop - round(MAINS_BASELINE * trials.sfreq)), 0)
+        if not (lines := locked_lines(average, slice(start, stop), trials.sfreq, trials.highest)):
             return trials
         why = "locked to the trigger, and as large in the baseline as after it"
         record_choice("sinusoids removed (Hz)", [round(hz, 1) for hz in lines], why)
@@ -268,7 +276,11 @@ class PreparedData:
                 "checked. A control window or recording is filtered for you."
             )
         against = self.separate_control() if self.given else control
-        return power_response(active, against, self.space, band, decrease)
+        response = power_response(active, against, self.space, band, decrease)
+        if len(self.readers) == 1:  # Both windows were moved alike.
+            return response
+        maps = self.maps[:: -1 if decrease else 1]
+        return with_like_noise(response, maps, self.space.matrix, self.types)
 
     # Plain second moments
 

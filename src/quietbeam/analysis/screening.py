@@ -1,8 +1,7 @@
 """The step of `prepare` that rejects trials and stretches."""
 
-import warnings
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from contextvars import Context
 from functools import partial
 from typing import Any
 
@@ -19,61 +18,62 @@ from ..sensors.names import locate
 from ..sensors.reader import DataReader
 from ..sensors.rejection import OutlierRule, above_limits, leave_out
 from ..sensors.space import projected_directions
+from .quiet import quietly
+from .runs import Run
 from .spec import ContrastSpec
 
 
 def screen(
     spec: ContrastSpec,
+    runs: Sequence[Run],
     readers: Sequence[DataReader],
+    windows: Sequence[Sequence[slice]],
     names: Sequence[str],
     broken: Sequence[str],
     projectors: Sequence[Any],
     lead: LeadField | None,
-) -> list[bool]:
-    """Drop from each reader what ``spec.reject`` asks for, and return which of them changed."""
+) -> list[int]:
+    """Drop from each run's reader what ``spec.reject`` asks for, and return those that changed."""
     good = [name for name in names if name not in broken]
-    judged = [reader for reader in readers if reader.kind != "evoked"]
+    judged = [k for k, reader in enumerate(readers) if reader.kind != "evoked"]
     if spec.reject is None or not judged or len(good) < len(names) / 2:
-        return [False] * len(readers)
+        return []
     if isinstance(spec.reject, Mapping):
         rule = "above the limits"
-        verdicts = [above_limits(r, spec.reject, broken, r is judged[0]) for r in judged]
+        verdicts = {k: above_limits(readers[k], spec.reject, broken, not k) for k in judged}
     else:
-        rule = "outliers that no brain source explains"
+        rule, info, verdicts = "outliers that no brain source explains", runs[0].info, {}
         outliers = OutlierRule(
             good,
-            projected_directions(readers[0].info, good, projectors),
+            projected_directions(info, good, projectors),
             spec.band,
-            partial(brain_fields, readers[0].info, good, lead),
+            partial(brain_fields, info, good, lead),
             SPIKE_SHARE if spec.response == "spikes" else BRAIN_SHARE,
         )
-        windows = [window for window in spec.windows(readers[0]) if window is not None]
-        judged = [reader.use(good) for reader in judged]
-        # Variances are comparable only between pieces of one length.
-        shapes = {(r.kind, r.sfreq, r.kind == "raw" or r.n_times) for r in judged}
-        verdicts = [
-            found
-            for pool in ([judged] if len(shapes) == 1 else [[reader] for reader in judged])
-            for found in outliers.judge(pool, windows if pool[0] is readers[0] else [])
-        ]
-    second = " of the second condition" if spec.is_versus else " of the control"
-    for reader, found in zip(judged, verdicts, strict=True):
-        leave_out(reader.use(names), found, rule, "" if reader is readers[0] else second)
-    if spec.response == "spikes" and spec.reject == "auto" and verdicts[0]:
+        pools = defaultdict(list)  # Variances are comparable only between pieces of one length.
+        for k in judged:
+            reader = readers[k].use(good)
+            pools[reader.sfreq, reader.kind == "raw" or reader.n_times].append(k)
+        for pool in pools.values():
+            found = outliers.judge([readers[k] for k in pool], [windows[k] for k in pool])
+            verdicts |= zip(pool, found, strict=True)
+    for k in judged:
+        leave_out(readers[k].use(names), verdicts[k], rule, runs[k].name and f" of {runs[k].name}")
+    changed = [k for k in judged if verdicts[k]]
+    if changed and spec.response == "spikes" and spec.reject == "auto":
         warn(
             "Some loud stretches fit no source in the brain, and were not searched for spikes. "
             f"To search them too, give {advice('reject=None', '--reject none')}."
         )
-    return [reader in judged and bool(verdicts[judged.index(reader)]) for reader in readers]
+    return changed
 
 
 def brain_fields(info: mne.Info, names: Sequence[str], lead: LeadField | None) -> Array | None:
     """Lead fields from all over the brain, as (locations, axes, channels), if any can be had."""
     fewest, most = BRAIN_LOCATIONS
     if lead is None or len(lead.layout) < fewest:
-        try:  # What is said of this stand-in would only confuse, so no one hears it.
-            with warnings.catch_warnings(action="ignore"):
-                lead = Context().run(make_lead_field, info, spacing=0.012)
+        try:
+            lead = quietly(make_lead_field, info, spacing=0.012)
         except InputError:
             return None
     index = np.arange(len(lead.layout))

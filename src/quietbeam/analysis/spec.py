@@ -10,7 +10,7 @@ import numpy as np
 from ..base.advice import advice, argument
 from ..base.choices import RESPONSES
 from ..base.errors import InputError, check_choice
-from ..base.heuristics import EVOKED_BAND, NO_OFFSET
+from ..base.heuristics import EVOKED_BAND, EVOKED_CYCLES, LOWEST_EDGE, NO_OFFSET
 from ..base.notes import record_choice
 from ..base.treatment import BAND
 from ..base.types import Band, Reject, Window
@@ -19,6 +19,7 @@ from ..sensors.epoching import EventTrials
 from ..sensors.reader import DataReader
 from ..sensors.recording import Control, Recording, Recordings, as_recording, kind_of, open_reader
 from ..sensors.rejection import check_reject
+from ..sensors.runs import runs_of
 from ..sensors.windows import apart, as_pair, check_band
 
 
@@ -77,19 +78,20 @@ class ContrastSpec:
         if isinstance(reject, Mapping) and kind_of(data) == "evoked":
             raise InputError(f"An average has no trials to reject. Leave {argument('reject')} out.")
         band = check_band(band, data.info)
-        if band is None and isinstance(data, EventTrials) and response == "evoked":
-            band = _evoked_band(data.info)
         active = as_pair("The active window", active, "s")
+        if band is None and isinstance(runs_of(data)[0], EventTrials) and response == "evoked":
+            band = _evoked_band(data, active)
         spec = cls(
             data.info, data, active, None, versus, versus is not None, {}, band, response, reject
         )
         if isinstance(control, mne.Covariance):
             spec = replace(spec, covariances={"the control covariance": control})
         elif kind_of(control):
-            spec = replace(spec, other=control)
+            spec = replace(spec, other=as_recording("control", control))
         elif control is not None:
             spec = replace(spec, control=as_pair("The control window", control, "s"))
-        spec.windows(open_reader(data))
+        for run in runs_of(data):
+            spec.windows(open_reader(run))
         return spec
 
     @classmethod
@@ -129,12 +131,15 @@ class ContrastSpec:
         }
 
 
-def _evoked_band(info: mne.Info) -> Band | None:
-    if info["highpass"] >= NO_OFFSET:
+def _evoked_band(data: Recording, active: Window) -> Band | None:
+    info = data.info
+    if all(run.info["highpass"] >= NO_OFFSET for run in runs_of(data)):
         return None
-    low, high = EVOKED_BAND
+    reach = max(abs(end or 0) for end in active) or 0.1
+    low = min(max(round(EVOKED_CYCLES[0] / reach, 1), LOWEST_EDGE), EVOKED_BAND[0])
+    high = max(float(round(EVOKED_CYCLES[1] / reach)), EVOKED_BAND[1])
     band = (low, high if high < min(info["lowpass"], info["sfreq"] / 2) else None)
-    why = "An evoked response in continuous data that were not high-passed."
+    why = "An evoked response in continuous data that were not high-passed. It suits the window."
     why += f" Set another with {argument('band')}."
     record_choice(BAND, [low, band[1] or info["lowpass"]], why)
     return band

@@ -4,7 +4,9 @@ from .notes import Notes
 
 BAND = "band (Hz)"
 REJECTED_TRIALS, REJECTED_SECONDS = "rejected trials", "rejected stretches (s)"
-_TOLD = (REJECTED_TRIALS, REJECTED_SECONDS)
+BRIDGED, PROJECTED = "bridged (ms)", "fields of a stimulator removed"
+MOVED = "head movement (mm)"
+_TOLD = (BRIDGED, PROJECTED, MOVED, REJECTED_TRIALS, REJECTED_SECONDS)
 
 
 def treatment(notes: Notes) -> list[str]:

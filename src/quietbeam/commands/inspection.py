@@ -22,7 +22,7 @@ from ..sensors.covariance import from_pieces
 from ..sensors.quality import suspect_channels
 from ..sensors.reader import chunks
 from ..sensors.recording import open_reader
-from ..sensors.space import build_space
+from ..sensors.space import build_space, healthy_channels
 from .head import lacks_montage
 from .load import channel_picks, events_of, open_recording
 from .options import ReadOptions
@@ -99,7 +99,7 @@ def _rank_and_suspects(data: Any, kind: str) -> tuple[str, dict[str, str]]:
     step = -(-len(pieces) // _MOST_PIECES) if reader.kind == "raw" else 1
     sample = from_pieces(map(reader.read, pieces[::step]), data.info)
     suspects = suspect_channels(sample.matrix, names, data.info)
-    space, _ = build_space(data.info, names, [sample])
+    space, _ = build_space(data.info, *healthy_channels(data.info, names, [sample]))
     return f"{space.rank} of {len(space.ch_names)} good channels", suspects
 
 

@@ -21,15 +21,17 @@ def locked_lines(average: Array, baseline: slice, sfreq: float, highest: float) 
     )
     shorter = min(window.stop - window.start for window in (baseline, rest))
     # From three cycles a window, in steps over which the phase hardly turns within a trial.
+    # The mains, whose frequencies are known, need only half as many.
     size = next_fast_len(8 * n_times)
     frequencies = rfftfreq(size, 1 / sfreq)
-    inside = (frequencies * shorter >= 3 * sfreq) & (frequencies <= min(highest, 0.47 * sfreq))
+    is_mains = np.any(
+        [abs((frequencies + hz / 2) % hz - hz / 2) <= frequencies[1] / 2 for hz in MAINS], axis=0
+    )
+    inside = frequencies * shorter >= np.where(is_mains, 1.5, 3) * sfreq
+    inside &= frequencies <= min(highest, 0.47 * sfreq)
     if not inside.any():
         return []
-    frequencies, step = frequencies[inside], frequencies[1]
-    is_mains = np.any(
-        [abs((frequencies + hz / 2) % hz - hz / 2) <= step / 2 for hz in MAINS], axis=0
-    )
+    frequencies, is_mains = frequencies[inside], is_mains[inside]
     # The cosine of two independent patterns, of 2M real numbers each, has the variance 1 / 2M.
     least = np.where(is_mains, min(MAINS_ERRORS / np.sqrt(2 * n_sensors), LINE_COSINE), LINE_COSINE)
 

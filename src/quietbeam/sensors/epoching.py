@@ -14,7 +14,7 @@ from ..base.threads import parallel_map
 from ..base.types import Array, Band
 from .annotations import Marks
 from .continuous import ContinuousReader
-from .filtering import BandPass, bridge, broken_rows
+from .filtering import BandPass, bridge, broken_rows, straighten
 from .trial_store import TrialStore, store_trials
 from .trials import TrialReader
 
@@ -77,8 +77,11 @@ class EventTrials:
             len(self), *self.times[[0, -1]], self.raw
         )
 
-    def cut(self, band: Band | None) -> TrialReader:
-        """The trials that filtering all of the recording and then cutting would give."""
+    def cut(self, band: Band | None, gap: range | None = None) -> TrialReader:
+        """The trials that filtering all of the recording and then cutting would give.
+
+        The samples of ``gap``, counted from each event, are bridged first.
+        """
 
         def load() -> TrialStore:
             if band_pass.reach:
@@ -86,7 +89,7 @@ class EventTrials:
                 record_choice("filter", kind, "applied before trials were cut")
             shape = len(self), len(self.ch_names), self.n_times
             return store_trials(
-                partial(self._batches, band_pass), shape, info, bool(band_pass.high)
+                partial(self._batches, band_pass, gap), shape, info, bool(band_pass.high)
             )
 
         band_pass = BandPass.of(self.info, band)
@@ -95,17 +98,21 @@ class EventTrials:
 
     def to_epochs(self, band: Band | None) -> mne.BaseEpochs:
         """The same trials as MNE's object, which holds them all at full size."""
-        reader = self.cut(band)
-        data = np.array([reader.read(segment) for segment in reader.segments()])
-        return mne.EpochsArray(data, reader.info, tmin=reader.tmin, proj=False, verbose="error")
+        return self.cut(band).to_epochs()
 
-    def _batches(self, band_pass: BandPass, basis: Array | None) -> Iterator[Array]:
+    def _batches(
+        self, band_pass: BandPass, gap: range | None, basis: Array | None
+    ) -> Iterator[Array]:
         reader, reach, length = ContinuousReader(self.raw), band_pass.reach, self.n_times
         onto = None if basis is None else band_pass.onto(basis)
 
         def cut(samples: Array) -> Array:
             data = reader.read_around(samples[0], samples[-1] + length, reach)
             starts = samples - samples[0]
+            if gap:
+                near = self.events - samples[0] + reach
+                for event in near[(near > 0) & (near < data.shape[1])]:
+                    straighten(data, event + gap.start, event + gap.stop)
             # A gap that no annotation excuses spoils the trials that hold it, and no others.
             rows = broken_rows(data)
             gaps = ~np.isfinite(data[rows, reach:])

@@ -100,6 +100,14 @@ def bridge(data: Array, allowed: Array | bool = True) -> None:
         data[row, gaps] = np.interp(gaps, samples[known], data[row, known]) if known.any() else 0
 
 
+def straighten(data: Array, start: int, stop: int) -> None:
+    """Replace samples of the last axis by the line between those beside them, in place."""
+    if start > 0 and stop < data.shape[-1]:
+        ramp = np.arange(1, stop - start + 1) / (stop - start + 1)
+        with np.errstate(invalid="ignore"):
+            data[..., start:stop] = data[..., [start - 1]] * (1 - ramp) + data[..., [stop]] * ramp
+
+
 def broken_rows(data: Array) -> Array:
     """The indices of the rows that hold NaN or infinite values."""
     with np.errstate(invalid="ignore"):  # a sum is finite only if all its terms are, and is quick

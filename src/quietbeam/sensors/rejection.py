@@ -117,8 +117,10 @@ class OutlierRule:
     fields: Callable[[], Array | None]
     brain_share: float
 
-    def judge(self, readers: Sequence[DataReader], windows: Sequence[slice]) -> list[Verdicts]:
-        """Judge some recordings together. ``windows`` are those of the first."""
+    def judge(
+        self, readers: Sequence[DataReader], windows: Sequence[Sequence[slice]]
+    ) -> list[Verdicts]:
+        """Judge some recordings together. Continuous ones are analysed in their ``windows``."""
         pieces = [(k, p) for k, r in enumerate(readers) for p in judged_pieces(r, self.band)]
         verdicts: list[Verdicts] = [{} for _ in readers]
         if not pieces:
@@ -128,7 +130,7 @@ class OutlierRule:
         for k, reader in enumerate(readers):
             own = [piece for owner, piece in pieces if owner == k]
             variances += self._variances(reader, own)
-            labels += [(k, *_group(reader, piece, [] if k else windows)) for piece in own]
+            labels += [(k, _window(reader, piece, windows[k])) for piece in own]
         table = np.concatenate(variances)
         usual, multiples = limits(table, np.unique(labels, axis=0, return_inverse=True)[1].ravel())
         ratios = table * safe_reciprocal(usual)
@@ -177,12 +179,12 @@ class OutlierRule:
         yield from parallel_map(variances, map(read, slices(len(pieces), size)))
 
 
-def _group(reader: DataReader, piece: Segment, windows: Sequence[slice]) -> tuple[int, int]:
-    """A piece's run and, in continuous data, its window."""
+def _window(reader: DataReader, piece: Segment, windows: Sequence[slice]) -> int:
+    """Which window holds a piece of continuous data, or -1."""
     if reader.kind != "raw":
-        return 0, 0
+        return -1
     middle = (piece.start + piece.stop) // 2
-    return 0, next((k for k, w in enumerate(windows) if w.start <= middle < w.stop), -1)
+    return next((k for k, w in enumerate(windows) if w.start <= middle < w.stop), -1)
 
 
 def leave_out(reader: DataReader, verdicts: Verdicts, rule: str, whose: str) -> None:

@@ -102,9 +102,10 @@ def build_space(
     *,
     projectors: Sequence[Any] = (),
     null: Callable[[list[str]], Array] | None = None,
+    lost: Array | None = None,
     rank: int | None = None,
 ) -> tuple[SensorSpace, list[CovarianceEstimate]]:
-    """Reconcile the channels, and return their space with the samples reduced to it.
+    """The space of some healthy channels, with the samples reduced to it.
 
     Parameters
     ----------
@@ -116,15 +117,14 @@ def build_space(
         Any beyond those of ``info``.
     null
         Given the final channels, returns topographies in rows that no filter shall pass.
+    lost
+        More topographies in rows, which the data cannot be trusted in.
     rank
         Keep only so many principal directions of the first sample.
     """
-    # 1. Broken channels.
-    keep = _healthy(info, names, samples)
-    names, samples = [names[i] for i in keep], [sample.take(keep) for sample in samples]
-    types = np.array(channel_types(info, names))
+    names, types = list(names), np.array(channel_types(info, names))
 
-    # 2. Projectors and the EEG reference, as orthonormal columns U.
+    # 1. Projectors and the EEG reference, as orthonormal columns U.
     projected = projected_directions(info, names, projectors)
     described = {projector["desc"] for projector in (*info["projs"], *projectors)}
     record_choice("projectors", sorted(described), "applied")
@@ -133,7 +133,7 @@ def build_space(
             "EEG reference", "average", "of the channels in use, for data and lead field alike"
         )
 
-    # 3. Each type's scale, from the diagonal of (I − UUᵀ) C (I − UUᵀ).
+    # 2. Each type's scale, from the diagonal of (I − UUᵀ) C (I − UUᵀ).
     covariance = samples[-1].matrix
     mixed = covariance @ projected
     variance = np.diag(covariance) - np.sum(
@@ -143,7 +143,7 @@ def build_space(
     for kind in set(types):
         scale[types == kind] = max(variance[types == kind].mean(), 1e-300) ** -0.5
 
-    # 4. Rows that span what the projectors leave, as (rank, channels).
+    # 3. Rows that span what the projectors leave, as (rank, channels).
     # A basis built in the order of the names is the same however the channels are ordered.
     order = np.argsort(names)
     matrix = _without((projected / scale[:, None])[order], np.diag(scale)[order])
@@ -151,10 +151,10 @@ def build_space(
 
     reduced = list(parallel_map(lambda s: replace(s, matrix=matrix @ s.matrix @ matrix.T), samples))
 
-    # 5. Less the nulls, and the directions that any of the samples leaves empty.
+    # 4. Less the nulls, and the directions that any of the samples leaves empty.
     nulls = np.zeros((len(matrix), 0))
-    if null is not None:
-        fields = null(names)
+    if unwanted := [f for f in (null and null(names), lost) if f is not None and len(f)]:
+        fields = np.vstack(unwanted)
         nulls = matrix @ fields.T  # those that a projector has removed already leave only rounding
         nulls = nulls[
             :, np.linalg.norm(nulls, axis=0) > 1e-6 * np.linalg.norm(fields * scale, axis=1)
@@ -191,7 +191,10 @@ def suspects_in(
     return suspects
 
 
-def _healthy(info: mne.Info, names: Sequence[str], samples: Sequence[CovarianceEstimate]) -> Array:
+def healthy_channels(
+    info: mne.Info, names: Sequence[str], samples: Sequence[CovarianceEstimate]
+) -> tuple[list[str], list[CovarianceEstimate]]:
+    """The channels that are not broken, and their covariances. The others are named."""
     suspects = suspects_in(info, names, samples)
     broken = [name for name, why in suspects.items() if why == NOT_FINITE]
     if len(broken) > len(names) / 4:
@@ -207,7 +210,8 @@ def _healthy(info: mne.Info, names: Sequence[str], samples: Sequence[CovarianceE
     if suspects:
         reasons = [f"{name} {why}" for name, why in suspects.items()]
         warn(f"{listing(reasons)}, so {'it was' if len(reasons) == 1 else 'they were'} left out.")
-    return np.flatnonzero([name not in suspects for name in names])
+    keep = np.flatnonzero([name not in suspects for name in names])
+    return [name for name in names if name not in suspects], [s.take(keep) for s in samples]
 
 
 def _restriction(samples: list[CovarianceEstimate], nulls: Array, rank: int | None) -> Array | None:

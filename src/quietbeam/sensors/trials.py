@@ -14,7 +14,7 @@ from ..base.types import Array, Band
 from ..core.scan import batch_matmul
 from ..core.trials import BATCH_VALUES, StoredTrials, TimeMap, as_product, gathered
 from .covariance import CovarianceEstimate, from_pieces
-from .filtering import BandPass
+from .filtering import BandPass, straighten
 from .reader import DataReader, Segment
 from .trial_store import TrialStore, store_trials
 
@@ -135,6 +135,28 @@ class TrialReader(DataReader):
         return StoredTrials(
             terms, self.picks, matrix, basis, self.sfreq, highest, baseline, rows=self._rows
         )
+
+    def to_epochs(self) -> mne.BaseEpochs:
+        """The channels in use as MNE's object, which holds all trials at full size."""
+        data = np.array([self.read(segment) for segment in self.segments()])
+        info = mne.pick_info(self.info, self.picks, verbose="error")
+        return mne.EpochsArray(data, info, tmin=self.tmin, proj=False, verbose="error")
+
+    def bridged(self, gap: range) -> "TrialReader":
+        """A copy with straight lines over some samples, which are counted from the event."""
+        zero = round(-self.tmin * self.sfreq)
+
+        def batches(_: Array | None) -> Iterator[Array]:
+            for segment in self.segments():
+                straighten(data := self.read(segment).copy(), zero + gap.start, zero + gap.stop)
+                yield data[None]
+
+        def load() -> TrialStore:
+            return store_trials(
+                batches, (self.n_trials, len(self.picks), self.n_times), self.info, False
+            )
+
+        return TrialReader(self.info, self.kind, self.times, load, self.n_averaged)
 
     def filtered(self, band: Band | None) -> "TrialReader":
         """The channels in use, in a band. It is this reader if they are in that band already."""

@@ -31,6 +31,11 @@ HEAD_MOVED = 0.003
 
 # The usual band of an evoked response, for continuous data that still drift.
 EVOKED_BAND = (1.0, 40.0)
+# It widens until so many cycles of each edge fit between the event and the active window's far end,
+# since early responses are sharp and late ones slow. The lower edge stops at the last value.
+EVOKED_CYCLES, LOWEST_EDGE = (0.5, 4.0), 0.1
+# A shorter baseline does not resolve the mains, so they are sought in the samples before it too.
+MAINS_BASELINE = 0.1
 # A lower high-pass is the amplifier's, and leaves offsets and drifts in.
 NO_OFFSET = 0.5
 # Trials are cut this far beyond the windows; for virtual sensors farther, for their wavelets.
@@ -67,3 +72,42 @@ BRAIN_LOCATIONS = (200, 1500)
 MOST_MOMENT = 1e-5
 # Losing a larger share of the data gets a warning.
 MANY_REJECTED = 0.25
+
+# Stimulators
+
+# An artefact's steepest step is within this time of the event, and so many times the usual step of
+# an average of at most so many trials.
+STIMULUS_DELAY, STIMULUS_SHARPNESS, STIMULUS_TRIALS = 0.012, 5.0, 60
+# Its steps stay above this share of the steepest for at most this time. An N20's take longer.
+STIMULUS_CORE = (0.2, 0.008)
+# It is bridged while its steps exceed both so many times the usual one and this share of the
+# steepest, but for no longer than this.
+STIMULUS_EDGE, STIMULUS_LONGEST = (2.0, 0.003), 0.016
+# What is left after it is projected out if it is so many times the usual change over such a time,
+# and below this share of the pulse, as a source that sets in is not. It is measured for this long.
+STIMULUS_TAIL = (2.0, 0.5, 0.002)
+# Nothing is projected out that lasts past this time, when the cortex may begin to answer.
+EARLIEST_RESPONSE = 0.013
+# What fills more than this share of the active window is what the user asks about.
+STIMULUS_IN_WINDOW = 0.25
+
+# Runs and head positions
+
+# Head positions this close are one: coils are located no better.
+SAME_POSITION = 0.0005
+# Fields that are mapped farther get a warning, and beyond twice this they are not mapped.
+TOO_FAR_TO_MAP = 0.025
+# Fields are mapped through currents on shells at these shares of the head's radius, and at least
+# this far from every coil.
+MAP_SHELLS, MAP_CLEARANCE = (0.45, 0.65, 0.8), 0.015
+# The variance of sensor noise and the amplitude of the room's field, against the brain's. Tuned.
+MAP_LOADING, ROOM_FIELD = 3e-5, 10.0
+# Fields are left out if their mapping errs by these shares of their variance: for want of sensors,
+# and for their likeness to the room's. The second errors are few and alike, so they show sooner.
+MAP_ERRORS = (0.15, 3e-4)
+# Only Maxwell filtering leaves this share of the MEG channels' directions empty.
+MAXWELL_EMPTY = 0.4
+# Sensor noise is measured in this share of the directions: the weakest, with least of the brain.
+NOISE_DIRECTIONS = 0.15
+# Per metre: a planar gradiometer's usual noise over a magnetometer's.
+GRADIENT_NOISE = 75.0

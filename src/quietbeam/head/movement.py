@@ -1,0 +1,122 @@
+"""Head positions, and the fields that the sensors would have seen at another one.
+
+Currents throughout the head are estimated by minimum norm, and the change of their field is added
+to the data (Knösche, 2002). What they do not explain, such as sensor noise and fields from the
+room, passes unchanged.
+"""
+
+from collections.abc import Sequence
+
+import mne
+import numpy as np
+from scipy.linalg import eigh
+from scipy.spatial.distance import cdist
+
+from ..base.heuristics import (
+    GRADIENT_NOISE,
+    MAP_CLEARANCE,
+    MAP_ERRORS,
+    MAP_LOADING,
+    MAP_SHELLS,
+    ROOM_FIELD,
+)
+from ..base.types import Array
+from ..core.covariance import scatter
+from ..sensors.channels import channel_types
+from ..sensors.names import locate
+from .coils import SphereCoils, sphere_coils
+from .conductor import fit_sphere
+
+_SCALP = np.array([[0.07, 0, 0, 1], [-0.07, 0, 0, 1], [0, 0.07, 0, 1], [0, 0, 0.07, 1]])
+_SHELL_POINTS = 300
+
+
+def head_position(info: mne.Info) -> Array | None:
+    """The device-to-head affine, or None if no head was located, as in an empty room."""
+    transform = info.get("dev_head_t")
+    if transform is None or np.allclose(transform["trans"], np.eye(4)):
+        return None
+    return np.asarray(transform["trans"], float)
+
+
+def distance(first: Array | None, second: Array | None) -> float:
+    """How far a point of the head moves at most between two positions. Zero if one is unknown."""
+    if first is None or second is None:
+        return 0.0
+    return float(np.linalg.norm(_SCALP @ (first - second).T, axis=1).max())
+
+
+def placed(info: mne.Info, position: Array) -> mne.Info:
+    """The same recording's description, with the head at another position."""
+    return mne.Info({**info, "dev_head_t": mne.transforms.Transform("meg", "head", position)})
+
+
+def field_maps(
+    infos: Sequence[mne.Info],
+    target: mne.Info,
+    names: Sequence[str],
+    projected: Array,
+    has_room: bool,
+) -> tuple[list[Array], Array]:
+    """Matrices from the named channels to what they would be at the head position of ``target``.
+
+    EEG is left as it is, and so are the ``projected`` columns, which will be removed afterwards,
+    and the room's fields if the data still hold them.
+    Also returned, in rows, are the fields that the matrices leave in doubt.
+    """
+    types = np.array(channel_types(target, names))
+    meg = np.flatnonzero(types != "eeg")
+    centre, radius = fit_sphere(target)
+    there, *moved = (
+        sphere_coils(i, [i["chs"][at] for at in locate(names, i["ch_names"])[meg]], centre, centre)
+        for i in (target, *infos)
+    )
+    positions = centre + radius * np.vstack([share * _cap() for share in MAP_SHELLS])
+    for coils in (there, *moved):
+        positions = positions[cdist(positions, coils.points).min(axis=1) > MAP_CLEARANCE]
+
+    # Fields in rows, in units of each type's sensor noise, with the brain's variance scaled to one.
+    scale = np.where(types[meg] == "grad", 1 / GRADIENT_NOISE, 1.0)
+    wanted = there(positions).reshape(-1, len(meg)) * scale
+    size = np.sqrt(np.sum(wanted**2) / len(meg))
+    wanted /= size
+    removed = (projected[meg].T * scale)[np.linalg.norm(projected[meg], axis=0) > 1e-6]
+    removed /= np.linalg.norm(removed, axis=1, keepdims=True)
+    room = has_room * ROOM_FIELD * _room_fields(there, centre, radius) * scale
+    still = scatter(np.vstack([room, 1e3 * removed]).T)  # what does not move with the head
+    noise = MAP_LOADING * np.eye(len(meg))
+
+    matrices, errors = [], np.zeros_like(noise)
+    for coils in moved:
+        own = coils(positions).reshape(-1, len(meg)) * scale / size
+        covariance, cross = scatter(own.T) + noise, own.T @ (wanted - own)
+        change, ideal = (np.linalg.solve(covariance + more, cross) for more in (still, 0))
+        # The sensors saw too little of some fields, and could not tell others from the room's.
+        unseen, mistaken = own + own @ ideal - wanted, own @ (change - ideal)
+        errors += scatter(unseen.T) / MAP_ERRORS[0] + scatter(mistaken.T) / MAP_ERRORS[1]
+        matrices.append(np.eye(len(names)))
+        matrices[-1][np.ix_(meg, meg)] += change.T * scale / scale[:, None]
+
+    shares, filters = eigh(
+        errors / len(moved), scatter(wanted.T) + noise + 1e6 * scatter(removed.T)
+    )
+    lost = np.zeros((np.sum(shares > 1), len(names)))
+    lost[:, meg] = (errors @ filters[:, shares > 1]).T / scale
+    return matrices, lost
+
+
+def _cap() -> Array:
+    """Unit vectors, spread evenly over all but the lowest quarter of a sphere."""
+    index = np.arange(_SHELL_POINTS) + 0.5
+    height, angle = 1 - 1.5 * index / _SHELL_POINTS, np.pi * (3 - np.sqrt(5)) * index
+    ring = np.sqrt(1 - height**2)
+    return np.column_stack([ring * np.cos(angle), ring * np.sin(angle), height])
+
+
+def _room_fields(coils: SphereCoils, centre: Array, radius: float) -> Array:
+    """What the channels see of uniform fields and of their gradients, as (8, channels)."""
+    (x, y, z), (u, v, w) = (coils.points - centre).T / (3 * radius), coils.normals.T
+    fluxes = [u, v, w, y * u + x * v, z * u + x * w, z * v + y * w, x * u - y * v, y * v - z * w]
+    seen = np.add.reduceat(fluxes, coils.edges[:-1], axis=1)
+    count = coils.compensation.shape[1]
+    return seen[:, :count] - seen[:, count:] @ coils.compensation
