@@ -312,3 +312,22 @@ def test_threads_change_nothing():
             results.append(locate(data))
     np.testing.assert_allclose(results[0].image.values, results[1].image.values, rtol=1e-9)
     assert results[0].peaks[0].radius == pytest.approx(results[1].peaks[0].radius)
+
+
+@pytest.mark.parametrize("method", ["eigenspace", "prewhitening", "whitened", "pfa"])
+def test_a_signal_subspace_has_room_for_a_weaker_source(method):
+    sources = [dipole(RIGHT, 120, simulate.Pulse(0.07)), dipole(LEFT, 50, simulate.Pulse(0.15))]
+    for n_sources in (2, None):
+        result = locate(trials(sources), method=method, n_sources=n_sources)
+        assert result.notes.choices["components"] >= 4
+        assert max(miss(result, RIGHT), miss(result, LEFT)) < 12
+
+
+def test_pfa_whitens_in_localize_unless_asked_not_to(one):
+    for options, expected in [
+        ({}, True),
+        ({"whiten": False}, False),
+        ({"control_factors": 9}, False),
+    ]:
+        result = locate(one, method=qb.PFA(**options))
+        assert result.notes.choices["whitened"] is expected and miss(result) < 10

@@ -142,7 +142,12 @@ def assert_near(released, result, count, limit=2):
 @pytest.mark.parametrize("name", PINS["peaks"])
 def test_peaks_of_ordinary_analyses(name):
     result, n_sources = surface.ANALYSES[name](), 2 if name.startswith("two") else 1
-    assert_near(PINS["peaks"][name], result, n_sources)
+    if name in ("prewhitening", "pfa"):  # corrected since, so they must be nearer the source
+        places = [PINS["peaks"][name][0][:3], 1e3 * result.peaks[0].position]
+        then, now = np.linalg.norm(np.array(places) - 1e3 * surface.RIGHT, axis=1)
+        assert now < then
+    else:
+        assert_near(PINS["peaks"][name], result, n_sources)
     assert n_sources <= len(result.peaks) <= len(PINS["peaks"][name])
 
 

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from ..base.checks import check_count
-from ..base.heuristics import FILTER_LOCATIONS, SEARCH_LOCATIONS
+from ..base.heuristics import FILTER_LOCATIONS, SEARCH_LOCATIONS, SPARE_COMPONENTS
 from ..base.notes import record_choice
 from ..base.types import Array, Band, Reject, Window
 from ..core.design import Method
@@ -144,6 +144,11 @@ def _analyse(
         values = np.max(maps, axis=0)
         filters = scan_filters(filtered, prepared.space, SAM().design(covariances), SAM())
     else:
+        if hasattr(method, "components"):
+            fewest = selector.rough_count() + SPARE_COMPONENTS
+            covariances = replace(
+                response.subspace_covariances(), searching=True, fewest_components=fewest
+            )
         terms = method.design(covariances)
         filters = scan_filters(filtered, prepared.space, terms, method)
 

@@ -101,6 +101,16 @@ class SourceSelector:
         fields = _reduced(sources, basis)
         return self._report(list(sources), fields, fields, [p for p, _ in verdicts]), model
 
+    def rough_count(self) -> int:
+        """The number of sources asked for, or of dipoles that stand out without refits."""
+        found: list[Source] = []
+        while self.n_sources is None and len(found) < min(MOST_SOURCES, len(self.whitener) - 1):
+            new = self.fit.propose(found)
+            if not new.orientation.any() or not self._assess([*found, new], self.whitener)[1]:
+                break
+            found.append(new)
+        return self.n_sources or len(found)
+
     def _lone_sensor(self, sources: Sequence[Source], basis: Array) -> Array | None:
         fields = _reduced(sources, basis)
         return None if self.n_sources else self.test.lone_sensor(fields[-1], fields[:-1])

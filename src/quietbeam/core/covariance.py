@@ -233,6 +233,8 @@ class CovariancePair:
         The number of channels before reduction, over which MNE-Python averages its loading.
     searching
         Whether the image is made to find sources that may lie between its locations.
+    fewest_components
+        The least size of a signal subspace that is chosen from the data.
     """
 
     active: Array
@@ -244,6 +246,7 @@ class CovariancePair:
     samples: tuple[float, float] = (1e4, 1e4)
     channels: int | None = None
     searching: bool = False
+    fewest_components: int = 1
 
     def ridge(self, share: float) -> Array:
         """A share of the control's mean variance, on the diagonal."""

@@ -11,6 +11,7 @@ from ..base.heuristics import (
     ARTEFACT_FIT,
     AVERAGE_MARGIN,
     COARSE_LOADING,
+    EDGE_FLIPS,
     EVOKED_BLOCKS,
     FOLDS,
     LEAST_LOADING,
@@ -22,6 +23,7 @@ from ..base.heuristics import (
     SPECTRUM_TRIALS,
     WHITENER_TRIALS,
 )
+from ..base.notes import record_choice
 from ..base.types import Array
 from .covariance import (
     CovariancePair,
@@ -34,6 +36,7 @@ from .covariance import (
     with_white_noise,
 )
 from .linalg3 import largest, top_value
+from .permutation import MaxStatTest
 from .response import Fold, Imager, of_trials
 from .roughness import artefact_power
 from .scan import QuadraticForm, batch_matmul
@@ -96,6 +99,22 @@ class EvokedResponse:
     @cached_property
     def _average(self) -> Array:
         return self.blocks.mean(axis=0)
+
+    def subspace_covariances(self) -> CovariancePair:
+        """R = C + nE of the average as weighted in time, with the noise edge of sign flips.
+
+        In the plain average, one slow term of the noise can outdo a source in every dimension.
+        """
+        pair = self.covariances
+        if self.n_blocks == 1:
+            return pair
+        record_choice("weighted in time", True, "the average, before its signal subspace is taken")
+        scale = np.trace(pair.control) / np.sum(np.linalg.inv(self.noise_whitener) ** 2)
+        whitener = loaded_whitener(pair.control, max(pair.loading, 1e-6))
+        flips = MaxStatTest.sign_flips(self.n_blocks, EDGE_FLIPS, np.random.default_rng(0), True)
+        noise = np.tensordot(flips.relabellings[1:], self.blocks - self._average, 1) / self.n_blocks
+        edge = 1 + scale * np.linalg.norm(whitener.T @ noise, 2, axis=(1, 2)).max() ** 2
+        return replace(pair, active=pair.control + scale * scatter(self._average), noise_edge=edge)
 
     def signal(self, whitener: Array) -> QuadraticForm:
         """The whitened average's second moment."""

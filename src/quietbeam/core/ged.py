@@ -44,6 +44,7 @@ class GED:
 
         Such weights cancel a strong source that is not exactly on the grid. So an evoked response
         enters at its single-trial strength, and nothing exceeds the control more than tenfold.
+        Where R lies below C it is raised to C, or the weights would seek out chance deficits.
         """
         covariances = self.covariances
         if not covariances.searching:
@@ -54,7 +55,7 @@ class GED:
         record_choice(
             "signal share", share, "of R − C in the weights, so that sources do not cancel"
         )
-        return replace(self, eigenvalues=1 + share * (self.eigenvalues - 1))
+        return replace(self, eigenvalues=1 + share * self.excess(len(self.eigenvalues)))
 
     def n_components(self, components: int | None = None) -> int:
         """Q: as asked, or the number of eigenvalues that noise does not explain.
@@ -71,10 +72,10 @@ class GED:
         if edge is None:
             low = self.eigenvalues[-1 - min(3, len(self.eigenvalues) // 8)]
             edge = np.median(self.eigenvalues) ** 2 / max(low, 1e-12)
-        found = int(np.clip(np.sum(self.eigenvalues > edge * (1 + 1e-6)), 1, MOST_COMPONENTS))
-        record_choice(
-            "components", found, f"eigenvalues above the noise edge of {edge:.3g}, at least one"
-        )
+        fewest = min(self.covariances.fewest_components, len(self.eigenvalues))
+        found = max(min(int(np.sum(self.eigenvalues > edge * (1 + 1e-6))), MOST_COMPONENTS), fewest)
+        why = f"eigenvalues above the noise edge of {edge:.3g}, and at least {fewest}"
+        record_choice("components", found, why)
         return found
 
     def patterns(self, size: int) -> Array:

@@ -114,6 +114,10 @@ class PowerResponse:
         )
         return CovariancePair(high_power, low_power, loading=loading, samples=self.samples)
 
+    def subspace_covariances(self) -> CovariancePair:
+        """The same two."""
+        return self.covariances
+
     @cached_property
     def noise_whitener(self) -> Array:
         """A whitener of the low-power condition."""

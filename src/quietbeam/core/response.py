@@ -45,6 +45,9 @@ class ResponseData(Protocol):
     def covariances(self) -> CovariancePair:
         """Plain covariances, for the methods that are defined on them."""
 
+    def subspace_covariances(self) -> CovariancePair:
+        """Those in which a signal subspace stands out best."""
+
     @property
     def n_blocks(self) -> int:
         """How many blocks can be resampled. It is 1 for an average."""

@@ -72,6 +72,12 @@ def _scan(result: Result) -> list[tuple[str, str]]:
             f" So that sources do not cancel, the weights came from C + {share:.2g} (R − C) in "
             "place of the active covariance R, with C that of the control."
         )
+    if "signal share" in choices and result.response != "evoked":
+        text += " Directions with less power than in the control were raised to its level."
+    if choices.get("weighted in time"):
+        text += " The average was weighted in time, to flatten the background's spectrum."
+    if choices.get("whitened"):
+        text += " Unlike in the published method, the data were first whitened by the control."
     if lines := choices.get("sinusoids removed (Hz)"):
         hertz = listing(list(map(str, lines)))
         text += f" Sinusoids locked to the trigger, at {hertz} Hz, were removed."

@@ -24,6 +24,9 @@ QUIETEST = 0.1
 MOST_EXCESS = 10.0
 # A larger signal subspace, or more background factors, only fit noise and take time.
 MOST_COMPONENTS, MOST_CONTROL_FACTORS = 20, 80
+# An evoked response's signal subspace holds the eigenvalues beyond those of so many sign flips.
+# Tuned. It has so many more than there are sources, since noise outdoes a weak source in some.
+EDGE_FLIPS, SPARE_COMPONENTS = 19, 2
 # A factor that explains less than this share of one channel's noise variance is tried for removal.
 FAINT_FACTOR = 0.05
 

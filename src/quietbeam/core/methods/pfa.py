@@ -1,6 +1,6 @@
 """Partitioned factor analysis followed by beamforming (Sekihara et al., Biomag 2006)."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -31,6 +31,9 @@ class PFA(Method):
         The most iterations for each of the two fits.
     tol : float
         A fit has converged when its bound rises by less than this, per sample and channel.
+    whiten : bool or None
+        Whether to fit and image after whitening by the control, or in the sensors' own space as
+        published. By default, `localize` whitens unless ``control_factors`` is given.
     """
 
     name: ClassVar[str] = "pfa"
@@ -42,6 +45,7 @@ class PFA(Method):
     control_factors: int | None = None
     max_iter: int = 1000
     tol: float = 1e-6
+    whiten: bool | None = None
 
     def __post_init__(self) -> None:
         for name in ("components", "control_factors", "max_iter"):
@@ -50,17 +54,39 @@ class PFA(Method):
 
     def separate(self, moments: CovariancePair) -> tuple[Array, Array]:
         """The covariance of signal plus sensor noise, and the matrix that cleans a recording."""
+        whitener, signal, cleaner = self._separate(moments)
+        back = np.linalg.inv(whitener.T)
+        return back @ signal @ back.T, back @ cleaner @ whitener.T
+
+    def _separate(self, moments: CovariancePair) -> tuple[Array, Array, Array]:
+        """The whitener, which may be the identity, and those two in its space.
+
+        A few factors leave part of a real background unexplained. Unless whitening has removed
+        that part, the task's factors fit it in place of a weak source.
+        """
         need_control(moments, self.name)
-        rank, (samples, control_samples) = len(moments.control), moments.samples
-        check_count("control_factors", self.control_factors, rank - 1)
         ged = GED.of(moments.loaded())
         size = ged.n_components(self.components)
+        start, whitener = (
+            ged.patterns(size) * np.sqrt(ged.excess(size)),
+            np.eye(len(moments.control)),
+        )
+        by_default = moments.searching and self.control_factors is None
+        if is_whitened := by_default if self.whiten is None else self.whiten:
+            whitener = ged.eigenvectors
+            moments = replace(moments, active=np.diag(ged.eigenvalues), control=np.eye(len(start)))
+        record_choice("whitened", is_whitened, "by the control, before the factors are fitted")
+        signal, cleaner = self._fit(moments, whitener.T @ start)
+        return whitener, signal, cleaner
+
+    def _fit(self, moments: CovariancePair, start: Array) -> tuple[Array, Array]:
+        rank, (samples, control_samples) = len(moments.control), moments.samples
+        check_count("control_factors", self.control_factors, rank - 1)
         most = int(max(1, min(MOST_CONTROL_FACTORS, rank / 2, control_samples / 2)))
         limits = (self.max_iter, self.tol)
         control = fit_factors(
             moments.control, control_samples, self.control_factors or most, *limits
         )
-        start = ged.patterns(size) * np.sqrt(ged.excess(size))
         task = fit_partitioned(moments.active, samples, control, start, *limits)
 
         size = task.mixing.shape[1]
@@ -87,4 +113,6 @@ class PFA(Method):
 
     def design(self, moments: CovariancePair) -> BeamformerTerms:
         """Turn covariances into the terms of a scan."""
-        return cleaned_design(*self.separate(moments))
+        whitener, signal, cleaner = self._separate(moments)
+        terms = cleaned_design(signal, cleaner @ whitener.T)
+        return replace(terms, basis=whitener @ terms.basis)
