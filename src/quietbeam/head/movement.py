@@ -24,7 +24,7 @@ from ..base.types import Array
 from ..core.covariance import scatter
 from ..sensors.channels import channel_types
 from ..sensors.names import locate
-from .coils import SphereCoils, sphere_coils
+from .coils import Coils, sphere_coils
 from .conductor import fit_sphere
 
 _SCALP = np.array([[0.07, 0, 0, 1], [-0.07, 0, 0, 1], [0, 0.07, 0, 1], [0, 0, 0.07, 1]])
@@ -73,7 +73,7 @@ def field_maps(
     )
     positions = centre + radius * np.vstack([share * _cap() for share in MAP_SHELLS])
     for coils in (there, *moved):
-        positions = positions[cdist(positions, coils.points).min(axis=1) > MAP_CLEARANCE]
+        positions = positions[cdist(positions, coils.coils.points).min(axis=1) > MAP_CLEARANCE]
 
     # Fields in rows, in units of each type's sensor noise, with the brain's variance scaled to one.
     scale = np.where(types[meg] == "grad", 1 / GRADIENT_NOISE, 1.0)
@@ -82,7 +82,7 @@ def field_maps(
     wanted /= size
     removed = (projected[meg].T * scale)[np.linalg.norm(projected[meg], axis=0) > 1e-6]
     removed /= np.linalg.norm(removed, axis=1, keepdims=True)
-    room = has_room * ROOM_FIELD * _room_fields(there, centre, radius) * scale
+    room = has_room * ROOM_FIELD * _room_fields(there.coils, centre, radius) * scale
     still = scatter(np.vstack([room, 1e3 * removed]).T)  # what does not move with the head
     noise = MAP_LOADING * np.eye(len(meg))
 
@@ -113,7 +113,7 @@ def _cap() -> Array:
     return np.column_stack([ring * np.cos(angle), ring * np.sin(angle), height])
 
 
-def _room_fields(coils: SphereCoils, centre: Array, radius: float) -> Array:
+def _room_fields(coils: Coils, centre: Array, radius: float) -> Array:
     """What the channels see of uniform fields and of their gradients, as (8, channels)."""
     (x, y, z), (u, v, w) = (coils.points - centre).T / (3 * radius), coils.normals.T
     fluxes = [u, v, w, y * u + x * v, z * u + x * w, z * v + y * w, x * u - y * v, y * v - z * w]
