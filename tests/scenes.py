@@ -7,6 +7,7 @@ import numpy as np
 
 import quietbeam as qb
 from quietbeam import simulate
+from quietbeam.sensors.position import placed
 
 RIGHT = np.array([0.0431, 0.0112, 0.0713])
 LEFT = np.array([-0.0472, -0.0083, 0.0641])
@@ -20,6 +21,14 @@ def array(name="mag148"):
     """An info and its forward. Copy either before changing it."""
     info = simulate.helmet(name, 200)
     return info, qb.make_forward(info, spacing=0.012)
+
+
+def moved(info, mm, degrees=0):
+    """The same helmet, with the head shifted and nodding."""
+    turn = mne.transforms.rotation(np.radians(degrees))
+    return placed(
+        info, mne.transforms.translation(*np.divide(mm, 1e3)) @ turn @ info["dev_head_t"]["trans"]
+    )
 
 
 def tangential(position, towards=(0, 1, 0)):

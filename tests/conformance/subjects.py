@@ -78,6 +78,24 @@ class Answer:
     verdict: bool | None = None  # whether it is right, for an answer of another kind
 
 
+def assert_right(answer, within=0.012):
+    said = []
+    if answer.places:
+        said.append(np.linalg.norm(answer.places[0] - PLACE) < within)
+    if answer.course is not None:  # with its sign, and not rectified
+        said.append(np.corrcoef(answer.course, wave(np.arange(-40, 41) / 200))[0, 1] > 0.7)
+    if answer.verdict is not None:
+        said.append(answer.verdict)
+    assert said and all(said), (said, answer.places)
+    assert np.isrealobj(answer.values) and np.isfinite(answer.values).all()
+
+
+def assert_same(answer, reference, tolerance=2e-3):
+    top = np.abs(reference.values).max()
+    np.testing.assert_allclose(answer.values, reference.values, atol=tolerance * top)
+    np.testing.assert_allclose(answer.places[:1], reference.places[:1], atol=1e-3)
+
+
 @dataclass(frozen=True)
 class Subject:
     """``takes`` is "epochs", "raw", "covariances" or "info"."""

@@ -13,12 +13,13 @@ from conformance.subjects import (
     MIRROR,
     PLACE,
     SUBJECTS,
+    assert_right,
+    assert_same,
     covariance,
     cut,
     helmet,
     record,
     train,
-    wave,
 )
 from scenes import tangential
 from scipy.spatial.transform import Rotation
@@ -85,24 +86,6 @@ def reference(subject, forward):
 
 def with_data(raw, data):
     return mne.io.RawArray(data, raw.info)
-
-
-def assert_right(answer, within=0.012):
-    said = []
-    if answer.places:
-        said.append(np.linalg.norm(answer.places[0] - PLACE) < within)
-    if answer.course is not None:  # with its sign, and not rectified
-        said.append(np.corrcoef(answer.course, wave(np.arange(-40, 41) / 200))[0, 1] > 0.7)
-    if answer.verdict is not None:
-        said.append(answer.verdict)
-    assert said and all(said), (said, answer.places)
-    assert np.isrealobj(answer.values) and np.isfinite(answer.values).all()
-
-
-def assert_same(answer, reference, tolerance=2e-3):
-    top = np.abs(reference.values).max()
-    np.testing.assert_allclose(answer.values, reference.values, atol=tolerance * top)
-    np.testing.assert_allclose(answer.places[:1], reference.places[:1], atol=1e-3)
 
 
 def test_every_analysis_is_a_subject():

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from conformance.subjects import ONSETS, helmet, record
 from release.surface import outputs, run
+from scenes import moved
 
 import quietbeam as qb
 from quietbeam.commands import ANALYSIS_COMMANDS, COMMANDS, command_class
@@ -64,6 +65,20 @@ def test_the_recorded_command_runs_when_pasted_anywhere(call, tmp_path, monkeypa
 
 
 @every
+def test_several_runs_are_pooled_and_recorded(call, command, recording, tmp_path):
+    other = record(moved(helmet(), (6, 0, 0)), 60, seed=1, duration=14)
+    other.set_annotations(mne.Annotations(ONSETS[:10], 0, "wave")).save("2_raw.fif")
+    code, said = call("2_raw.fif")
+    assert code == 0 and "run 2 by 6 mm" in said, said
+    result = qb.load("o")
+    assert shlex.split(result.settings["command"])[3] == str(tmp_path / "2_raw.fif")
+    if command == "spikes":
+        np.testing.assert_allclose(result.times[-10:], 25 + ONSETS[:10], atol=0.04)
+    else:
+        assert result.notes.reasons["trials"] == "24 + 10, by run"
+
+
+@every
 def test_no_archive_leaves_out_that_file_alone(call, tmp_path):
     call()
     written = set(outputs(tmp_path / "o"))
@@ -109,6 +124,8 @@ def test_bad_files_folders_and_events_get_one_line_and_change_nothing(call, tmp_
         (dict(more="--out full"), "already holds mine.txt"),
         (dict(more="--out cut_raw.fif/o"), "is a file"),
         (dict(more="--events wav"), "Did you mean 'wave'"),
+        (dict(more="rest"), "rest was taken for another run"),
+        (dict(more="'./my run_raw.fif'"), "given twice"),
         (dict(more="--band 20-150"), "Nyquist"),
         (dict(more="--null mri:0,0,0"), "Give --subject and --trans"),
         (dict(more="--null 0,0,4000"), "Give it in mm"),

@@ -11,13 +11,14 @@ from ..base.notes import replay, warn
 from ..base.progress import step
 from ..head.anatomy import Anatomy
 from ..head.leadfield import LeadField, as_lead_field, make_lead_field
-from ..head.movement import distance
 from ..sensors.channels import common_channels
 from ..sensors.covariance import from_covariance
+from ..sensors.position import distance, head_position
 from ..sensors.recording import open_reader
 from ..sensors.space import build_space, healthy_channels, projected_directions, suspects_in
 from .bridging import opened
 from .null_constraints import Null, null_fields
+from .plausibility import check_input
 from .prepared import PreparedData
 from .runs import by_side, centred, joined_sides, listed, mapped, pooled, position_maps
 from .screening import screen
@@ -75,6 +76,7 @@ def prepare(
         for k in screen(spec, runs, readers, windows, names, broken, projectors, lead):
             estimates[k] = readers[k].covariance(*windows[k])
     names, estimates = healthy_channels(info, names, estimates)
+    check_input(info, names, runs, readers, estimates, lead)
 
     # 5. All at one head position, and each side's runs end to end.
     projected = projected_directions(info, names, projectors)
@@ -103,6 +105,8 @@ def prepare(
             "The data are at compensation grade {} and the forward at grade {}. A covariance "
             "cannot be converted: make the forward from this recording.".format(*grades)
         )
+    if space.grade is not None:
+        space = replace(space, head_position=head_position(spec.info))
     reduced = reduced[-len(estimates) :]
     return PreparedData(spec, space, readers, reduced, active, control, lead, moves)
 

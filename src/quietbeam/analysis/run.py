@@ -9,6 +9,7 @@ from ..base.heuristics import heuristics
 from ..base.notes import Notes, collect
 from ..base.threads import block_threads
 from .archive import Saveable
+from .plausibility import check_moments
 
 Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")
@@ -24,6 +25,7 @@ def analysis(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Outc
     def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Outcome:
         with collect() as notes, block_threads():
             result = function(*args, **kwargs)
+            check_moments(result)
         if not isinstance(result, Saveable):  # cleaned data, in MNE's own classes
             return result
         return with_record(result, notes, {"heuristics": heuristics()})

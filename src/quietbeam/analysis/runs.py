@@ -11,14 +11,15 @@ from ..base.advice import advice
 from ..base.errors import InputError
 from ..base.heuristics import HEAD_MOVED, MAXWELL_EMPTY, SAME_POSITION, TOO_FAR_TO_MAP
 from ..base.notes import record_choice, warn
-from ..base.treatment import MOVED
+from ..base.treatment import MOVED, RUN_STARTS
 from ..base.types import Array, Band
 from ..core.covariance import scatter
 from ..core.power import PowerResponse
 from ..core.sensor_noise import noise_levels, shortfalls, with_noise
-from ..head.movement import distance, field_maps, head_position, placed
+from ..head.movement import field_maps
 from ..sensors.channels import at_grade, channel_types
 from ..sensors.covariance import CovarianceEstimate
+from ..sensors.position import distance, head_position, placed
 from ..sensors.rank import empty_directions
 from ..sensors.reader import DataReader
 from ..sensors.recording import Recording
@@ -180,6 +181,11 @@ def joined_sides(
     runs: Sequence[Run], readers: Sequence[DataReader], maps: Sequence[Array | None]
 ) -> list[DataReader]:
     """The reader of the data, and that of any second recording."""
+    own = by_side(runs, readers)[0] if runs else []
+    if len(own) > 1 and own[0].kind == "raw":
+        starts = np.cumsum([0, *(r.n_times / r.sfreq for r in own[:-1])]).round(6).tolist()
+        why = "Times in the results count through the runs, which start at {} s."
+        record_choice(RUN_STARTS, starts, why.format(", ".join(f"{at:g}" for at in starts)))
     return list(map(joined, by_side(runs, readers), by_side(runs, maps)))
 
 

@@ -5,8 +5,8 @@ from .notes import Notes
 BAND = "band (Hz)"
 REJECTED_TRIALS, REJECTED_SECONDS = "rejected trials", "rejected stretches (s)"
 BRIDGED, PROJECTED = "bridged (ms)", "fields of a stimulator removed"
-MOVED = "head movement (mm)"
-_TOLD = (BRIDGED, PROJECTED, MOVED, REJECTED_TRIALS, REJECTED_SECONDS)
+MOVED, RUN_STARTS = "head movement (mm)", "starts of the runs (s)"
+_TOLD = (RUN_STARTS, BRIDGED, PROJECTED, MOVED, REJECTED_TRIALS, REJECTED_SECONDS)
 
 
 def treatment(notes: Notes) -> list[str]:

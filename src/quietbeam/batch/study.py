@@ -35,7 +35,7 @@ class _Table(BaseModel):
 @cache
 def keys_of(command: str) -> dict[str, Option]:
     """The options of a command that a study may set: all but the recording and the outputs."""
-    ours = {"recording", *options_of(ImageOutputOptions)}
+    ours = {"recording", "more_runs", *options_of(ImageOutputOptions)}
     return {name: o for name, o in options_of(command_class(command)).items() if name not in ours}
 
 

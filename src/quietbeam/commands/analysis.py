@@ -24,7 +24,7 @@ from .options import (
     recording_argument,
     seed_option,
 )
-from .spellings import BAND, COUNT, FILE, NAMES, REGION, WINDOW
+from .spellings import BAND, COUNT, FILE, NAMES, REGION, WINDOW, Spelling
 
 if TYPE_CHECKING:
     from ..analysis.statistics import Statistics
@@ -44,6 +44,9 @@ class AnalysisCommand(Command):
     """From a recording to a folder of results. A study can run any of these."""
 
     recording: Path = recording_argument()
+    more_runs: tuple[Path, ...] = option(
+        Spelling(Path, "RUN..."), "More runs of the same person, to pool.", (), positional=True
+    )
     null: tuple[str, ...] = method_option(
         REGION,
         f"What no filter may pass: an artefact (-proj.fif, -ave.fif), {REGION_SPELLINGS}.",
@@ -66,6 +69,25 @@ class AnalysisCommand(Command):
 
         super().check()
         check_reject(read_limits(self.reject))
+        for k, path in enumerate(self.more_runs, 1):
+            if not path.exists():
+                raise InputError(
+                    f"{path} was taken for another run, but there is no such file. If it belongs "
+                    "to an option, join the values with commas."
+                )
+            if path.resolve() in [earlier.resolve() for earlier in self.runs[:k]]:
+                raise InputError(f"{path} is given twice, which would count as new evidence.")
+        if self.more_runs and (self.reading.event_table or self.reading.markers):
+            raise InputError(
+                f"{'--markers' if self.reading.markers else '--event-table'} describes one run, "
+                f"and there are {len(self.runs)}. Keep each run's events and head position in its "
+                "own file, or beside it as in BIDS."
+            )
+
+    @property
+    def runs(self) -> tuple[Path, ...]:
+        """The files of the recording."""
+        return self.recording, *self.more_runs
 
     @abstractmethod
     def run(self) -> Any:
@@ -143,7 +165,7 @@ class ContrastCommand(AnalysisCommand):
 
         null = read_nulls(self.null, self.head)
         data, versus = load(
-            self.recording,
+            self.runs,
             self.reading,
             events=self.events,
             versus=self.versus,

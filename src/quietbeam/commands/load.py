@@ -2,24 +2,34 @@
 
 from collections.abc import Sequence
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
+from ..analysis.quiet import quietly
 from ..base.errors import InputError, listing
 from ..base.heuristics import TRIAL_MARGIN
 from ..base.notes import record_choice
 from ..base.progress import step
 from ..base.types import Array, Window
 from ..io.averages import average_names, choose_averages
-from ..io.events import Events, choose_events, describe, read_events, trials_by_event
+from ..io.events import (
+    Events,
+    choose_events,
+    describe,
+    matches,
+    read_events,
+    split_words,
+    trials_by_event,
+)
 from ..io.fif import read_covariance
 from ..io.recording import RecordingFile, read_recording
 from ..sensors.epoching import EventTrials
 from ..sensors.names import locate
-from ..sensors.recording import Recording
+from ..sensors.recording import Recording, as_recording
 from ..sensors.windows import as_pair
 from .options import SENSOR_WORDS, ReadOptions, channel_words
 
@@ -27,7 +37,7 @@ _LONG_TRIAL = 10.0  # seconds
 
 
 def load(
-    path: Path,
+    paths: Path | Sequence[Path],
     reading: ReadOptions,
     *,
     events: Sequence[str] | None = None,
@@ -36,52 +46,78 @@ def load(
     response: str = "evoked",
     margin: float = TRIAL_MARGIN,
 ) -> tuple[Recording, Recording | None]:
-    """Read a recording, and take the chosen channels of one condition, and of a second if asked.
+    """Read a recording's runs, and take the chosen channels of one condition, and of a second.
 
     Continuous data stay on disk. Their trials hold all ``windows`` and a margin, and without
     ``events`` they come whole.
     """
     if versus and not events:
         raise InputError("--versus needs --events, the condition to compare it with.")
-    recording = open_recording(path, reading)
-    first = recording.parts[0]
-    picks = channel_picks(first.info, reading.channels)
-    if recording.kind == "continuous" and not events:
-        _check_uncut(recording, reading, windows, response)
-        return first.pick(picks), None
-    everything = [np.arange(len(first) if recording.kind == "epochs" else 1)]
-    chosen = _choose(recording, reading, events or (), versus or ())
-    if versus and np.intersect1d(chosen[0], chosen[1]).size:
-        raise InputError("--events and --versus share trials. Give two separate conditions.")
-    if recording.kind == "continuous":
-        span = _span(windows, chosen[0], first.info["sfreq"], margin)
-        first.pick(picks)
-        sides: list[Recording] = [EventTrials.of(first, samples, span) for samples in chosen]
-    elif recording.kind == "epochs":
-        sides = [(first[at] if events else first).pick(picks) for at in chosen or everything]
-    else:
-        sides = [_combined(recording, at).pick(picks) for at in chosen or everything]
-    for name, side in zip(("trials", "trials of the second condition"), sides, strict=False):
-        record_choice(name, round(side.nave) if recording.kind == "averages" else len(side))
-    return sides[0], sides[1] if versus else None
+    runs = _open_runs([paths] if isinstance(paths, Path) else paths, reading)
+    if runs[0].kind == "continuous" and not events:
+        for run in runs:
+            _check_uncut(run, reading, windows, response)
+        return as_recording("data", [_picked(run.parts[0], reading) for run in runs]), None
+    sides: list[list[Any]] = [[], []]
+    for run, chosen in zip(runs, _choose(runs, reading, events or (), versus or ()), strict=True):
+        first = run.parts[0]
+        if len(chosen) == 2 and np.intersect1d(chosen[0], chosen[1]).size:
+            raise InputError("--events and --versus share trials. Give two separate conditions.")
+        if run.kind == "continuous":
+            span = _span(windows, next(iter(chosen.values())), first.info["sfreq"], margin)
+            _picked(first, reading)
+        for side, at in chosen.items():
+            if run.kind == "continuous":
+                sides[side].append(EventTrials.of(first, at, span))
+            elif run.kind == "epochs":
+                sides[side].append(_picked(first[at] if events else first, reading))
+            else:
+                sides[side].append(_picked(_combined(run, at), reading))
+    for name, parts in zip(("trials", "trials of the second condition"), sides, strict=True):
+        counts = [round(p.nave) if runs[0].kind == "averages" else len(p) for p in parts]
+        if parts:
+            by_run = " + ".join(map(str, counts)) + ", by run"
+            record_choice(name, sum(counts), by_run * (len(parts) > 1))
+    return as_recording("data", sides[0]), as_recording("versus", sides[1]) if versus else None
 
 
 def load_continuous(
-    path: Path, reading: ReadOptions, events: Sequence[str]
-) -> tuple[mne.io.BaseRaw, Array | None]:
-    """The chosen channels of continuous data, and the seconds of some events if any are named."""
-    recording = open_recording(path, reading)
-    if recording.kind != "continuous":
+    paths: Sequence[Path], reading: ReadOptions, events: Sequence[str]
+) -> tuple[Recording, Array | None]:
+    """The chosen channels of continuous runs, and the seconds of some events if any are named.
+
+    Those count through the runs.
+    """
+    runs, times = _open_runs(paths, reading), None
+    if runs[0].kind != "continuous":
         raise InputError(
-            f"{path} holds {recording.kind}, and this command needs continuous data. "
+            f"{paths[0]} holds {runs[0].kind}, and this command needs continuous data. "
             "For trials, use quietbeam localize."
         )
-    raw, times = recording.parts[0], None
+    raws = [run.parts[0] for run in runs]
     if events:
-        times = _choose(recording, reading, events, ())[0] / raw.info["sfreq"]
+        starts = np.cumsum([0, *(raw.n_times for raw in raws[:-1])])
+        chosen = zip(starts, _choose(runs, reading, events, ()), strict=True)
+        times = np.concatenate([at + own[0] for at, own in chosen]) / raws[0].info["sfreq"]
     else:
-        _check_uncut(recording, reading, (), "increase")
-    return raw.pick(channel_picks(raw.info, reading.channels)), times
+        for run in runs:
+            _check_uncut(run, reading, (), "increase")
+    return as_recording("data", [_picked(raw, reading) for raw in raws]), times
+
+
+def _open_runs(paths: Sequence[Path], reading: ReadOptions) -> list[RecordingFile]:
+    runs = [open_recording(path, reading) for path in paths]
+    for run in runs[1:]:
+        if run.kind != runs[0].kind:
+            raise InputError(
+                f"{paths[0]} and {run.path} are of different kinds, {runs[0].kind} and "
+                f"{run.kind}. Give runs that were prepared alike."
+            )
+    return runs
+
+
+def _picked(part: Any, reading: ReadOptions) -> Any:
+    return part.pick(channel_picks(part.info, reading.channels))
 
 
 def open_recording(path: Path, reading: ReadOptions) -> RecordingFile:
@@ -146,16 +182,53 @@ def load_control(path: Path, reading: ReadOptions) -> Any:
 
 
 def _choose(
-    recording: RecordingFile, reading: ReadOptions, events: Sequence[str], versus: Sequence[str]
-) -> list[Array]:
-    """The samples or indices of each condition that was named."""
-    found = events_of(recording, reading, [*events, *versus])
-    if recording.kind == "averages":
-        conditions = [events, versus] if versus else [events]
-        return [choose_averages(recording.parts, names) for names in conditions]
-    codes = recording.parts[0].event_id if recording.kind == "epochs" else None
-    sides = (events, versus), (versus, events)
-    return [choose_events(found, names, codes, beside) for names, beside in sides if names]
+    runs: Sequence[RecordingFile],
+    reading: ReadOptions,
+    events: Sequence[str],
+    versus: Sequence[str],
+) -> list[dict[int, Array]]:
+    """For each run, the samples or indices of the first (0) and second (1) condition that it has.
+
+    A run may lack an event that another one has, as when each condition has a run of its own.
+    """
+    found = [events_of(run, reading, [*events, *versus]) for run in runs]
+    tests = [partial(_has, run, own) for run, own in zip(runs, found, strict=True)]
+
+    def anywhere(word: str) -> bool:
+        return any(has(word) for has in tests)
+
+    chosen = []
+    for run, own, has in zip(runs, found, tests, strict=True):
+        sides = [events, versus]
+        if len(runs) > 1:
+            words = [split_words(names, anywhere) for names in sides]
+            held = [[word for word in side if has(word) or not anywhere(word)] for side in words]
+            sides = [*held] if any(held) else sides
+        try:
+            chosen.append(_conditions(run, own, *sides))
+        except InputError as error:
+            raise InputError(f"{run.path}: " * (len(runs) > 1) + str(error)) from None
+    return chosen
+
+
+def _has(run: RecordingFile, found: Events, word: str) -> bool:
+    try:
+        quietly(_conditions, run, found, [word], ())
+    except InputError:
+        return False
+    return "," not in word or bool(matches(word, found))  # or else it is several words
+
+
+def _conditions(
+    run: RecordingFile, found: Events, events: Sequence[str], versus: Sequence[str]
+) -> dict[int, Array]:
+    named = {k: names for k, names in enumerate((events, versus)) if names}
+    if run.kind == "averages":
+        return {k: choose_averages(run.parts, names) for k, names in (named or {0: ()}).items()}
+    if not named:
+        return {0: np.arange(len(run.parts[0]))}
+    codes = run.parts[0].event_id if run.kind == "epochs" else None
+    return {k: choose_events(found, own, codes, named.get(1 - k, ())) for k, own in named.items()}
 
 
 def _named_channels(texts: Sequence[str], among: list[str]) -> list[str]:

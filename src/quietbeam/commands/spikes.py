@@ -54,7 +54,7 @@ class SpikeOptions(AnalysisCommand):
         from .region_spec import read_nulls
 
         given: dict[str, Any] = dict(band=self.band, null=read_nulls(self.null, self.head))
-        raw, marks = load_continuous(self.recording, self.reading, self.events)
+        raw, marks = load_continuous(self.runs, self.reading, self.events)
         given |= dict(
             forward=lead_field(raw.info, self.head), extent=self.extent and read_cortex(self.head)
         )

@@ -14,6 +14,7 @@ from nibabel.affines import from_matvec
 from ..base.errors import InputError
 from ..base.notes import Notes, collect
 from ..base.types import Array
+from ..sensors.channels import positions_of
 from .anatomy import Anatomy
 from .frames import Trans
 from .head_model import Conductor
@@ -42,6 +43,8 @@ class LeadField:
     notes : Notes
         What was said while the lead field was built.
     anatomy : Anatomy or None
+    sensor_positions : ndarray, shape (channels, 3), or None
+        Those that the fields were computed for: MEG in the device frame, EEG in the head frame.
     """
 
     layout: Layout
@@ -52,6 +55,7 @@ class LeadField:
     notes: Notes
     anatomy: Anatomy | None
     _fields: Callable[[Index], Array] = field(repr=False)
+    sensor_positions: Array | None = field(default=None, repr=False)
 
     def columns(self, index: Index) -> Array:
         """Fields of some locations, (locations * n_axes, channels). Often a view: do not write."""
@@ -139,6 +143,7 @@ def as_lead_field(forward: Any) -> LeadField:
         Notes(**extra.get("notes", {})),
         Anatomy(**anatomy) if anatomy else None,
         held,
+        positions_of(forward["info"], forward["sol"]["row_names"]),
     )
 
 
@@ -161,7 +166,8 @@ def make_lead_field(
     fields: Callable[[Index], Array]
     fields = _OnDemand(model.gain, layout.positions) if callable(model.gain) else _Held(model.gain)
     placement = _placement(model.info, model.ch_names)
-    return LeadField(layout, model.ch_names, 3, *placement, notes, model.anatomy, fields)
+    sensors = positions_of(model.info, model.ch_names)
+    return LeadField(layout, model.ch_names, 3, *placement, notes, model.anatomy, fields, sensors)
 
 
 def _normals(src: Any, to_head: Array) -> Array | None:

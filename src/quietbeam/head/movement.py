@@ -1,4 +1,4 @@
-"""Head positions, and the fields that the sensors would have seen at another one.
+"""The fields that the sensors would have seen with the head at another position.
 
 Currents throughout the head are estimated by minimum norm, and the change of their field is added
 to the data (Knösche, 2002). What they do not explain, such as sensor noise and fields from the
@@ -27,28 +27,7 @@ from ..sensors.names import locate
 from .coils import Coils, sphere_coils
 from .conductor import fit_sphere
 
-_SCALP = np.array([[0.07, 0, 0, 1], [-0.07, 0, 0, 1], [0, 0.07, 0, 1], [0, 0, 0.07, 1]])
 _SHELL_POINTS = 300
-
-
-def head_position(info: mne.Info) -> Array | None:
-    """The device-to-head affine, or None if no head was located, as in an empty room."""
-    transform = info.get("dev_head_t")
-    if transform is None or np.allclose(transform["trans"], np.eye(4)):
-        return None
-    return np.asarray(transform["trans"], float)
-
-
-def distance(first: Array | None, second: Array | None) -> float:
-    """How far a point of the head moves at most between two positions. Zero if one is unknown."""
-    if first is None or second is None:
-        return 0.0
-    return float(np.linalg.norm(_SCALP @ (first - second).T, axis=1).max())
-
-
-def placed(info: mne.Info, position: Array) -> mne.Info:
-    """The same recording's description, with the head at another position."""
-    return mne.Info({**info, "dev_head_t": mne.transforms.Transform("meg", "head", position)})
 
 
 def field_maps(
@@ -72,8 +51,8 @@ def field_maps(
         for i in (target, *infos)
     )
     positions = centre + radius * np.vstack([share * _cap() for share in MAP_SHELLS])
-    for coils in (there, *moved):
-        positions = positions[cdist(positions, coils.coils.points).min(axis=1) > MAP_CLEARANCE]
+    points = np.vstack([model.coils.points for model in (there, *moved)])
+    positions = positions[cdist(positions, points).min(axis=1) > MAP_CLEARANCE]
 
     # Fields in rows, in units of each type's sensor noise, with the brain's variance scaled to one.
     scale = np.where(types[meg] == "grad", 1 / GRADIENT_NOISE, 1.0)
@@ -87,8 +66,8 @@ def field_maps(
     noise = MAP_LOADING * np.eye(len(meg))
 
     matrices, errors = [], np.zeros_like(noise)
-    for coils in moved:
-        own = coils(positions).reshape(-1, len(meg)) * scale / size
+    for model in moved:
+        own = model(positions).reshape(-1, len(meg)) * scale / size
         covariance, cross = scatter(own.T) + noise, own.T @ (wanted - own)
         change, ideal = (np.linalg.solve(covariance + more, cross) for more in (still, 0))
         # The sensors saw too little of some fields, and could not tell others from the room's.
@@ -118,5 +97,4 @@ def _room_fields(coils: Coils, centre: Array, radius: float) -> Array:
     (x, y, z), (u, v, w) = (coils.points - centre).T / (3 * radius), coils.normals.T
     fluxes = [u, v, w, y * u + x * v, z * u + x * w, z * v + y * w, x * u - y * v, y * v - z * w]
     seen = np.add.reduceat(fluxes, coils.edges[:-1], axis=1)
-    count = coils.compensation.shape[1]
-    return seen[:, :count] - seen[:, count:] @ coils.compensation
+    return coils.compensated(lambda _, which: seen[:, which].copy())

@@ -10,13 +10,14 @@ import numpy as np
 
 from ..base.checks import check_count
 from ..base.errors import InputError, listing
-from ..base.heuristics import SAME_DIRECTION
+from ..base.heuristics import HEAD_MOVED, SAME_DIRECTION
 from ..base.notes import record_choice, warn
 from ..base.threads import parallel_map
 from ..base.types import Array
 from .channels import FEWEST, at_grade, channel_types
 from .covariance import CovarianceEstimate
 from .names import locate
+from .position import distance, head_position
 from .quality import NOT_FINITE, suspect_channels
 from .rank import empty_directions
 from .reader import DataReader
@@ -36,12 +37,15 @@ class SensorSpace:
         Orthonormal columns that span the projectors and the EEG reference.
     grade
         The compensation grade of the MEG channels.
+    head_position
+        The device-to-head affine that they were analysed at, if it is known.
     """
 
     ch_names: list[str]
     matrix: Array
     projected: Array
     grade: int | None
+    head_position: Array | None = None
 
     @property
     def rank(self) -> int:
@@ -92,6 +96,12 @@ class SensorSpace:
                     f"The projector {projector['desc']!r} was applied to the data, but the filters "
                     "were made without it. Make the filters from this recording's info."
                 )
+        if (shift := distance(head_position(data.info), self.head_position)) > HEAD_MOVED:
+            warn(
+                f"The head position in these data is {1e3 * shift:.0f} mm from the one that the "
+                "filters were made for, so sources will be misplaced and weakened. Make filters "
+                "for this recording, or give all runs as a list to an analysis."
+            )
         return open_reader(at_grade(data, self.grade, "the filters")).use(self.ch_names)
 
 

@@ -111,3 +111,21 @@ MAXWELL_EMPTY = 0.4
 NOISE_DIRECTIONS = 0.15
 # Per metre: a planar gradiometer's usual noise over a magnetometer's.
 GRADIENT_NOISE = 75.0
+
+# Implausible input
+
+# The size of a typical channel, in T, T/m and V: from the average of thousands of trials, to drifts
+# and the fields of a poorly shielded room.
+PLAUSIBLE_SIZES = {"mag": (1e-17, 1e-7), "grad": (1e-15, 1e-6), "eeg": (1e-9, 5e-3)}
+# In A·m. The background of even such an average is larger.
+LEAST_MOMENT = 1e-11
+# Sensors this far apart, as a root mean square, move a source by more than a clear one's error.
+SENSORS_MOVED = 0.003
+# The order of channels is judged in this band, above drifts and below the mains and most muscle,
+# in at most so many pieces of this length, if a sensor type has so many channels.
+ARRANGEMENT_BAND, ARRANGEMENT_PIECES, FEWEST_ARRANGED = (5.0, 30.0), (24, 0.5), 16
+# It takes so many patterns that stand above independent noise, and at most so many are used.
+ARRANGEMENT_PATTERNS = (2, 6)
+# This share of the directions counts as smooth, and channels in a random order have as much of
+# their patterns there. Real recordings have far more than the second share.
+SMOOTH_DIRECTIONS, LEAST_SMOOTHNESS = 1 / 3, 0.7
