@@ -1,12 +1,16 @@
 """How ``--reject`` is written: auto, none, or peak-to-peak limits such as mag=4pT,eeg=150uV."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..base.errors import InputError
-from ..base.types import Reject
 from .spellings import Spelling
+
+if TYPE_CHECKING:
+    from ..base.types import Reject
 
 _TESLAS, _VOLTS = {"t": 1.0, "pt": 1e-12, "ft": 1e-15}, {"v": 1.0, "mv": 1e-3, "uv": 1e-6}
 _UNITS = {
