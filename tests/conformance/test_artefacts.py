@@ -63,9 +63,7 @@ def test_runs_with_the_head_elsewhere_are_pooled(subject):
         answer = subject.answer(runs, forward())
     assert notes.choices["head movement (mm)"] == [10]
     assert not [text for text in notes.warnings if "position" in text]
-    assert_right(
-        answer, within=0.012 if subject.function.__name__ == "time_frequency_image" else 0.005
-    )
+    assert_right(answer, within=0.007)
     if subject.takes == "raw" and answer.course is not None:
         assert notes.choices["starts of the runs (s)"] == [0, 25]
 

@@ -43,10 +43,10 @@ def opened(
     if len(set(gap) & set(active)) > STIMULUS_IN_WINDOW * len(active):
         gap = range(gap.start, active.start)
     elif spec.response == "evoked" and gap.stop <= EARLIEST_RESPONSE * sfreq:
-        tails = [tail for near, own in found for tail in near.tails(own)]
+        tails = [tail for near, own in found for tail in near.remains(own)]
     if tails:
-        why = "The slow decay of an artefact at the event, as of a stimulator, was projected out."
-        record_choice(PROJECTED, len(tails), why)
+        why = "What outlasts an artefact at the event, as of a stimulator, was projected out."
+        record_choice(PROJECTED, sum(tail["data"]["nrow"] for tail in tails), why)
     if gap and (BandPass.of(spec.info, spec.band).reach or set(gap) & {*active, *control}):
         ends = [1e3 * gap[0] / sfreq, 1e3 * gap[-1] / sfreq]
         why = "An artefact from {:.3g} to {:.3g} ms, as of a stimulator, was bridged."

@@ -41,13 +41,16 @@ def shortfalls(excess: Array, metric: Array) -> tuple[Array, Array]:
 def with_noise(blocks: Array, root: Array, rng: np.random.Generator) -> Array:
     """Roots of covariances (blocks, sensors, columns), whose mean has grown by ``root @ root.T``.
 
-    The new columns vary from block to block as noise does.
+    Few columns are samples, and get noise as the other recording's have it: a filter adapts to the
+    scatter of a small sample, and must be able to do so on both sides alike.
     """
     count, size, width = blocks.shape
-    width = max(width, -(-size // count))
-    mixing = np.linalg.qr(rng.standard_normal((count * width, root.shape[1])))[0]
-    noise = (np.sqrt(count) * mixing @ root.T).reshape(count, width, size)
-    return np.concatenate([blocks, noise.swapaxes(1, 2)], axis=-1)
+    if width >= size:
+        exact = np.broadcast_to(root, (count, *root.shape))
+        return np.concatenate([blocks, exact], axis=-1)
+    used = blocks.any(axis=1, keepdims=True)
+    draws = rng.standard_normal((count, root.shape[1], width)) * used
+    return blocks + root @ draws * np.sqrt(count / used.sum())
 
 
 def _count(size: int) -> int:

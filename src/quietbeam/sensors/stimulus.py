@@ -10,15 +10,19 @@ from ..base.heuristics import (
     STIMULUS_DELAY,
     STIMULUS_EDGE,
     STIMULUS_LONGEST,
+    STIMULUS_MAINS,
+    STIMULUS_NOTCH,
     STIMULUS_SHARPNESS,
     STIMULUS_TAIL,
     STIMULUS_TRIALS,
 )
 from ..base.types import Array
+from ..core.lines import MAINS
 from ..core.scan import safe_reciprocal
 from .channels import channel_types
 from .continuous import ContinuousReader
 from .epoching import EventTrials
+from .filtering import straighten
 from .reader import DataReader, Segment
 from .recording import Recording
 
@@ -51,7 +55,7 @@ class Surroundings:
         """The samples, counted from the event, that a brief artefact spoils in every trial."""
         sfreq, first = self.reader.sfreq, self.first
         # Step k leads from sample first + k to the next. Its size is in units of the usual step.
-        steps = np.abs(np.diff(self._average(STIMULUS_TRIALS)))
+        steps = np.abs(np.diff(self._average(STIMULUS_TRIALS)[0]))
         steps *= safe_reciprocal(np.median(steps, axis=1, keepdims=True))
         sizes = np.sqrt(np.mean(steps**2, axis=0))
         sizes *= safe_reciprocal(np.median(sizes, keepdims=True))
@@ -69,42 +73,70 @@ class Surroundings:
         stop = min(run.stop, start + most, len(sizes))
         return range(first + start, first + stop) or None  # a single step is no pulse
 
-    def tails(self, gap: range) -> list[mne.Projection]:
-        """For each sensor type, the field that is left when the artefact's pulse is over.
+    def remains(self, gap: range) -> list[mne.Projection]:
+        """For each sensor type, the fields that a bridge over the artefact would leave behind.
 
-        Amplifiers and electrodes recover slowly, and no bridge can span that.
+        Amplifiers and electrodes recover too slowly for it, and it cuts a notch into locked mains.
         """
-        least, most, seconds = STIMULUS_TAIL
-        width = max(round(seconds * self.reader.sfreq), 1)
+        average, mains = self._average(len(self.segments))
         start, stop = gap.start - self.first, gap.stop - self.first
-        lag = len(gap) + width
-        average = self._average(len(self.segments))
-        if start < 2 * lag + width or stop + width > average.shape[1]:
-            return []
-        # Column k is the change from the mean of some samples at k to that of those a lag later.
-        means = np.lib.stride_tricks.sliding_window_view(average, width, axis=1).mean(axis=-1)
-        changes = means[:, lag:] - means[:, :-lag]
-        left, earlier = changes[:, start - width], changes[:, : start - width - lag + 1]
-        pulse = average[:, start:stop] - means[:, [start - width]]
-        weights = safe_reciprocal(np.mean(earlier**2, axis=1))
+        straighten(bridged := mains.copy(), start, stop)
         names = np.array(self.reader.info["ch_names"])[self.reader.picks]
         types, found = np.array(channel_types(self.reader.info, names.tolist())), []
         for kind in sorted(set(types)):
             own = types == kind
-            size = np.sqrt(weights[own] @ left[own] ** 2)
-            top = np.sqrt(np.max(weights[own] @ pulse[own] ** 2))
-            if least * np.sqrt(own.sum()) < size < most * top:
-                vector = dict(col_names=names[own].tolist(), row_names=None, data=left[None, own])
-                vector |= dict(nrow=1, ncol=int(own.sum()))
-                found.append(mne.Projection(data=vector, desc=f"stimulator ({kind})"))
+            notch, sizes, _ = np.linalg.svd((mains - bridged)[own, start:stop], full_matrices=False)
+            tail = _tail(average[own], start, stop, self.reader.sfreq)
+            if rows := [*tail, *notch.T[sizes > STIMULUS_NOTCH * sizes[0]]]:
+                data = dict(col_names=names[own].tolist(), row_names=None, data=np.array(rows))
+                data |= dict(nrow=len(rows), ncol=int(own.sum()))
+                found.append(mne.Projection(data=data, desc=f"stimulator ({kind})"))
         return found
 
-    def _average(self, most: int) -> Array:
-        """Of at most so many trials, from all over the recording."""
+    def _average(self, most: int) -> tuple[Array, Array]:
+        """Of at most so many trials from all over the recording: all but the mains, and those.
+
+        Mains that are locked to the trigger would hide an artefact among their own steps.
+        """
         chosen = self.segments[:: -(-len(self.segments) // most)]
         with np.errstate(invalid="ignore"):
             total = sum(map(self.reader.read, chosen))
-        return np.nan_to_num(total / len(chosen), posinf=0, neginf=0)
+        average = np.nan_to_num(total / len(chosen), posinf=0, neginf=0)
+        before = -self.first - round(STIMULUS_DELAY * self.reader.sfreq)
+        mains = _mains(average, max(before, 0), self.reader.sfreq)
+        return average - mains, mains
+
+
+def _tail(average: Array, start: int, stop: int, sfreq: float) -> list[Array]:
+    """The field that is left just after a pulse, if it stands out and is far smaller than that."""
+    least, most, seconds = STIMULUS_TAIL
+    width = max(round(seconds * sfreq), 1)
+    lag = stop - start + width
+    if start < 2 * lag + width or stop + width > average.shape[1]:
+        return []
+    # Column k is the change from the mean of some samples at k to that of those a lag later.
+    means = np.lib.stride_tricks.sliding_window_view(average, width, axis=1).mean(axis=-1)
+    changes = means[:, lag:] - means[:, :-lag]
+    left, earlier = changes[:, start - width], changes[:, : start - width - lag + 1]
+    weights = safe_reciprocal(np.mean(earlier**2, axis=1)) / len(average)
+    pulse = average[:, start:stop] - means[:, [start - width]]
+    return [left] * bool(least**2 < weights @ left**2 < most**2 * np.max(weights @ pulse**2))
+
+
+def _mains(average: Array, before: int, sfreq: float) -> Array:
+    """The mains of the first samples, carried on, if they make up much of the steps there."""
+    steps, times = np.diff(average[:, :before]), np.arange(average.shape[1]) / sfreq
+    weights = safe_reciprocal(np.sum(steps**2, axis=1))
+    best, least = np.zeros_like(average), STIMULUS_MAINS * np.count_nonzero(weights)
+    for hz in MAINS:
+        phases = 2 * np.pi * np.outer(np.arange(hz, min(5.5 * hz, 0.47 * sfreq), hz), times)
+        waves = np.vstack([np.cos(phases), np.sin(phases)])
+        if len(waves) and before > max(3 * len(waves), 1.5 * sfreq / hz):
+            design = np.diff(waves[:, :before])
+            amplitudes = steps @ np.linalg.pinv(design)
+            if (left := weights @ np.sum((steps - amplitudes @ design) ** 2, axis=1)) < least:
+                best, least = amplitudes @ waves, left
+    return best
 
 
 def _run(sizes: Array, top: int, level: float) -> range:

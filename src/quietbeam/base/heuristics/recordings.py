@@ -86,6 +86,9 @@ STIMULUS_EDGE, STIMULUS_LONGEST = (2.0, 0.003), 0.016
 # What is left after it is projected out if it is so many times the usual change over such a time,
 # and below this share of the pulse, as a source that sets in is not. It is measured for this long.
 STIMULUS_TAIL = (2.0, 0.5, 0.002)
+# Mains are taken out of that average if they leave less than this share of its steps' variance. The
+# fields of the notch that a bridge cuts into them are projected out, down to the second share.
+STIMULUS_MAINS, STIMULUS_NOTCH = 0.7, 0.1
 # Nothing is projected out that lasts past this time, when the cortex may begin to answer.
 EARLIEST_RESPONSE = 0.013
 # What fills more than this share of the active window is what the user asks about.
