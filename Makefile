@@ -25,6 +25,7 @@ browser:
 accuracy: .venv/installed-dev
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.time_courses
+	$(BIN)/python -m benchmarks.maps
 
 trust: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.trust

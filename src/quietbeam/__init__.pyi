@@ -18,6 +18,7 @@ from .analysis.virtual import virtual_sensors as virtual_sensors
 from .analysis.virtual_result import VirtualSensors as VirtualSensors
 from .base.errors import InputError as InputError
 from .base.errors import QuietbeamWarning as QuietbeamWarning
+from .core.methods.champagne import Champagne as Champagne
 from .core.methods.eigenspace import Eigenspace as Eigenspace
 from .core.methods.lcmv import LCMV as LCMV
 from .core.methods.mcmv import MCMV as MCMV

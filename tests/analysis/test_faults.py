@@ -121,7 +121,9 @@ def test_fewer_samples_than_channels(method):
 
 
 @pytest.mark.parametrize(
-    "method", [*(m for m in METHODS if m != "mcmv"), qb.SAM(normalization="unit-gain")], ids=str
+    "method",
+    [*(m for m in METHODS if m not in ("mcmv", "champagne")), qb.SAM(normalization="unit-gain")],
+    ids=str,
 )
 def test_a_grid_point_at_the_centre_of_the_sphere(one, method):
     sphere = mne.make_sphere_model((0, 0, 0.04), None)

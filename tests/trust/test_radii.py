@@ -67,5 +67,7 @@ def test_many_sources_are_distributed_and_two_are_not(averaged):
         data = trials(sources)
         result = locate(data.average() if averaged else data)
         is_told = any("do not describe" in text for text in result.notes.warnings)
-        assert is_told == (sources is many)
+        assert is_told == (sources is many) == (result.distributed is not None)
+        named = [text.split()[1] for text in result.notes.warnings if text.startswith("Peak ")]
+        assert all(int(number) <= len(result.peaks) for number in named)
         assert len(result.maps) == len(result.peaks) == len(result.time_courses) > 0

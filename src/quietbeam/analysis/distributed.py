@@ -9,23 +9,30 @@ from .model_error import total_radius
 from .source_selection import FittedSource
 
 
-def listed(found: list[FittedSource], allowance: float, is_high_snr: bool) -> list[int]:
-    """Which sources to list: all of them, unless the activity is distributed.
+def is_distributed(found: list[FittedSource], is_high_snr: bool) -> bool:
+    """Whether most dipoles misfit the data badly, and noise cannot be the cause."""
+    misfit = _misfit(found)
+    noise = [item.radii.noise for item in found if item.radii.noise]
+    is_clear = is_high_snr or min(noise, default=np.inf) < DISTRIBUTED_NOISE * misfit
+    return misfit > DISTRIBUTED_MISFIT and is_clear
 
-    Dipoles are then only a way to approximate it, and other trials would give others. One whose
-    radius reaches a stronger one is not a place of its own.
+
+def _misfit(found: list[FittedSource]) -> float:
+    return float(np.median([item.radii.misfit for item in found])) if found else 0.0
+
+
+def separate_places(found: list[FittedSource], allowance: float) -> list[int]:
+    """Which of the dipoles of distributed activity to list, with a warning.
+
+    They are only a way to approximate it, and other trials would give others. One whose radius
+    reaches a stronger one is not a place of its own.
     """
-    radii = [item.radii for item in found]
-    misfit = np.median([own.misfit for own in radii]) if radii else 0.0
-    is_clear = is_high_snr or any(r.noise and r.noise < DISTRIBUTED_NOISE * misfit for r in radii)
-    if misfit <= DISTRIBUTED_MISFIT or not is_clear:
-        return list(range(len(found)))
     kept: list[int] = []
     for k, item in enumerate(found):
         distances = [np.linalg.norm(item.source.position - found[j].source.position) for j in kept]
-        if min(distances, default=np.inf) > total_radius(radii[k], allowance):
+        if min(distances, default=np.inf) > total_radius(item.radii, allowance):
             kept.append(k)
-    why = f"dipoles misfit the data as a shift of {1e3 * misfit:.0f} mm would"
+    why = f"dipoles misfit the data as a shift of {1e3 * _misfit(found):.0f} mm would"
     record_choice("distributed", True, why)
     record_choice("number of sources", len(kept), f"the separate places among {len(found)} dipoles")
     warn(

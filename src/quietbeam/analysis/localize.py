@@ -1,33 +1,44 @@
 """From a recording to its sources."""
 
 from dataclasses import asdict, replace
+from functools import partial
 
 import mne
 import numpy as np
 
+from ..base.advice import argument
 from ..base.checks import check_count
-from ..base.heuristics import FILTER_LOCATIONS, SEARCH_LOCATIONS, SPARE_COMPONENTS
-from ..base.notes import record_choice
+from ..base.heuristics import (
+    DISTRIBUTED_EXTENT,
+    FILTER_LOCATIONS,
+    SEARCH_LOCATIONS,
+    SPARE_COMPONENTS,
+)
+from ..base.notes import record_choice, warn
 from ..base.types import Array, Band, Reject, Window
 from ..core.design import Method
 from ..core.methods import as_method
+from ..core.methods.champagne import Champagne
 from ..core.methods.mcmv import MCMV
 from ..core.methods.sam import SAM
 from ..core.scan import polarity
 from ..core.search import ConditionalLocalizer, DipoleSet
 from ..sensors.recording import Control, Recordings
 from .beamformer import Beamformer
-from .distributed import listed
+from .champagne import SourceMap
+from .distributed import is_distributed, separate_places
 from .filters import scan_filters
+from .image import Image
 from .lead_field import Block, ProjectedLeadField
 from .model_error import model_radius, total_radius
 from .null_constraints import Null, described
 from .overview import summarise
+from .peaks import warn_at_edge
 from .prepare import prepare
 from .prepared import PreparedData
 from .result import Peak, Result
 from .run import analysis
-from .source_selection import FittedSource, SourceSelector, search_for
+from .source_selection import FittedSource, SourceSelector, refined_source, search_for
 from .source_test import SourceTest
 from .spec import ContrastSpec
 from .statistics import Statistics, checked_statistics
@@ -71,7 +82,7 @@ def localize(
         ``"evoked"`` if it is phase-locked, or ``"increase"`` or ``"decrease"`` for power.
     method : str or options
         ``"auto"``, ``"lcmv"``, ``"sam"``, ``"eigenspace"``, ``"prewhitening"``, ``"whitened"``,
-        ``"pfa"`` or ``"mcmv"``, or an instance of that method's class.
+        ``"pfa"``, ``"mcmv"`` or ``"champagne"``, or an instance of that method's class.
     n_sources : int, optional
         Report so many peaks, whether or not they stand out. By default the number is found.
     versus : mne.Epochs or mne.Evoked, optional
@@ -131,17 +142,27 @@ def _analyse(
     record_choice("method", method.name, _reason(prepared, pooled) if automatic else "as asked")
 
     # 3. Sources, images and weights.
-    maps: list[Array] = []
+    maps: list[Image] = []
+    distributed = None
     covariances = replace(response.covariances, searching=True)
     if isinstance(method, MCMV):
         search = (
             selector.fit if method == MCMV() else search_for(searched, method.design(covariances))
         )
         found, model = selector.jointly(search)
+        if automatic and n_sources is None and is_distributed(found, is_clear):
+            extended = Champagne(extent_mm=DISTRIBUTED_EXTENT)
+            distributed = SourceMap.of(searched, test, extended).image
         terms = search.design
         del search, selector, test  # their fields take as much memory as the weights to come
-        maps = _maps(Beamformer.of(fields, terms), model)
-        values = np.max(maps, axis=0)
+        each = _maps(Beamformer.of(fields, terms), model)
+        image = fields.image(np.max(each, axis=0), method.quantity)
+        maps = [fields.image(values, method.quantity) for values in each]
+        filters = scan_filters(filtered, prepared.space, SAM().design(covariances), SAM())
+    elif isinstance(method, Champagne):
+        fitted = SourceMap.of(searched, test, method)
+        image = fitted.image
+        found = selector.among_maxima(image, fitted.peak, response.noise_whitener)
         filters = scan_filters(filtered, prepared.space, SAM().design(covariances), SAM())
     else:
         if hasattr(method, "components"):
@@ -152,26 +173,34 @@ def _analyse(
         terms = method.design(covariances)
         filters = scan_filters(filtered, prepared.space, terms, method)
 
-        def image_of(part: ProjectedLeadField) -> Array:
-            is_known = len(part) == len(filtered)
-            return filters.image.values if is_known else Beamformer.of(part, terms).image_values()
+        def image_of(part: ProjectedLeadField) -> Image:
+            if len(part) == len(filtered):
+                return filters.image
+            return part.image(Beamformer.of(part, terms).image_values(), method.quantity)
 
-        values, found = image_of(fields), selector.among_maxima(terms, image_of(searched))
+        image, refine = image_of(fields), partial(refined_source, Beamformer.of(searched, terms))
+        found = selector.among_maxima(image_of(searched), refine, terms.basis)
 
     # 4. The sources that are listed, and their time courses.
     allowance = model_radius(prepared) if any(item.radii.noise for item in found) else 0.0
-    kept = listed(found, allowance, is_clear) if n_sources is None else range(len(found))
+    kept = list(range(len(found)))
+    if n_sources is None and is_distributed(found, is_clear):
+        kept = separate_places(found, allowance)
+    elif n_sources is None and len(found) == MOST_SOURCES:
+        warn(f"The search stopped at {MOST_SOURCES} sources. Set {argument('n_sources')} to go on.")
     found, maps = [found[k] for k in kept], [maps[k] for k in kept if maps]
+    warn_at_edge(searched.grid(), [item.source for item in found])
     sensors = _courses(prepared, searched, found)
     return Result(
         tuple(_peak(prepared, sensors, k, item, allowance) for k, item in enumerate(found)),
-        fields.image(values, method.quantity),
-        tuple(fields.image(own, method.quantity) for own in maps),
+        image,
+        tuple(maps),
         sensors,
         filters,
         summarise(prepared),
         method.name,
         prepared.spec.response,
+        distributed=distributed,
     )
 
 

@@ -61,14 +61,16 @@ class Result(Saveable):
     sensors : VirtualSensors
         The peaks' time courses, from noise-covariance weights.
     filters : Filters
-        The method's weights at every location. A multi-source method has none of its own for a
-        whole grid, and gives those of `SAM`.
+        The method's weights at every location. `MCMV` and `Champagne` have none of their own for a
+        whole grid, and give those of `SAM`.
     method, response : str
         What was used.
     notes : Notes
         ``warnings``, and the automatic ``choices`` with their ``reasons``.
     settings : dict
         What is needed to run the analysis again.
+    distributed : Image or None
+        Champagne's image, if the default finds that dipoles do not describe the data.
     """
 
     peaks: tuple[Peak, ...]
@@ -81,6 +83,7 @@ class Result(Saveable):
     response: str
     notes: Notes = field(default_factory=Notes)
     settings: dict[str, Any] = field(default_factory=dict)
+    distributed: Image | None = field(default=None, kw_only=True)
 
     @property
     def time_courses(self) -> Array:

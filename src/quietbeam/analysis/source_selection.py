@@ -1,6 +1,6 @@
 """Finding the sources: how many, where, and how sure."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -28,8 +28,9 @@ from ..core.maxima import local_maxima
 from ..core.multi_source import residual_design
 from ..core.search import DipoleSet, Search, Source, separation
 from .beamformer import Beamformer
+from .image import Image
 from .lead_field import ProjectedLeadField
-from .peaks import distinct, warn_at_edge
+from .peaks import distinct
 from .source_test import SourceTest
 
 
@@ -141,11 +142,15 @@ class SourceSelector:
         clear = second.value < DRAG * new.value and self.test.has_high_snr(fields[-1], fields[:-1])
         return separation(after, second) < (NEIGHBOURS if clear else DOUBTFUL_NEIGHBOURS)
 
-    def among_maxima(self, design: BeamformerTerms, values: Array) -> list[FittedSource]:
-        """Take an image's local maxima, from the top, if they stand out."""
-        beamformer = Beamformer.of(self.fields, design)
-        tops = local_maxima(self.fields.positions, values)[: MOST_SOURCES + (self.n_sources or 0)]
-        refined = (_refined(beamformer, index) for index in tops)
+    def among_maxima(
+        self, image: Image, source_at: Callable[[int], Source], basis: Array
+    ) -> list[FittedSource]:
+        """Take an image's local maxima, from the top, if they stand out.
+
+        ``source_at`` refines one of them, and gives its field in ``basis``.
+        """
+        tops = local_maxima(image.positions, image.values)[: MOST_SOURCES + (self.n_sources or 0)]
+        refined = map(source_at, tops)
         peaks: list[Source] = []
         fits: list[Source] = []
         p_values = []
@@ -164,7 +169,7 @@ class SourceSelector:
                 break
         order = np.argsort([-peak.value for peak in peaks], kind="stable")
         peaks, fits, p_values = ([items[k] for k in order] for items in (peaks, fits, p_values))
-        fields = _reduced(peaks, design.basis)
+        fields = _reduced(peaks, basis)
         return self._report(peaks, fields, _reduced(fits, self.whitener), p_values)
 
     def _assess(self, sources: Sequence[Source], basis: Array) -> tuple[float | None, bool]:
@@ -184,14 +189,8 @@ class SourceSelector:
             record_choice(
                 "number of sources", len(sources), "those that stand out from the background"
             )
-            if len(sources) == MOST_SOURCES:
-                warn(
-                    f"The search stopped at {MOST_SOURCES} sources. Set {argument('n_sources')} "
-                    "to go on."
-                )
         elif len(sources) < self.n_sources:
             warn(f"Only {len(sources)} separate peaks exist, of the {self.n_sources} asked for.")
-        warn_at_edge(self.fit.grid, sources)
         found, floor = [], 0.0
         radii = self.test.radii(self.fit, np.array([s.position for s in sources]), fitted)
         for k in range(len(sources)):
@@ -201,7 +200,8 @@ class SourceSelector:
         return found
 
 
-def _refined(beamformer: Beamformer, index: int) -> Source:
+def refined_source(beamformer: Beamformer, index: int) -> Source:
+    """The source at the top of a scan's image, near one of its locations."""
     position, _, fields = beamformer.refine(index)
     (value,), (orientation,) = beamformer.terms.scan(fields, beamformer.grid.visible)
     return Source(position, orientation, orientation @ fields[0], float(value))

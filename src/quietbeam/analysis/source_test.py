@@ -85,7 +85,7 @@ class SourceTest:
         return np.linalg.norm(self._fields.positions[self._index] - position, axis=1)
 
     @cached_property
-    def _noise_threshold(self) -> float:
+    def noise_threshold(self) -> float:
         """The most that noise would explain."""
         return self.response.noise_threshold(self._test_fields(high_snr=True))
 
@@ -93,11 +93,15 @@ class SourceTest:
     def _signal(self) -> QuadraticForm:
         return self.response.signal(self.response.noise_whitener)
 
+    @cached_property
+    def strongest(self) -> float:
+        """The most that one dipole explains."""
+        return float(largest(self._signal.forms(self._test_fields(high_snr=True))).max())
+
     @property
     def is_high_snr(self) -> bool:
         """Whether the strongest source is far beyond any noise."""
-        strongest = largest(self._signal.forms(self._test_fields(high_snr=True))).max()
-        return bool(strongest > HIGH_SNR * self._noise_threshold)
+        return self.strongest > HIGH_SNR * self.noise_threshold
 
     def explained(self, field: Array, others: Array) -> float:
         """How much of the signal a source explains beyond the others, against the background."""
@@ -114,7 +118,7 @@ class SourceTest:
             return None
         whitener, sensors = self.response.noise_whitener, self._space.matrix.T
         index, value = best_sensor(self._signal, sensors @ whitener, others @ whitener)
-        if value < max(ONE_SENSOR * self.explained(field, others), self._noise_threshold):
+        if value < max(ONE_SENSOR * self.explained(field, others), self.noise_threshold):
             return None
         warn(
             f"Part of the average is in {self._space.ch_names[index]} alone, as from a jump in one "
@@ -124,7 +128,7 @@ class SourceTest:
 
     def has_high_snr(self, field: Array, others: Array) -> bool:
         """Whether a source, given others, is far beyond any noise."""
-        return self.explained(field, others) > HIGH_SNR * self._noise_threshold
+        return self.explained(field, others) > HIGH_SNR * self.noise_threshold
 
     def p_value(self, positions: Array, fields: Array) -> float | None:
         """The family-wise p-value of the last source, given those before it."""
@@ -157,7 +161,7 @@ class SourceTest:
         """Whether a source stands out."""
         if self.can_test and p_value is not None:
             return p_value <= self.options.alpha
-        return explained > self._noise_threshold
+        return explained > self.noise_threshold
 
     def radii(self, search: Search, positions: Array, fields: Array) -> list[Radii]:
         """Those of some sources, from refits with a residual scan."""

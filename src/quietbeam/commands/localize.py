@@ -98,6 +98,8 @@ class LocalizeOptions(PermutationCommand):
         write_table(folder / "peaks.tsv", peak_columns(result))
         write_peak_courses(folder, result.times, result.time_courses)
         write_image(result.image, folder)
+        if result.distributed is not None:
+            write_image(result.distributed, folder, "distributed")
 
     def summary(self, result: Result) -> str:
         from .tables import peak_columns, peak_summary

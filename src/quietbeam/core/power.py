@@ -60,11 +60,11 @@ def mean_root(pieces: Iterable[Array]) -> Array:
         held.append(piece)
         count += 1
         if sum(part.shape[1] for part in held) > 8 * len(piece):
-            held = [_narrow(np.hstack(held))]
-    return _narrow(np.hstack(held)) / np.sqrt(count)
+            held = [narrow_root(np.hstack(held))]
+    return narrow_root(np.hstack(held)) / np.sqrt(count)
 
 
-def _narrow(columns: Array) -> Array:
+def narrow_root(columns: Array) -> Array:
     """A root of the same covariance with no more columns than rows: Fᵀ = QR gives FFᵀ = RᵀR."""
     return (
         columns
@@ -190,7 +190,7 @@ class PowerResponse:
         return float(max(new, own) * np.exp(HELD_OUT_ERRORS * deviation) - own)
 
     def _forms_of(self, fields: Array, blocks: Array) -> Array:
-        root = _narrow(np.hstack(list(blocks)))
+        root = narrow_root(np.hstack(list(blocks)))
         return QuadraticForm(np.full(root.shape[1], 1 / self.n_blocks), root).forms(fields)
 
     def flipped(self, whitener: Array) -> Imager:

@@ -101,6 +101,15 @@ def congruence(axes: Array, forms: Array) -> Array:
     return axes @ forms @ axes.swapaxes(-1, -2)
 
 
+def form_power(axes: Array, forms: Array, exponent: float) -> Array:
+    """A power of each form within the visible directions."""
+    values, vectors = eigh(congruence(axes, forms))
+    scale = safe_reciprocal(values, 1e-14 * values[:, :1])
+    scale = scale**-exponent if exponent < 0 else np.maximum(values, 0) ** exponent
+    vectors = vectors @ axes
+    return vectors.swapaxes(1, 2) @ (vectors * scale[..., None])
+
+
 def normalise(axes: Array, forms: Array, floor: float = 0.0) -> Array:
     """Recombine axes so that the forms become the identity, dropping those below the floor."""
     values, vectors = eigh(congruence(axes, forms))

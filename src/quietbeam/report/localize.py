@@ -125,7 +125,14 @@ def _add_images(page: Page, result: Result) -> None:
         marks.append(Mark(f"Source {k}", peak.position, name))
     caption = f"Colour shows {image.quantity}. The size of a spot is not the size of its source."
     page.section("Where")
-    if peaks:
+    if result.distributed is not None:
+        page.slices(
+            {"Distributed image": result.distributed},
+            [Mark(f"Source {k}", peak.position) for k, peak in enumerate(peaks, 1)],
+            "Champagne's image (Wipf et al., 2010), which allows many and extended sources. Colour "
+            f"shows {result.distributed.quantity}. It is not tested for significance.",
+        )
+    elif peaks:
         page.slices(images, marks, caption)
     else:
         hidden = float(abs(image.values).max()) * 1.001

@@ -3,6 +3,7 @@
 from ..analysis.result import Result
 from ..base.errors import listing
 from ..core.methods import METHODS
+from ..core.methods.champagne import Champagne
 
 
 def describe_methods(result: Result) -> tuple[str, list[str]]:
@@ -81,7 +82,13 @@ def _scan(result: Result) -> list[tuple[str, str]]:
     if lines := choices.get("sinusoids removed (Hz)"):
         hertz = listing(list(map(str, lines)))
         text += f" Sinusoids locked to the trigger, at {hertz} Hz, were removed."
-    return [(text, ""), *(("", key) for key in (method.references if method else ()))]
+    works = method.references if method else ()
+    if result.distributed is not None:
+        text += (
+            f" As dipoles fitted poorly, the activity was also imaged with {Champagne.description}."
+        )
+        works += Champagne.references
+    return [(text, ""), *(("", key) for key in works)]
 
 
 def _statistics(result: Result) -> list[tuple[str, str]]:

@@ -17,6 +17,9 @@ REFERENCES = {
     "nagarajan2007": "Nagarajan SS, Attias HT, Hild KE, Sekihara K (2007). A probabilistic "
     "algorithm for robust interference suppression in bioelectromagnetic sensor data. Statistics "
     "in Medicine 26:3886-3910.",
+    "wipf2010": "Wipf DP, Owen JP, Attias HT, Sekihara K, Nagarajan SS (2010). Robust Bayesian "
+    "estimation of the location, orientation, and time course of multiple correlated neural "
+    "sources using MEG. NeuroImage 49:641-655.",
     "nichols2002": "Nichols TE, Holmes AP (2002). Nonparametric permutation tests for functional "
     "neuroimaging: a primer with examples. Human Brain Mapping 15:1-25.",
     "robinson1999": "Robinson SE, Vrba J (1999). Functional neuroimaging by synthetic aperture "

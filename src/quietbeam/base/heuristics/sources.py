@@ -30,6 +30,18 @@ EDGE_FLIPS, SPARE_COMPONENTS = 19, 2
 # A factor that explains less than this share of one channel's noise variance is tried for removal.
 FAINT_FACTOR = 0.05
 
+# Champagne
+
+# Budgets: locations, the dimensions in which they differ most, and steps. It stops once the cost
+# falls by less than the tolerance, and drops a source that has less of a degree of freedom.
+CHAMPAGNE_LOCATIONS, CHAMPAGNE_DIMENSIONS, CHAMPAGNE_STEPS = 20_000, 100, 40
+CHAMPAGNE_TOLERANCE, UNUSED_SOURCE = 2e-3, 1e-5
+# Tuned. Its noise is this multiple of the most that noise explains anywhere, since at the true
+# level chance would switch sources on. It is at most the second share of what a dipole explains.
+CHAMPAGNE_NOISE, CHAMPAGNE_STRONGEST = 1.5, 0.5
+# The standard deviation, in mm, of the patches in the image of distributed activity.
+DISTRIBUTED_EXTENT = 8.0
+
 # Weighting an evoked response in time
 
 # Tuned. Flattening a spectrum stops at this share of its top, so that a stop band stays out.

@@ -7,7 +7,7 @@ from ...base.errors import check_choice
 from ..design import Method
 
 # Each is a module of this package, with a `Method` of that name.
-_NAMES = ("lcmv", "sam", "eigenspace", "prewhitening", "whitened", "pfa", "mcmv")
+_NAMES = ("lcmv", "sam", "eigenspace", "prewhitening", "whitened", "pfa", "mcmv", "champagne")
 
 
 def _method_in(name: str) -> type[Method]:

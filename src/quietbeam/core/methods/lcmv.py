@@ -11,8 +11,7 @@ from ...base.types import Array
 from ..covariance import CovariancePair
 from ..design import LOADING, BeamformerTerms, Method, Solved
 from ..ged import GED
-from ..linalg3 import eigh
-from ..scan import Best, OrientationRank, congruence, polarity, safe_reciprocal
+from ..scan import Best, OrientationRank, congruence, form_power, polarity, safe_reciprocal
 from .sam import NORMALIZATION, NORMALIZATIONS, scalar_design
 
 VECTOR_NORMALIZATIONS = (*NORMALIZATIONS, "unit-noise-gain-invariant")
@@ -84,24 +83,15 @@ class VectorTerms(BeamformerTerms):
         """The small matrix that turns R⁻¹L into the weights."""
         axes = visible.axes(fields)[0]
         if self.normalization == "unit-noise-gain-invariant":  # (LᵀR⁻¹ΣR⁻¹L)^−½
-            return _power(axes, self.denominator.forms(fields), -0.5)
-        mixing = _power(axes, self.precision.forms(fields), -1)  # (LᵀR⁻¹L)⁻¹
+            return form_power(axes, self.denominator.forms(fields), -0.5)
+        mixing = form_power(axes, self.precision.forms(fields), -1)  # (LᵀR⁻¹L)⁻¹
         if self.numerator is None:
             return mixing
         if self.normalization == "array-gain":
-            return _power(axes, self.numerator.forms(fields), 0.5) @ mixing
+            return form_power(axes, self.numerator.forms(fields), 0.5) @ mixing
         if self.normalization == "nai":
-            noise = np.trace(_power(axes, self.numerator.forms(fields), -1), axis1=1, axis2=2)
+            noise = np.trace(form_power(axes, self.numerator.forms(fields), -1), axis1=1, axis2=2)
             return mixing * np.sqrt(safe_reciprocal(noise))[:, None, None]
         noise = np.einsum("nii->ni", congruence(mixing, self.denominator.forms(fields)))
         floor = 1e-12 * noise.max(axis=1, keepdims=True)  # an axis that is itself silent
         return mixing * np.sqrt(safe_reciprocal(noise, floor))[..., None]
-
-
-def _power(axes: Array, forms: Array, exponent: float) -> Array:
-    """A power of each form within the visible directions."""
-    values, vectors = eigh(congruence(axes, forms))
-    scale = safe_reciprocal(values, 1e-14 * values[:, :1])
-    scale = scale**-exponent if exponent < 0 else np.maximum(values, 0) ** exponent
-    vectors = vectors @ axes
-    return vectors.swapaxes(1, 2) @ (vectors * scale[..., None])
