@@ -11,6 +11,7 @@ from ..base.checks import check_count
 from ..base.heuristics import (
     DISTRIBUTED_EXTENT,
     FILTER_LOCATIONS,
+    MOST_SOURCES,
     SEARCH_LOCATIONS,
     SPARE_COMPONENTS,
 )
