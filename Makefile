@@ -33,6 +33,7 @@ trust: .venv/installed-dev
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python benchmarks/forward.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/mri.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,4 +1,4 @@
-"""How far sphere models are from the BEM of MNE's sample subject.
+"""How far simpler models are from the BEM of MNE's sample subject.
 
 Dipoles are simulated with the BEM, without noise, and fitted with each model. The optional
 argument is the folder of the real recordings.
@@ -12,8 +12,10 @@ import numpy as np
 from scipy.optimize import least_squares
 
 import quietbeam as qb
+from quietbeam.head.best_model import best_model
+from quietbeam.head.geometry import read_geometry
+from quietbeam.head.head_model import make_head_model
 from quietbeam.head.leadfield import as_lead_field
-from quietbeam.head.model import build_model
 
 DATA = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[2] / "shared" / "data"
 
@@ -41,6 +43,7 @@ def main():
     info = mne.io.read_info(DATA / "audvis/audvis_raw.fif")
     info = mne.pick_info(info, mne.pick_types(info, meg=True))
     subject = qb.Anatomy.from_subject("sample", DATA / "subjects", DATA / "audvis/audvis-trans.fif")
+    geometry = read_geometry(info)
     weights = mne.make_ad_hoc_cov(info).data ** -0.5
     positions, moments, data = simulate(info, subject, weights)
     print(
@@ -51,8 +54,14 @@ def main():
         ("Single sphere", "sphere", None),
         ("Local spheres, template skull", "local-spheres", None),
         ("Local spheres, the subject's skull", "local-spheres", subject),
+        (
+            "BEM from the plain MRI",
+            None,
+            qb.Anatomy.from_mri(subject.mri_path, trans=subject.trans),
+        ),
     ]:
-        gain = build_model(info, 0.03, head_model, None, None, anatomy, copies=1, lazy=True).gain
+        choice = head_model or best_model(geometry, anatomy, True, None)[0]
+        gain = make_head_model(geometry, choice, subject.head_to_mri, anatomy).on_demand
         modelled = np.einsum("nk,nkc->nc", moments, gain(positions) * weights)
         sizes = np.linalg.norm(data, axis=1)
         field = np.linalg.norm(modelled - data, axis=1) / sizes

@@ -4,10 +4,14 @@ One source, off every midline, is simulated by MNE and localised. Each export is
 without quietbeam, and must put it where MNE's own transforms say that it is.
 """
 
+import gzip
 import re
+import shutil
 import struct
+import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import highdicom
 import mne
@@ -21,6 +25,7 @@ from report.browser import browser, coloured_centre, visit  # noqa: F401
 from scipy.spatial.transform import Rotation
 
 import quietbeam as qb
+from quietbeam.commands.tables import write_image
 from quietbeam.head.volume import to_mni_grid
 
 SOURCE = np.array([-0.045, 0.025, 0.085])
@@ -43,6 +48,7 @@ def truth(setting, shared):
         "surface": mne.head_to_mri(*arguments)[0],
         "mri": mne.head_to_mri(*arguments, kind="ras")[0],
         "mni": mne.head_to_mni(*arguments)[0],
+        "mni152": mne.head_to_mni(*arguments)[0] + [0, 1, 1.5],  # roughly, in this part
     }
 
 
@@ -66,7 +72,7 @@ def localize(evoked, **head):
 
 @pytest.fixture(scope="module")
 def result(setting, evoked):
-    return localize(evoked, anatomy=setting[2])
+    return localize(evoked, anatomy=setting[2], head_model="sphere")
 
 
 @pytest.fixture(scope="module")
@@ -95,7 +101,8 @@ def nifti_peak(nifti, path):
 
 
 @pytest.mark.parametrize(
-    ("frame", "codes"), [("head", (2, 2)), ("mri", (1, 1)), (None, (1, 1)), ("mni", (4, 0))]
+    ("frame", "codes"),
+    [("head", (2, 2)), ("mri", (1, 1)), (None, (1, 1)), ("mni", (5, 0)), ("mni152", (4, 0))],
 )
 def test_nifti(image, truth, tmp_path, frame, codes):
     by_sform, by_qform, written = nifti_peak(image.to_nifti(frame), tmp_path / "a.nii")
@@ -108,7 +115,7 @@ def test_nifti(image, truth, tmp_path, frame, codes):
 def test_common_mni_grid(image, truth, tmp_path):
     nifti, _ = to_mni_grid(image.layout, image.values, image.anatomy, 0.003)
     by_sform, by_qform, codes = nifti_peak(nifti, tmp_path / "a.nii")
-    assert codes == (4, 4)
+    assert codes == (5, 5)
     assert_near(by_sform, truth["mni"])
     assert_near(by_qform, truth["mni"])
 
@@ -124,11 +131,47 @@ def test_peak_coordinates(result, truth):
 def test_volume_estimate(image, setting, truth, tmp_path):
     image.to_stc().save(tmp_path / "a")
     estimate = mne.read_source_estimate(tmp_path / "a-vl.stc")
-    src = qb.make_forward(mne.pick_info(setting[0], range(2)), anatomy=setting[2])["src"]
+    few = mne.pick_info(setting[0], range(2))
+    src = qb.make_forward(few, anatomy=setting[2], head_model="sphere")["src"]
     assert_near(1e3 * src[0]["rr"][estimate.get_peak()[0]], truth["head"])
     volume = estimate.as_volume(src)
     voxel = np.unravel_index(volume.get_fdata().argmax(), volume.shape)[:3]
     assert_near(nibabel.affines.apply_affine(volume.affine, voxel), truth["mri"])
+
+
+def brightest(volume):
+    voxel = np.unravel_index(volume.get_fdata().argmax(), volume.shape)[:3]
+    return nibabel.affines.apply_affine(volume.affine, voxel)
+
+
+def test_mne_draws_and_morphs_the_written_estimate(image, setting, truth, shared, tmp_path):
+    write_image(image, tmp_path)
+    estimate = mne.read_source_estimate(tmp_path / "image-stc.h5")
+    src = mne.read_source_spaces(tmp_path / "image-src.fif")
+    assert_near(1e3 * src[0]["rr"][estimate.get_peak()[0]], truth["surface"])
+    assert_near(brightest(estimate.as_volume(src, mri_resolution=True)), truth["mri"])
+    written = mne.read_trans(tmp_path / "head-trans.fif")
+    assert_allclose(
+        mne.head_to_mri(SOURCE, "sample", written, shared / "subjects"), truth["surface"], atol=0.01
+    )
+
+    brain = nibabel.load(shared / "subjects/sample/mri/brain.mgz").slicer[::4, ::4, ::4]
+    shift = np.array([0, 12, -8])
+    for name, offset in (("sample", 0 * shift), ("other", shift)):
+        (tmp_path / name / "mri").mkdir(parents=True)
+        affine = nibabel.affines.from_matvec(np.eye(3), offset) @ brain.affine
+        nibabel.MGHImage(brain.dataobj, affine).to_filename(tmp_path / name / "mri/brain.mgz")
+    quick = dict(zooms=8, niter_affine=(5,), niter_sdr=(1,))
+    morph = mne.compute_source_morph(src, subject_to="other", subjects_dir=tmp_path, **quick)
+    assert_near(brightest(morph.apply(estimate, output="nifti1")), truth["mri"] + shift, 8)
+
+
+def test_the_grid_of_an_image_without_an_mri_is_in_the_head_frame(evoked):
+    image = localize(evoked, spacing=0.02).image
+    src = image.to_src()
+    assert_allclose(src[0]["rr"][image.to_stc().vertices[0]], image.positions, atol=1e-9)
+    with pytest.raises(qb.InputError, match="volume grid"):
+        replace(image, layout=replace(image.layout, kind="discrete")).to_src()
 
 
 def test_surface_estimate_and_its_volume(evoked, shared, tmp_path):
@@ -235,7 +278,9 @@ def planes_of(dataset):
     if "NumberOfFrames" not in dataset:
         tags = ("ImagePositionPatient", "ImageOrientationPatient", "PixelSpacing")
         return [(dataset.pixel_array, *(np.array(dataset.get(tag), float) for tag in tags))]
-    common = dataset.SharedFunctionalGroupsSequence[0]
+    common = dataset.PerFrameFunctionalGroupsSequence[0]
+    if "PixelMeasuresSequence" not in common:
+        common = dataset.SharedFunctionalGroupsSequence[0]
     return [
         (
             pixels,
@@ -281,6 +326,34 @@ def test_dicom(image, truth, shared, tmp_path, kind, enhanced):
     else:
         pixels = np.array([d.pixel_array for d in written])
         assert 0 < np.mean(pixels >= 3000) < 0.01 < np.mean((pixels > 500) & (pixels <= 2000))
+
+
+@pytest.fixture(scope="module")
+def philips(shared, tmp_path_factory):
+    """The sample MRI under the header of a real enhanced series, which nibabel ships."""
+    with gzip.open(Path(nibabel.__path__[0]) / "nicom/tests/data/philips_mprage.dcm.gz") as file:
+        dataset, slices = pydicom.dcmread(file), mri_slices(shared)
+    frames = dataset.PerFrameFunctionalGroupsSequence[: len(slices)]
+    for frame, own in zip(frames, slices, strict=True):
+        frame.remove_private_tags()
+        frame.PlanePositionSequence[0].ImagePositionPatient = own.ImagePositionPatient
+        frame.PlaneOrientationSequence[0].ImageOrientationPatient = own.ImageOrientationPatient
+        frame.PixelMeasuresSequence[0].PixelSpacing = own.PixelSpacing
+        frame.PixelMeasuresSequence[0].SliceThickness = 3
+    dataset.PerFrameFunctionalGroupsSequence, dataset.PatientName = frames, "Sample^Subject"
+    dataset.SpacingBetweenSlices = 3
+    dataset.set_pixel_data(np.array([own.pixel_array for own in slices]), "MONOCHROME2", 12)
+    return saved([dataset], tmp_path_factory.mktemp("philips") / "t1")
+
+
+@pytest.mark.parametrize("kind", ["overlay", "map"])
+def test_dicom_against_a_philips_enhanced_series(image, truth, philips, tmp_path, kind):
+    (path,) = qb.write_dicom(image, philips, tmp_path / "out", kind=kind)
+    assert_near(brightest_ras([path]), truth["mri"])
+    assert "PulseSequenceName" not in pydicom.dcmread(path)
+    if shutil.which("dciodvfy"):
+        said = subprocess.run(["dciodvfy", path], capture_output=True, text=True).stderr
+        assert [line for line in said.splitlines() if line.startswith("Error")] == []
 
 
 def test_dicom_accepts_another_contrast_of_the_same_visit(image, truth, shared, tmp_path):

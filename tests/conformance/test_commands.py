@@ -127,7 +127,7 @@ def test_bad_files_folders_and_events_get_one_line_and_change_nothing(call, tmp_
         (dict(more="rest"), "rest was taken for another run"),
         (dict(more="'./my run_raw.fif'"), "given twice"),
         (dict(more="--band 20-150"), "Nyquist"),
-        (dict(more="--null mri:0,0,0"), "Give --subject and --trans"),
+        (dict(more="--null mri:0,0,0"), "Give --mri or --subject"),
         (dict(more="--null 0,0,4000"), "Give it in mm"),
     ]:
         code, said = call(**options)

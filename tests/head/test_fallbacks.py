@@ -44,7 +44,8 @@ def test_each_fallback_is_stated_and_near(meg, kinds, said):
 
 
 def test_the_subjects_mri_stands_in_for_a_head_shape(meg, sample):
-    notes = make_lead_field(keeping(meg, (CARDINAL,)), spacing=0.03, anatomy=sample).notes
+    options = dict(spacing=0.03, anatomy=sample, head_model="sphere")
+    notes = make_lead_field(keeping(meg, (CARDINAL,)), **options).notes
     assert not notes.warnings
     assert np.linalg.norm(notes.choices["sphere_centre_mm"] - 1e3 * fit_sphere(meg)[0]) < 8
 

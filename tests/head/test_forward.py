@@ -155,7 +155,7 @@ def test_cache_is_keyed_by_content_and_survives_damage(eeg, tmp_path, monkeypatc
 
 
 def test_mne_accepts_the_forward(meg, sample, tmp_path):
-    forward = make_forward(meg, spacing=0.025, anatomy=sample)
+    forward = make_forward(meg, spacing=0.025, anatomy=sample, head_model="sphere")
     forward.save(tmp_path / "a-fwd.fif")
     again = mne.read_forward_solution(tmp_path / "a-fwd.fif")
     assert_same_fields(again, forward)

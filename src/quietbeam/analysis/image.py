@@ -14,6 +14,7 @@ from .archive import Saveable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from mne import SourceSpaces
     from nibabel import Nifti1Image
 
     from ..head.layout import SourceEstimate
@@ -46,10 +47,16 @@ class Image(Saveable):
         """The image as an MNE source estimate with one time point."""
         return self.layout.to_stc(self.values.copy())
 
-    def to_nifti(self, frame: str | None = None) -> "Nifti1Image":
-        """The image as a nibabel volume in the frame ``"head"``, ``"mri"`` or ``"mni"``.
+    def to_src(self) -> "SourceSpaces":
+        """The volume grid that `to_stc` numbers, with which MNE draws and morphs the estimate."""
+        from ..head.grid import source_spaces_of
 
-        The default is the subject's MRI if there is one, and otherwise the head frame.
+        return source_spaces_of(self.layout, self.anatomy)
+
+    def to_nifti(self, frame: str | None = None) -> "Nifti1Image":
+        """The image as a nibabel volume in the frame "head", "mri", "mni" or "mni152".
+
+        "mni" is MNI305. The default is the subject's MRI if there is one, else the head frame.
         """
         from ..head.volume import to_nifti
 

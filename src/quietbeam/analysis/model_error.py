@@ -25,7 +25,9 @@ def model_radius(prepared: PreparedData) -> float:
         model = MEG_BEM_ERROR if is_bem else MEG_SPHERE_ERROR
     else:
         model = EEG_BEM_ERROR if is_bem else EEG_SPHERE_ERROR
-    radius = float(np.hypot(model, COREGISTRATION_ERROR))
+    anatomy = prepared.lead.anatomy
+    coregistration = max(COREGISTRATION_ERROR, (anatomy and anatomy.coregistration_error) or 0.0)
+    radius = float(np.hypot(model, coregistration))
     kind = (
         f"{'MEG' if has_meg else 'EEG'} with {'a BEM' if is_bem else 'spheres or an unknown model'}"
     )

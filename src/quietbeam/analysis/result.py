@@ -34,6 +34,9 @@ class Peak(Record):
         model, of coregistration and of taking a patch for a point. None without single trials.
     noise_radius : float or None
         The part that more trials would shrink. A saved result that lacks it has it as ``radius``.
+    region : str or None
+        Its anatomical name, as vague as the radius and the anatomy demand: "left precentral
+        gyrus", or "left frontal lobe, probably". None if the brain cannot be placed.
     """
 
     position: Array
@@ -44,6 +47,7 @@ class Peak(Record):
     p_value: float | None = None
     radius: float | None = None
     noise_radius: float | None = field(default=None, kw_only=True)
+    region: str | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,5 +104,6 @@ class Result(Saveable):
         for peak in self.peaks:
             line = "  ({:.0f}, {:.0f}, {:.0f}) mm".format(*peak.position * 1000)
             line += "" if peak.radius is None else f" ± {peak.radius * 1000:.1f}"
-            lines.append(line + ("" if peak.p_value is None else f", p = {peak.p_value:.3g}"))
+            line += "" if peak.p_value is None else f", p = {peak.p_value:.3g}"
+            lines.append(line + ("" if peak.region is None else f": {peak.region}"))
         return "\n".join(lines) + ">"

@@ -9,6 +9,7 @@ from ..base.heuristics import heuristics
 from ..base.notes import Notes, collect
 from ..base.threads import block_threads
 from .archive import Saveable
+from .peak_names import with_regions
 from .plausibility import check_moments
 
 Arguments = ParamSpec("Arguments")
@@ -28,7 +29,7 @@ def analysis(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Outc
             check_moments(result)
         if not isinstance(result, Saveable):  # cleaned data, in MNE's own classes
             return result
-        return with_record(result, notes, {"heuristics": heuristics()})
+        return with_record(with_regions(result), notes, {"heuristics": heuristics()})
 
     ANALYSES[function.__name__] = run
     return run

@@ -6,7 +6,8 @@ BAND = "band (Hz)"
 REJECTED_TRIALS, REJECTED_SECONDS = "rejected trials", "rejected stretches (s)"
 BRIDGED, PROJECTED = "bridged (ms)", "fields of a stimulator removed"
 MOVED, RUN_STARTS = "head movement (mm)", "starts of the runs (s)"
-_TOLD = (RUN_STARTS, BRIDGED, PROJECTED, MOVED, REJECTED_TRIALS, REJECTED_SECONDS)
+BEST_MODEL = "best head model"
+_TOLD = (BEST_MODEL, RUN_STARTS, BRIDGED, PROJECTED, MOVED, REJECTED_TRIALS, REJECTED_SECONDS)
 
 
 def treatment(notes: Notes) -> list[str]:

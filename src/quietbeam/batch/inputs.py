@@ -42,6 +42,8 @@ class Inputs:
         for name, value in settings.items():
             if name in ("control_file", "sensors"):
                 paths.update(self._parts(value))
+            elif name == "mri":  # its side file may hold the fiducials
+                paths.update([value, Path(str(value).removesuffix(".gz")).with_suffix(".json")])
             elif name == "subjects_dir":
                 paths.update(value / settings.get("subject", "") / part for part in _MRI)
             else:

@@ -33,6 +33,7 @@ from .plan import Job
 
 IMAGE, CONTRAST = "mniimage.nii.gz", "mnicontrast.nii.gz"
 _BIDS_NAMES = {"time_courses.tsv": "timecourses.tsv", "image-stc.h5": "stc.h5"}
+_BIDS_NAMES |= {"image-src.fif": "src.fif", "head-trans.fif": "trans.fif"}
 
 
 def finished(job: Job) -> dict[str, Any] | None:

@@ -34,7 +34,7 @@ _WINDOW = "in seconds, such as {}; start and end stand for the ends of the data.
 ACTIVE_HELP = f"The window of interest, {_WINDOW.format('0.05 0.15')}"
 REGION_SPELLINGS = (
     "a sphere in mm (X Y Z or X,Y,Z, then :RADIUS if not 10), a parcellation (aparc, or "
-    "aparc:NAME,NAME), a .label file, an atlas (.nii.gz, .mgz) or a table of positions"
+    "aparc:NAME,NAME), a .label file, an atlas (aal:NAME, .nii.gz, .mgz) or a table of positions"
 )
 PREFIXES = f"In front, NAME= names it, and {', '.join(f'{f}:' for f in FRAMES)} give its frame."
 

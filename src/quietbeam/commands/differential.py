@@ -71,7 +71,8 @@ class DifferentialOptions(PermutationCommand):
             return peak_columns(result, without=(*RADII, "latency_s"))
         ends = {"low_Hz": 0, "high_Hz": 1}
         bands = {name: [peak.band[at] for peak in result.peaks] for name, at in ends.items()}
-        return peak_columns(result, without=RADII) | bands
+        columns = peak_columns(result, without=(*RADII, "region"))
+        return columns | bands | {"region": [peak.region for peak in result.peaks]}
 
     def write(self, result: Any, folder: Path) -> None:
         from ..io.tables import write_table

@@ -65,8 +65,8 @@ def _dicom_series(command: AnalysisCommand) -> Path | None:
 
 def _check_dicom(series: Path, head: HeadOptions) -> None:
     """Refuse, before computing, a DICOM export that cannot succeed."""
-    from ..io.dicom_series import read_series
+    from ..head.mri.dicom_series import read_series
 
-    if not head.subject:
-        raise InputError("--dicom needs the subject's own MRI. Give --subject and --trans.")
+    if not (head.subject or head.mri):
+        raise InputError("--dicom needs the subject's own MRI. Give --mri or --subject.")
     read_series(series)

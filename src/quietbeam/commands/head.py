@@ -9,28 +9,31 @@ import numpy as np
 from ..analysis.clinical.extent import cortex_of
 from ..base.errors import InputError
 from ..base.progress import step
+from ..head.alignment import checked
 from ..head.anatomy import Anatomy
 from ..head.cortex import Cortex
 from ..head.forward import make_forward
+from ..head.geometry import read_geometry
 from ..head.leadfield import EXTRA, LeadField, as_lead_field, make_lead_field
 from ..io.fif import fif_kind, is_fif
 from ..io.guard import reading
+from ..io.tables import read_positions
 from .options import HeadOptions
 
 _SPACING = 5.0  # mm
 
 
 def lead_field(info: mne.Info, head: HeadOptions) -> LeadField:
-    """The lead field that the settings describe, with its anatomy if they name a subject."""
+    """The lead field that the settings describe, with its anatomy if they name an MRI."""
     with step("Building the head model"):
         if head.forward:
-            return _from_file(head)
+            return _from_file(info, head)
         if lacks_montage(info):
             raise InputError(
                 "The EEG channels have no positions. Give --montage: a file of positions, or a "
                 "template such as standard_1020."
             )
-        anatomy = _anatomy(head, head.trans)
+        anatomy = _anatomy(info, head, head.trans)
         return make_lead_field(
             info,
             spacing=(head.spacing or _SPACING) / 1e3,
@@ -56,18 +59,31 @@ def read_source_space(head: HeadOptions) -> Any:
         return mne.read_source_spaces(head.src)
 
 
-def _anatomy(head: HeadOptions, trans: Any) -> Anatomy | None:
-    return Anatomy.from_subject(head.subject, head.subjects_dir, trans) if head.subject else None
+def _anatomy(info: mne.Info, head: HeadOptions, trans: Any) -> Anatomy | None:
+    marks: Any = head.fiducials
+    if marks and not is_fif(marks):
+        marks = dict(zip(*read_positions(marks), strict=True))
+    if head.mri:
+        return Anatomy.from_mri(head.mri, info, trans=trans, fiducials=marks)
+    if head.subject:
+        folder = head.subjects_dir
+        return Anatomy.from_subject(head.subject, folder, trans, info=info, fiducials=marks)
+    return None
 
 
-def _from_file(head: HeadOptions) -> LeadField:
+def _from_file(info: mne.Info, head: HeadOptions) -> LeadField:
     assert head.forward is not None
     with reading(head.forward, "a forward solution"):
         if is_fif(head.forward):
             fif_kind(head.forward)
         forward = mne.read_forward_solution(head.forward)
     found = as_lead_field(forward)
-    return replace(found, anatomy=_anatomy(head, forward["mri_head_t"]) or found.anatomy)
+    anatomy = _anatomy(info, head, forward["mri_head_t"])
+    if anatomy is None:
+        return found
+    if not lacks_montage(info):
+        anatomy = checked(anatomy, read_geometry(info))[0]
+    return replace(found, anatomy=anatomy)
 
 
 def as_forward(info: mne.Info, head: HeadOptions, lead: LeadField) -> mne.Forward:
@@ -86,8 +102,8 @@ def as_forward(info: mne.Info, head: HeadOptions, lead: LeadField) -> mne.Forwar
     )
 
 
-def read_cortex(head: HeadOptions) -> Cortex:
+def read_cortex(head: HeadOptions, lead: LeadField) -> Cortex:
     """The cortex that ``--forward`` or ``--src`` holds."""
     if head.forward:
         return cortex_of(mne.read_forward_solution(head.forward))
-    return Cortex.of(read_source_space(head), head.trans)
+    return Cortex.of(read_source_space(head), head.trans or (lead.anatomy and lead.anatomy.trans))

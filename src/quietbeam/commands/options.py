@@ -14,7 +14,9 @@ from .spellings import BITS, COUNT, FILE, FOLDER, NAME, NAME_OR_FILE, NAMES, SWI
 SENSOR_WORDS = {"meg": ("mag", "grad"), "mag": ("mag",), "grad": ("grad",), "eeg": ("eeg",)}
 _EVENT_SOURCES = ("event_table", "event_column", "trigger", "trigger_mask")
 _REPLACES = {
-    "forward": ("spacing", "head_model", "bem", "src"),
+    "forward": ("spacing", "head_model", "bem", "src", "fiducials"),
+    "mri": ("subject",),
+    "trans": ("fiducials",),
     "bem": ("head_model",),
     "src": ("spacing",),
 }
@@ -90,10 +92,18 @@ class HeadOptions:
 
     spacing: float | None = _head(Spelling(float, "MM"), "The grid's step. Default: 5.")
     head_model: str | None = _head(
-        NAME, "The head model. Default: sphere.", choices=("sphere", "local-spheres")
+        NAME,
+        "The head model. Default: a BEM with --mri or --subject, else sphere.",
+        choices=("sphere", "local-spheres"),
     )
     bem: Path | None = _head(FILE, "A BEM solution, in place of spheres.")
-    trans: str | None = _head(NAME_OR_FILE, "The coregistration: a -trans.fif file, or fsaverage.")
+    mri: Path | None = _head(FILE, "The person's T1-weighted MRI: NIfTI, MGZ or a DICOM folder.")
+    trans: str | None = _head(
+        NAME_OR_FILE, "The coregistration: a -trans.fif file, or fsaverage. Default: it is found."
+    )
+    fiducials: Path | None = _head(
+        FILE, "The MRI's LPA, nasion and RPA: a -fiducials.fif file, or a table in scanner mm."
+    )
     subject: str | None = _head(NAME, "The FreeSurfer subject, for the MRI and MNI coordinates.")
     subjects_dir: Path | None = _head(FOLDER, "The folder of FreeSurfer subjects.")
     src: Path | None = _head(FILE, "A source space, in place of the grid.")
@@ -110,10 +120,12 @@ class HeadOptions:
             raise InputError(f"--spacing is in mm, from 0.1 to 50, not {self.spacing:g}.")
         if self.subjects_dir and not self.subject:
             raise InputError("--subjects-dir needs --subject, the name of a folder in it.")
-        if not self.trans and not self.forward and (self.subject or self.bem):
+        if self.fiducials and not (self.mri or self.subject):
+            raise InputError("--fiducials needs the MRI that they are in. Give --mri or --subject.")
+        if self.bem and not (self.trans or self.mri or self.subject):
             raise InputError(
-                f"{'--bem' if self.bem else '--subject'} needs the coregistration. "
-                "Give --trans, a -trans.fif file or fsaverage."
+                "--bem needs the coregistration. Give --trans, a -trans.fif file or fsaverage; or "
+                "give --subject to have it found."
             )
         if self.forward and self.trans:
             raise InputError("--forward holds its own coregistration. Leave out --trans.")

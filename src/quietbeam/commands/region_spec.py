@@ -9,6 +9,7 @@ import mne
 
 from ..base.choices import FRAMES
 from ..base.errors import InputError
+from ..head.atlas import AAL
 from ..head.regions import Atlas, Parcellation, Sphere
 from ..io.guard import reading
 from ..io.tables import read_positions, read_table
@@ -18,7 +19,7 @@ from .spellings import PLACE_FILE, PLACE_PARTS
 RADIUS = 10.0  # mm
 _HELP = (
     "Give a sphere as X Y Z, X,Y,Z or X,Y,Z:RADIUS in mm, a parcellation as aparc or "
-    "aparc:NAME,NAME, or "
+    "aparc:NAME,NAME, the installed atlas as aal or aal:NAME,NAME, or "
     "a .label file, an atlas (.nii, .nii.gz, .mgz) or a table of positions (.tsv, .csv)."
 )
 
@@ -64,6 +65,8 @@ def _read(text: str, head: HeadOptions, is_null: bool) -> Any:
         found = [Sphere(at, _radius(which), name=row, frame=frame or "head") for row, at in rows]
     elif not suffix and re.match(r"[-+.\d]", what):
         found = Sphere(_position(what), _radius(which), frame=frame or "head")
+    elif what == AAL and not _has_annotation(head, what):
+        found = Atlas(AAL, frame=frame, **_choice(which))
     elif frame or (suffix and which) or (is_fif and name):
         raise InputError(
             f"Part of {text!r} would be ignored. Give {rest if frame else what} alone."
@@ -78,6 +81,11 @@ def _read(text: str, head: HeadOptions, is_null: bool) -> Any:
     else:
         raise InputError(f"{text!r} is not a region. {_HELP}")
     return {name: found} if name else found
+
+
+def _has_annotation(head: HeadOptions, name: str) -> bool:
+    root = head.subjects_dir or mne.get_config("SUBJECTS_DIR") or "."
+    return bool(head.subject) and Path(root, f"{head.subject}/label/lh.{name}.annot").is_file()
 
 
 def _position(text: str, hint: str = _HELP) -> list[float]:

@@ -55,9 +55,8 @@ class SpikeOptions(AnalysisCommand):
 
         given: dict[str, Any] = dict(band=self.band, null=read_nulls(self.null, self.head))
         raw, marks = load_continuous(self.runs, self.reading, self.events)
-        given |= dict(
-            forward=lead_field(raw.info, self.head), extent=self.extent and read_cortex(self.head)
-        )
+        lead = lead_field(raw.info, self.head)
+        given |= dict(forward=lead, extent=self.extent and read_cortex(self.head, lead))
         given["reject"] = read_limits(self.reject)
         if self.threshold is not None:
             given["threshold"] = self.threshold
@@ -123,4 +122,5 @@ def _columns(result: Spikes) -> dict[str, list[Any]]:
         names = ("area_cm2", "least_area_cm2", "most_area_cm2")
         columns |= dict(zip(names, areas.round(2).tolist(), strict=True))
         columns |= position_columns(np.reshape([e.position for e in extents], (-1, 3)), "patch_")
-    return columns | anatomy_columns(positions, result.image.anatomy)
+    columns |= anatomy_columns(positions, result.image.anatomy)
+    return columns | {"region": [peak.region for peak in peaks]}

@@ -9,16 +9,23 @@ import numpy as np
 from ..analysis.image import Image
 from ..base.types import Array
 from ..head.anatomy import Anatomy
+from ..head.frames import is_rigid
+from ..head.grid import Grid
 from ..io.tables import write_table
 from .terminal import format_table
 
 RADII = ("radius_mm", "noise_radius_mm")
+_LARGEST_SRC = 1_000_000  # locations. The file takes 100 bytes for each.
 
 
 def write_image(image: Image, folder: Path, name: str = "image") -> None:
-    """Write an image as NIfTI, and as an MNE source estimate (``-stc.h5``)."""
+    """Write an image as NIfTI, and as an MNE source estimate with its grid and transform."""
     image.to_nifti().to_filename(folder / f"{name}.nii.gz")
     image.to_stc().save(folder / f"{name}-stc.h5", ftype="h5", verbose="error")
+    if len(image.layout) <= _LARGEST_SRC and Grid.of(image.layout) is not None:
+        image.to_src().save(folder / f"{name}-src.fif", verbose="error")
+    if image.anatomy is not None and is_rigid(image.anatomy.head_to_mri):
+        image.anatomy.trans.save(folder / "head-trans.fif", overwrite=True, verbose="error")
 
 
 def write_time_courses(path: Path, times: Array, names: Sequence[str], moments: Array) -> None:
@@ -44,6 +51,7 @@ def peak_columns(result: Any, without: Sequence[str] = ()) -> dict[str, list[Any
         "latency_s": scaled("latency", 1, 4),
         **anatomy_columns(positions, result.image.anatomy),
         "noise_radius_mm": scaled("noise_radius", 1e3, 1),
+        "region": [peak.region for peak in result.peaks],
     }
     return {name: cells for name, cells in columns.items() if name not in without}
 

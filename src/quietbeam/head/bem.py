@@ -13,8 +13,10 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from ..base.heuristics import CONDUCTIVITIES
+from ..base.progress import step
 from ..base.threads import slices
 from ..base.types import Array
+from .cache import cached
 from .coils import Coils, coils_of
 from .geometry import Geometry
 from .mesh import Mesh
@@ -24,14 +26,25 @@ _LAYERS = (FIFF.FIFFV_BEM_SURF_ID_BRAIN, FIFF.FIFFV_BEM_SURF_ID_SKULL, FIFF.FIFF
 
 
 def solve_bem(layers: Sequence[Mesh]) -> Any:
-    """MNE's solution for an inner skull in the MRI frame, alone or with outer skull and scalp."""
+    """MNE's solution for an inner skull in the MRI frame, alone or with outer skull and scalp.
+
+    It is kept on disk.
+    """
     surfaces = [
         dict(id=name, sigma=sigma, coord_frame=FIFF.FIFFV_COORD_MRI)
         | dict(rr=layer.vertices.copy(), np=len(layer.vertices), nn=layer.normals)
         | dict(tris=layer.triangles, ntri=len(layer.triangles))
         for layer, name, sigma in zip(layers, _LAYERS, CONDUCTIVITIES, strict=False)
     ]
-    return mne.make_bem_solution(surfaces[::-1], verbose="error")
+    surfaces = [mne.surface.complete_surface_info(s, verbose="error") for s in surfaces[::-1]]
+
+    def compute() -> dict[str, Array]:
+        with step("Solving the BEM"):
+            bem = mne.make_bem_solution(surfaces, verbose="error")
+        return {key: bem[key] for key in ("solution", "source_mult", "field_mult", "bem_method")}
+
+    parts = [surface[key] for surface in surfaces for key in ("rr", "tris", "sigma")]
+    return mne.bem.ConductorModel(cached("bem", parts, compute), surfs=surfaces, is_sphere=False)
 
 
 @dataclass(frozen=True)

@@ -37,16 +37,17 @@ def make_forward(
     spacing : float
         The step of the volume grid, in metres.
     head_model : None, "sphere", "local-spheres", mne.bem.ConductorModel or path
-        By default, one sphere fitted to the head shape; without one, to the EEG electrodes,
-        the fiducials or the helmet, with a warning. "local-spheres" gives each MEG sensor its
-        own sphere. A conductor model is an MNE sphere or BEM, and a path is a BEM solution.
+        By default, with the subject's ``anatomy``, its BEM or one made from its MRI; and else
+        "sphere". That is fitted to the head shape; without one, to the EEG electrodes, the
+        fiducials or the helmet, with a warning. "local-spheres" gives each MEG sensor its own
+        sphere. A conductor model is an MNE sphere or BEM, and a path is a BEM solution.
     src : mne.SourceSpaces or path, optional
         Locations to use in place of the grid.
     trans : mne.Transform, path or "fsaverage", optional
         The coregistration, which a BEM and a source space made from an MRI need.
     anatomy : Anatomy, optional
-        The subject's MRI. It supplies ``trans``, and results made with this forward are
-        shown on it and given in its coordinates.
+        The subject's MRI. It supplies ``trans``, which is checked. Results made with this
+        forward are shown on it and given in its coordinates.
 
     Returns
     -------

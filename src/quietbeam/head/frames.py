@@ -15,6 +15,17 @@ Trans: TypeAlias = mne.transforms.Transform | PathLike
 """A coregistration: a transform either way round, a file, or "fsaverage"."""
 
 
+# FreeSurfer's published map from MNI305, which fsaverage and talairach.xfm use, to MNI152.
+MNI305_TO_152 = np.array(
+    [
+        [0.9975, -0.0073, 0.0176, -0.0429e-3],
+        [0.0146, 1.0009, -0.0024, 1.5496e-3],
+        [-0.0130, -0.0093, 0.9971, 1.1840e-3],
+        [0.0, 0.0, 0.0, 1.0],
+    ]
+)
+
+
 def is_rigid(affine: Array) -> bool:
     """Whether the map is a rotation and a shift, with no scaling and no mirror."""
     linear = affine[:3, :3]

@@ -15,7 +15,9 @@ from ..base.advice import argument
 from ..base.errors import InputError
 from ..base.heuristics import BRAIN_DEPTH, BRAIN_HALF_AXES, SENSOR_CLEARANCE
 from ..base.types import Array
+from .anatomy import Anatomy
 from .conductor import FittedSphere
+from .frames import is_rigid
 from .layout import Layout
 
 MAX_LOCATIONS = 25_000_000
@@ -31,6 +33,21 @@ class Grid:
     shape: tuple[int, ...]
     used: Array
     subject: str | None = None
+
+    @classmethod
+    def of(cls, layout: Layout) -> "Grid | None":
+        """The grid whose voxel numbers a layout's vertices are, if they are those of one."""
+        if layout.kind != "volume" or layout.affine is None or len(layout.vertices) != 1:
+            return None
+        used, voxels = layout.vertices[0], layout.voxels()
+        steps = voxels - voxels[0]
+        strides = np.linalg.lstsq(steps.T @ steps.astype(float), steps.T @ (used - float(used[0])))
+        along, row, plane = strides = np.rint(strides[0]).astype(int)
+        if along != 1 or row < 1 or plane < row or np.any(used[0] + steps @ strides != used):
+            return None
+        shape = (int(row), int(plane // row), int(used.max() // plane) + 2)
+        corner = voxels[0] - np.unravel_index(used[0], shape, order="F")
+        return cls(layout.affine @ from_matvec(np.eye(3), corner), shape, used, layout.subject)
 
     @cached_property
     def positions(self) -> Array:
@@ -51,16 +68,25 @@ class Grid:
         return Layout(self.positions, None, "volume", (self.used,), self.subject, spacing, affine)
 
     def source_spaces(self, head_to_mri: Array, mri_to_scanner: Array) -> Any:
-        """The same as MNE volume source spaces in the head frame, as a Forward holds them."""
-        size = int(np.prod(self.shape))
+        """The same as MNE volume source spaces in the head frame, as a Forward holds them.
+
+        MNE morphs through a volume that it takes for the MRI. A cube of the grid's own voxels
+        serves as that.
+        """
+        from scipy import sparse
+
+        size, cube = int(np.prod(self.shape)), (max(self.shape),) * 3
+        voxels = np.unravel_index(self.used, self.shape, order="F")
+        links = (np.ravel_multi_index(voxels, cube, order="F"), self.used)
+        into_cube = sparse.csr_array((np.ones(len(self.used)), links), (cube[0] ** 3, size))
         inuse = np.zeros(size, int)
         inuse[self.used] = 1
         to_mri = mne.transforms.Transform("mri_voxel", "mri", head_to_mri @ self.affine)
         space: dict[str, Any] = dict.fromkeys(
             ("nearest", "nearest_dist", "dist", "dist_limit", "tris", "use_tris"),
         )
-        space.update(patch_inds=None, pinfo=None, interpolator=None, ntri=0, nuse_tri=0)
-        space.update(zip(("mri_width", "mri_height", "mri_depth"), self.shape, strict=True))
+        space.update(patch_inds=None, pinfo=None, interpolator=into_cube, ntri=0, nuse_tri=0)
+        space.update(zip(("mri_width", "mri_height", "mri_depth"), cube, strict=True))
         space.update(
             type="vol",
             id=FIFF.FIFFV_MNE_SURF_UNKNOWN,
@@ -78,6 +104,21 @@ class Grid:
             mri_ras_t=mne.transforms.Transform("mri", "ras", mri_to_scanner),
         )
         return mne.SourceSpaces([space], {})
+
+
+def source_spaces_of(layout: Layout, anatomy: Anatomy | None) -> Any:
+    """A layout's grid as MNE source spaces, in the MRI frame if there is a coregistration."""
+    grid = Grid.of(layout)
+    if grid is None:
+        raise InputError(
+            "These locations are not a whole volume grid. Use the source space of the forward."
+        )
+    if anatomy is None or not is_rigid(anatomy.head_to_mri):
+        return grid.source_spaces(np.eye(4), np.eye(4))
+    in_mri = replace(grid, affine=anatomy.head_to_mri @ grid.affine)
+    src = in_mri.source_spaces(np.eye(4), anatomy.mri_to_scanner)
+    src[0]["coord_frame"] = FIFF.FIFFV_COORD_MRI
+    return src
 
 
 def check_spacing(spacing: Any) -> None:

@@ -42,6 +42,7 @@ class Spheres:
     limit: float  # how far from the centre a source may be
     coils: SphereCoils | None
     conductor: Any
+    name: str = "sphere"
 
     @property
     def ch_names(self) -> list[str]:
@@ -90,6 +91,10 @@ class BemModel:
     @property
     def ch_names(self) -> list[str]:
         return [channel["ch_name"] for channel in self.geometry.meg + self.geometry.eeg]
+
+    @property
+    def name(self) -> str:
+        return f"{len(self.conductor['surfs'])}-layer BEM"
 
     @cached_property
     def on_demand(self) -> BemFields | None:
@@ -151,10 +156,8 @@ def make_head_model(
             "A BEM needs the head's position in the helmet. "
             + advice('Set info["dev_head_t"].', "Leave out --bem, or use a run that has it.")
         )
-    layers = len(choice["surfs"])
-    if layers < 3:
+    if len(choice["surfs"]) < 3:
         geometry = _without_eeg(geometry, "A one-layer BEM", "a three-layer BEM")
-    record_choice("head_model", f"{layers}-layer BEM")
     return BemModel(geometry, frame, choice)
 
 
@@ -212,8 +215,8 @@ def _fitted(geometry: Geometry, frame: Array, is_local: bool, anatomy: Anatomy |
         limit = conductor["layers"][0]["rad"]
     elif coils is None:
         conductor = mne.make_sphere_model(sphere.centre, None, verbose="error")
-    record_choice("head_model", "local spheres" if is_local else "sphere")
-    return Spheres(geometry, frame, sphere, limit, coils, conductor)
+    name = "local spheres" if is_local else "sphere"
+    return Spheres(geometry, frame, sphere, limit, coils, conductor, name)
 
 
 @lru_cache(maxsize=8)
@@ -237,6 +240,5 @@ def _given_sphere(geometry: Geometry, frame: Array, conductor: Any) -> Spheres:
     coils = None
     if geometry.meg and has_known_coils(geometry.meg):
         coils = sphere_coils(geometry.info, geometry.meg, centre, centre)
-    record_choice("head_model", "sphere")
     record_choice("sphere_centre_mm", [round(1e3 * float(x), 1) for x in centre], "Given.")
     return Spheres(geometry, frame, sphere, limit, coils, conductor)

@@ -88,6 +88,14 @@ class Mesh:
         return weights
 
 
+def even_directions(count: int) -> Array:
+    """Unit vectors spread evenly over the sphere, along the golden spiral."""
+    steps = np.arange(count) + 0.5
+    heights, turns = 1 - 2 * steps / count, np.pi * (1 + 5**0.5) * steps
+    widths = np.sqrt(1 - heights**2)
+    return np.column_stack([widths * np.cos(turns), widths * np.sin(turns), heights])
+
+
 def _beside(flat: Array, metric: Array) -> Array:
     """The squared distance to each triangle of a point in its plane, in its own coordinates."""
     starts, steps = np.array([[0, 0], [0, 0], [1, 0]]), np.array([[1, 0], [0, 1], [-1, 1]])

@@ -12,9 +12,12 @@ from mne.transforms import apply_trans
 
 from ..base.advice import advice
 from ..base.errors import InputError
-from ..base.notes import warn
+from ..base.notes import record_choice, warn
+from ..base.treatment import BEST_MODEL
 from ..base.types import Array
+from .alignment import check_without_mri, checked
 from .anatomy import Anatomy
+from .best_model import best_model
 from .frames import is_rigid, read_head_to_mri
 from .geometry import read_geometry
 from .grid import Grid, check_size, check_spacing
@@ -55,20 +58,34 @@ def build_model(
         raise InputError("spacing would be ignored, because src fixes the locations. Give one.")
     geometry = read_geometry(info)
     known, anatomy = _coregistration(trans, anatomy)
-    head = make_head_model(geometry, head_model, known, anatomy)
+    is_sound, why, sources = True, "", None
+    if anatomy is not None:
+        anatomy, is_sound = checked(anatomy, geometry)
+    if src is not None:
+        src = _in_head_frame(src, known)
+        sources = np.concatenate([space["rr"][space["vertno"]] for space in src])
+    if head_model is None:
+        head_model, why = best_model(geometry, anatomy, is_sound, sources)
+    head = make_head_model(geometry, head_model, known, anatomy if is_sound else None)
+    record_choice("head_model", head.name, why)
+    if why and anatomy is not None and not anatomy.approximate:
+        record_choice(BEST_MODEL, head.name, f"The head model is a {head.name}. {why}")
+    if anatomy is None and known is not None:
+        check_without_mri(
+            geometry, known, head.conductor if isinstance(head, BemModel) else None, src
+        )
     if isinstance(head, BemModel) and lazy:
         # An analysis scans several times, and a BEM's fields cost more than a sphere's.
         lazy = src is None and 24 * len(head.ch_names) * head.volume() > _MOST_HELD * spacing**3
     gain_bytes = 0 if lazy and head.on_demand else copies * 24 * len(head.ch_names)
     grid = None
-    if src is None:
+    if sources is None:
         check_size(head.volume() / spacing / spacing / spacing, gain_bytes)
         subject = anatomy.subject if anatomy and known is not None else None
         grid = replace(head.grid(float(spacing)), subject=subject)
         positions = grid.positions
     else:
-        src = _in_head_frame(src, known)
-        positions = np.concatenate([space["rr"][space["vertno"]] for space in src])
+        positions = sources
         check_size(len(positions), gain_bytes)
     gain: Array | Callable[[Array], Array]
     if lazy and head.on_demand:
@@ -95,7 +112,7 @@ def head_model_of(info: mne.Info, head_model: Conductor | None, trans: Any) -> H
 def _coregistration(trans: Any, anatomy: Any) -> tuple[Array | None, Anatomy | None]:
     """The rigid head-to-MRI affine, if one is known, and the anatomy."""
     if anatomy is not None and not isinstance(anatomy, Anatomy):
-        raise InputError("anatomy must be an Anatomy: see Anatomy.from_subject.")
+        raise InputError("anatomy must be an Anatomy: see Anatomy.from_mri and from_subject.")
     own = anatomy.head_to_mri if anatomy and is_rigid(anatomy.head_to_mri) else None
     if trans is None:
         return own, anatomy

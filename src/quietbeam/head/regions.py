@@ -102,8 +102,8 @@ class Atlas:
 
     Parameters
     ----------
-    image : path or nibabel image
-        NIfTI or MGZ.
+    image : path, nibabel image or "aal"
+        NIfTI or MGZ. "aal" is the installed atlas that names peaks, and has the same names.
     names : mapping, optional
         From number to name. By default, FreeSurfer's names for an MGZ, and else the numbers.
     frame : {"head", "mri", "mni", "mni152"}, optional

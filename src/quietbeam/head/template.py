@@ -14,6 +14,7 @@ from ..base.types import Array
 from .conductor import find_sphere, without_face
 from .frames import mne_data
 from .geometry import fiducial_frame, read_geometry
+from .mesh import Mesh
 
 
 def fit_template(info: mne.Info) -> Array | None:
@@ -47,6 +48,11 @@ def template_points(surface: str) -> Array:
     return _surface(surface)["rr"]
 
 
+def template_mesh(surface: str) -> Mesh:
+    """The same surface with its triangles."""
+    return Mesh.of(_surface(surface))
+
+
 @cache
 def _surface(name: str) -> dict[str, Any]:
     return mne.read_bem_surfaces(mne_data(f"fsaverage/fsaverage-{name}.fif"), verbose="error")[0]
@@ -68,24 +74,28 @@ def _refine(affine: Array, fiducials: Array, scalp: Array) -> Array:
     for _ in range(15):
         points = apply_trans(affine, scalp)
         nearest = (points @ vertices.T - half_squares).argmax(axis=1)
-        design, gaps = _rows(points, vertices[nearest], normals[nearest])
+        design, gaps = gap_rows(points, vertices[nearest], normals[nearest])
         weights = np.sqrt(min(1, SCALP_POINTS / len(scalp)) / (1 + (gaps / 0.008) ** 2))
         weights /= SCALP_ERROR
-        marks, mark_gaps = _rows(
+        marks, mark_gaps = gap_rows(
             np.repeat(apply_trans(affine, fiducials), 3, axis=0), targets, unit
         )
         step = np.linalg.lstsq(
             np.vstack([design * weights[:, None], marks / FIDUCIAL_ERROR, prior]),
             np.hstack([gaps * weights, mark_gaps / FIDUCIAL_ERROR, -prior[:, 6:] @ stretch]),
         )[0]
-        half_turn = np.cross(np.eye(3), step[:3] / 2)
-        turn = np.linalg.solve(np.eye(3) - half_turn, np.eye(3) + half_turn)
-        affine = from_matvec(np.exp(step[6:, None]) * turn, step[3:6]) @ affine
+        affine = from_matvec(np.exp(step[6:, None]) * small_turn(step[:3]), step[3:6]) @ affine
         stretch += step[6:]
     return affine
 
 
-def _rows(points: Array, targets: Array, directions: Array) -> tuple[Array, Array]:
+def small_turn(vector: Array) -> Array:
+    """The rotation about a vector by nearly its length, by Cayley's formula."""
+    half = np.cross(np.eye(3), vector / 2)
+    return np.linalg.solve(np.eye(3) - half, np.eye(3) + half)
+
+
+def gap_rows(points: Array, targets: Array, directions: Array) -> tuple[Array, Array]:
     """How each point's gap along its direction changes with the nine parameters, and that gap."""
     design = np.hstack([np.cross(points, directions), directions, points * directions])
     return design, ((targets - points) * directions).sum(axis=1)

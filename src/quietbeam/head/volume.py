@@ -13,7 +13,8 @@ from ..base.types import Array
 from .anatomy import Anatomy, head_to
 from .layout import Layout
 
-_CODES = {"head": "aligned", "mri": "scanner", "mni": "mni"}
+# NIfTI's code "mni" means MNI152, so MNI305 has that of any other template.
+_CODES = {"head": "aligned", "mri": "scanner", "mni": "template", "mni152": "mni"}
 _MNI_BOX = np.array([[-0.090, -0.126, -0.072], [0.090, 0.090, 0.108]])
 _RASTER = 0.002  # voxel size for locations that lie on no lattice
 _MAX_BYTES = 8e9
@@ -28,7 +29,7 @@ def to_nifti(
 ) -> Any:
     """A NIfTI image of values shaped (n,) or (n, times), zero where there is no location.
 
-    ``frame`` is "head", "mri" (scanner RAS, the default with a subject's MRI) or "mni".
+    ``frame`` is "head", "mri" (scanner RAS, the default with a subject's MRI), "mni" or "mni152".
     A lattice keeps its voxels and values, and only its affine changes. Where that affine would
     shear, as in MNI space, it is written as the sform alone, since a qform cannot hold it.
     """
@@ -37,7 +38,7 @@ def to_nifti(
     check_choice("frame", frame, _CODES)
     to_frame = head_to(frame, anatomy)
     data, _, affine = rasterise(layout, values, to_frame)
-    is_approximate = frame == "mni" and anatomy is not None and anatomy.approximate
+    is_approximate = frame.startswith("mni") and anatomy is not None and anatomy.approximate
     return _image(data, affine, frame, tstep, is_approximate)
 
 
@@ -153,7 +154,8 @@ def _image(
     image.set_sform(millimetres, _CODES[frame])
     image.set_qform(millimetres, 0 if is_sheared else _CODES[frame], update_affine=False)
     image.header.set_xyzt_units("mm", "sec")
-    image.header["descrip"] = f"quietbeam, {frame} frame{', approximate' * is_approximate}"
+    name = "mni305" if frame == "mni" else frame
+    image.header["descrip"] = f"quietbeam, {name} frame{', approximate' * is_approximate}"
     if data.ndim == 4 and tstep is not None:
         image.header["pixdim"][4] = tstep
     return image

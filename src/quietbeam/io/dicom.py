@@ -13,8 +13,9 @@ from ..base.errors import InputError, check_choice
 from ..base.files import PathLike
 from ..base.types import Array
 from ..head.anatomy import head_to
+from ..head.mri.dicom_series import Series, read_series
 from ..head.volume import resample
-from .dicom_series import Series, check_alignment, read_series
+from .dicom_alignment import check_alignment
 from .folder import output_folder
 
 # Stored values of an overlay: anatomy from 0 to _WHITE, and activity from _LOW to _HIGH.
@@ -32,6 +33,16 @@ _STALE = (
     "IconImageSequence",
     "WindowCenterWidthExplanation",
 )
+# How the scanner acquired its frames, which a derived multi-frame image must not say.
+_ACQUISITION = """
+    PulseSequenceName MRAcquisitionType EchoPulseSequence MultipleSpinEcho MultiPlanarExcitation
+    PhaseContrast VelocityEncodingAcquisitionSequence TimeOfFlightContrast
+    ArterialSpinLabelingContrast SteadyStatePulseSequence EchoPlanarPulseSequence SaturationRecovery
+    SpectrallySelectedSuppression OversamplingPhase GeometryOfKSpaceTraversal
+    RectilinearPhaseEncodeReordering SegmentedKSpaceTraversal CoverageOfKSpace
+    NumberOfKSpaceTrajectories BulkMotionCompensationTechnique BulkMotionSignalSource
+    VelocityEncodingDirection MRSpatialSaturationSequence
+"""
 
 
 def write_dicom(
@@ -48,9 +59,9 @@ def write_dicom(
     Parameters
     ----------
     image : Image
-        Made with the subject's anatomy (`Anatomy.from_subject`).
+        Made with the subject's anatomy (`Anatomy.from_mri` or `from_subject`).
     mri_series_dir : path
-        A folder with the one DICOM series from which the FreeSurfer subject was made. It is
+        A folder with the one DICOM series from which that anatomy was made. It is
         compared with the subject's MRI, and refused if the two do not line up.
     out_dir : path
     kind : {"overlay", "map"}
@@ -74,7 +85,7 @@ def write_dicom(
     if image.anatomy is None or image.anatomy.approximate or not image.anatomy.mri_path:
         raise InputError(
             "DICOM export needs the subject's own MRI, never a template. "
-            "Make the forward with anatomy=Anatomy.from_subject(...)."
+            "Make the forward with anatomy=Anatomy.from_mri(...) or from_subject(...)."
         )
     if Path(out_dir).resolve() == Path(mri_series_dir).resolve():
         raise InputError("out_dir is the MRI's own folder. Choose another.")
@@ -154,6 +165,7 @@ def _derived(source: Any, pixels: Array) -> Any:
     dataset.add_new("PixelData", "OW", pixels.tobytes())
     if "NumberOfFrames" in dataset:
         dataset.ImageType = ["DERIVED", *source.ImageType[1:]]
+        dataset.walk(_drop_acquisition)
     else:
         dataset.ImageType = ["DERIVED", "SECONDARY", "OTHER"]
         dataset.WindowCenter, dataset.WindowWidth = _HIGH // 2, _HIGH
@@ -177,12 +189,35 @@ def _reset_display(dataset: Any, element: Any) -> None:
         del dataset[element.tag]
 
 
+def _drop_acquisition(dataset: Any, element: Any) -> None:
+    if element.keyword in _ACQUISITION.split():
+        del dataset[element.tag]
+
+
+def _with_shared_planes(source: Any) -> Any:
+    """The instance, with the spacing and orientation that its frames repeat stated once as well.
+
+    Philips and Siemens state them for each frame, where highdicom does not look.
+    """
+    from pydicom import Dataset
+
+    if "PerFrameFunctionalGroupsSequence" in source:
+        if not source.get("SharedFunctionalGroupsSequence"):
+            source.SharedFunctionalGroupsSequence = [Dataset()]
+        first = source.PerFrameFunctionalGroupsSequence[0]
+        for keyword in ("PixelMeasuresSequence", "PlaneOrientationSequence"):
+            if keyword in first:
+                source.SharedFunctionalGroupsSequence[0].add(first[keyword])
+    return source
+
+
 def _series_number(source: Any) -> int:
     return 9000 + int(source.get("SeriesNumber") or 0) % 1000
 
 
 def _map(series: Series, values: Array) -> Any:
     import highdicom
+    from pydicom import Dataset
     from pydicom.sr.codedict import codes
 
     low, high = float(values.min()), float(values.max())
@@ -191,8 +226,8 @@ def _map(series: Series, values: Array) -> Any:
     mapping = highdicom.pm.RealWorldValueMapping(
         "IMAGE", "Source image value", codes.UCUM.NoUnits, (0, 65535), slope=slope, intercept=low
     )
-    return highdicom.pm.ParametricMap(
-        source_images=series.datasets,
+    dataset = highdicom.pm.ParametricMap(
+        source_images=[_with_shared_planes(source) for source in series.datasets],
         pixel_array=stored[np.concatenate(series.frames)],
         series_instance_uid=highdicom.UID(),
         series_number=_series_number(series.datasets[0]) + 1000,
@@ -207,3 +242,10 @@ def _map(series: Series, values: Array) -> Any:
         voi_lut_transformations=[highdicom.VOILUTTransformation(32768, 65536)],
         series_description=_DESCRIPTION.format("map"),
     )
+    # A map must say which side of the body it shows. The brain is unpaired.
+    anatomy = Dataset()
+    anatomy.AnatomicRegionSequence = [highdicom.sr.CodedConcept.from_code(codes.SCT.Brain)]
+    anatomy.FrameLaterality = "U"
+    dataset.SharedFunctionalGroupsSequence[0].FrameAnatomySequence = [anatomy]
+    dataset.pop("Laterality", None)
+    return dataset

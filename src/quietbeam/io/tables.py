@@ -146,6 +146,8 @@ def read_coordinates(path: PathLike, missing: float | None = None) -> tuple[list
     axes = [str(table.find(*names)) for names in spellings]
     values = [table.numbers(axis, missing=missing) * _METRES[axis[1:]] for axis in axes]
     column = table.find("name", "label", "labels", "region", "channel", "electrode")
+    if column == "region" and table.find("mni_approximate"):  # several peaks may be in one region
+        column = None
     given = table.text(column) if column else [""] * len(table.lines)
     names = [name or f"position {row}" for row, name in enumerate(given, 1)]
     if repeated := sorted({name for name in names if names.count(name) > 1}):

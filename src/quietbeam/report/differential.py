@@ -6,7 +6,7 @@ import numpy as np
 
 from ..analysis.clinical.differential_result import Differential, TimeFrequencyImage
 from .page import Mark, Page
-from .parts import FILTERS, NO_PROOF, add_image, add_places, against, counted, interval, place
+from .parts import FILTERS, NO_PROOF, add_image, add_peaks, against, counted, interval, place
 from .style import new_figure
 from .write import page_of
 
@@ -77,7 +77,7 @@ def _start(result: Any, title: str, bands: str, columns: dict[str, list[Any]]) -
         "Root of the change (nAm)": [1e9 * peak.moment for peak in peaks],
     }
     caption = "p is family-wise. A weak peak near a strong one may be its side lobe."
-    add_places(page, [peak.position for peak in peaks], result.image.anatomy, columns, caption)
+    add_peaks(page, result, columns, caption)
     return page
 
 

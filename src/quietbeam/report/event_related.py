@@ -6,7 +6,7 @@ from ..analysis.clinical.event_related import PLUS_MINUS
 from ..analysis.clinical.event_related_result import EventRelated
 from .movie import draw_largest, movie
 from .page import Mark, Page
-from .parts import FILTERS, NO_PROOF, add_image, add_places, counted, interval, place
+from .parts import FILTERS, NO_PROOF, add_image, add_peaks, counted, interval, place
 from .style import new_figure
 from .write import page_of
 
@@ -58,7 +58,7 @@ def _add_peaks(page: Page, result: EventRelated) -> None:
     }
     caption = f"The noise floor is {result.noise_floor:.3g}."
     page.section("Peaks")
-    add_places(page, [peak.position for peak in peaks], result.image.anatomy, columns, caption)
+    add_peaks(page, result, columns, caption)
     page.section("Where")
     page.slices(
         {name: result.at(peak.latency) for name, peak in shown.items()},

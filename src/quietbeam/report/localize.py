@@ -1,11 +1,11 @@
 """The report of `localize`."""
 
 from ..analysis.result import Peak, Result
-from ..head.anatomy import Anatomy
+from ..head.anatomy import Anatomy, is_outside_brain
 from . import figures
 from .localize_methods import describe_methods
 from .page import Mark, Page
-from .parts import add_places, is_outside_brain, place
+from .parts import add_peaks, place
 from .write import page_of
 
 _SOUGHT = {
@@ -82,6 +82,8 @@ def _sentence(number: int, peak: Peak, anatomy: Anatomy | None, alpha: float) ->
         text += f"; p = {peak.p_value:.2g}{', not significant' * (peak.p_value > alpha)}."
     if is_outside_brain(peak.position, anatomy):
         text += " It lies outside the brain, so it may be an artefact, such as of the eyes."
+    elif peak.region:
+        text += f" Region: {peak.region}."
     return text
 
 
@@ -95,7 +97,7 @@ def _side(peak: Peak, anatomy: Anatomy | None) -> str:
 
 
 def _add_peaks(page: Page, result: Result) -> None:
-    anatomy, peaks = result.image.anatomy, result.peaks
+    peaks = result.peaks
 
     def scaled(name: str, scale: float) -> list[float | None]:
         return [None if (x := getattr(peak, name)) is None else scale * x for peak in peaks]
@@ -110,7 +112,7 @@ def _add_peaks(page: Page, result: Result) -> None:
     }
     page.section("Sources")
     caption = "p is corrected for searching all locations. A dash marks what could not be assessed."
-    add_places(page, [peak.position for peak in peaks], anatomy, columns, caption)
+    add_peaks(page, result, columns, caption)
 
 
 def _add_images(page: Page, result: Result) -> None:

@@ -4,6 +4,7 @@ from ..analysis.result import Result
 from ..base.errors import listing
 from ..core.methods import METHODS
 from ..core.methods.champagne import Champagne
+from ..head.anatomy import subject_folder
 
 
 def describe_methods(result: Result) -> tuple[str, list[str]]:
@@ -15,6 +16,17 @@ def describe_methods(result: Result) -> tuple[str, list[str]]:
     anatomy = result.image.anatomy
     if anatomy is not None and anatomy.approximate:
         parts.append(("MNI coordinates come from the fsaverage template and are approximate.", ""))
+    elif anatomy is not None and anatomy.subject is None and anatomy.mri_to_mni is not None:
+        parts.append(("MNI coordinates come from an affine registration of the subject's MRI.", ""))
+    if any(peak.region for peak in result.peaks):
+        own = "the subject's parcellation where it had one, and else " * bool(
+            anatomy and subject_folder(anatomy)
+        )
+        text = f"Peaks were named after {own}the AAL atlas (Tzourio-Mazoyer et al., 2002)."
+        parts.append((text, "tzourio2002"))
+    if error := result.notes.choices.get("coregistration error (mm)"):
+        text = f"The digitised head was fitted to the MRI automatically, to within {error:g} mm."
+        parts.append((text, ""))
     parts.append(("The analysis used quietbeam and MNE-Python (Gramfort et al., 2013).", ""))
     return " ".join(text for text, _ in parts if text), [key for _, key in parts if key]
 

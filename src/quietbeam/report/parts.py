@@ -3,10 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from ..base.types import Array
-from ..head.anatomy import Anatomy, inner_skull
+from ..head.anatomy import is_outside_brain
 from . import figures
 from .page import Mark, Page
 
@@ -50,7 +48,12 @@ def against(settings: Mapping[str, Any]) -> str:
 
 
 def add_places(
-    page: Page, positions: Any, anatomy: Any, columns: Mapping[str, Sequence[Any]], caption: str
+    page: Page,
+    positions: Any,
+    anatomy: Any,
+    columns: Mapping[str, Sequence[Any]],
+    caption: str,
+    regions: Sequence[str | None] = (),
 ) -> None:
     """A table of numbered positions in every known frame, with more columns."""
     table: dict[str, Any] = {"": range(1, len(positions) + 1), "Head (mm)": map(place, positions)}
@@ -59,11 +62,19 @@ def add_places(
     if anatomy is not None and anatomy.mri_to_mni is not None:
         name = "MNI, approximate (mm)" if anatomy.approximate else "MNI (mm)"
         table[name] = [place(anatomy.to_mni(p)) for p in positions]
+    if any(regions):
+        table["Region"] = regions
     table |= columns
     axes = "Coordinates are x (to the right), y (to the front) and z (up). "
     if outside := [str(k) for k, at in enumerate(positions, 1) if is_outside_brain(at, anatomy)]:
         caption += f" Outside the brain, and so perhaps an artefact: {', '.join(outside)}."
     page.table(list(table), zip(*table.values(), strict=True), axes + caption)
+
+
+def add_peaks(page: Page, result: Any, columns: Mapping[str, Sequence[Any]], caption: str) -> None:
+    """That table for a result's peaks, with their names."""
+    positions, regions = [p.position for p in result.peaks], [p.region for p in result.peaks]
+    add_places(page, positions, result.image.anatomy, columns, caption, regions)
 
 
 def add_image(page: Page, image: Any, positions: Any, caption: str, threshold: Any = None) -> None:
@@ -79,14 +90,3 @@ def add_image(page: Page, image: Any, positions: Any, caption: str, threshold: A
         figures.projections(image, positions),
         f"The value of largest size along each line of sight, in the head frame. {seen}",
     )
-
-
-def is_outside_brain(position: Array, anatomy: Anatomy | None) -> bool:
-    """Whether a position is beyond the inner skull by more than the anatomy can be wrong."""
-    if anatomy is None or anatomy.mri_to_mni is None:
-        return False
-    skull = inner_skull(anatomy)
-    offset, skull = position - skull.mean(axis=0), skull - skull.mean(axis=0)
-    radii = np.linalg.norm(skull, axis=1)
-    wall = radii[(skull @ offset / radii).argmax()]
-    return bool(np.linalg.norm(offset) > wall + (0.02 if anatomy.approximate else 0.01))

@@ -32,6 +32,10 @@ REFERENCES = {
     "sekihara2006": "Sekihara K, Hild KE, Nagarajan SS (2006). A novel adaptive beamformer for MEG "
     "source reconstruction effective when large background brain activities exist. IEEE "
     "Transactions on Biomedical Engineering 53:1755-1764.",
+    "tzourio2002": "Tzourio-Mazoyer N, Landeau B, Papathanassiou D, Crivello F, Etard O, Delcroix "
+    "N, Mazoyer B, Joliot M (2002). Automated anatomical labeling of activations in SPM using a "
+    "macroscopic anatomical parcellation of the MNI MRI single-subject brain. NeuroImage "
+    "15:273-289.",
     "vanveen1997": "Van Veen BD, van Drongelen W, Yuchtman M, Suzuki A (1997). Localization of "
     "brain electrical activity via linearly constrained minimum variance spatial filtering. IEEE "
     "Transactions on Biomedical Engineering 44:867-880.",

@@ -8,10 +8,7 @@ import base64
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
-from importlib.util import find_spec
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +18,7 @@ from nibabel.affines import from_matvec
 from ..base.errors import InputError
 from ..base.types import Array
 from ..head.anatomy import Anatomy, head_to
+from ..head.mri.scan import mni152, read_scan
 from ..head.volume import rasterise
 
 _LEVELS, _ABSENT = 4000, -32768
@@ -143,29 +141,12 @@ def _background(anatomy: Anatomy | None) -> tuple[str, tuple[Array, Array] | Non
         return "head", None, about
     if anatomy.approximate:
         about = "Approximate: this is a template brain (MNI152), not the subject's own MRI."
-        return "mni152", _template(), about
-    import nibabel
-
+        return "mni152", (mni152().data, _TO_MM @ mni152().affine), about
     try:
-        mri = nibabel.load(anatomy.mri_path)
-        return "mri", (np.asarray(mri.dataobj), mri.affine), "Shown on the subject's own MRI."
-    except Exception:  # moved, or damaged in one of many ways, since the analysis
+        scan = read_scan(str(anatomy.mri_path))
+    except InputError:  # moved or damaged since the analysis
         return "mri", None, f"The MRI {anatomy.mri_path} cannot be read. Grey marks the scan."
-
-
-@cache
-def _template() -> tuple[Array, Array]:
-    import nibabel
-
-    spec = find_spec("nilearn")  # importing nilearn.datasets would take longer than the report
-    files = sorted(Path(str(spec and spec.origin)).parent.glob("datasets/data/mni_icbm152_t1*"))
-    if files:
-        image = nibabel.load(files[0])
-    else:
-        from nilearn.datasets import load_mni152_template
-
-        image = load_mni152_template()
-    return np.array(image.dataobj[::2, ::2, ::2]), image.affine @ np.diag([2, 2, 2, 1])
+    return "mri", (scan.data, _TO_MM @ scan.affine), "Shown on the subject's own MRI."
 
 
 def _cropped(data: Array, affine: Array, box: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from ..analysis.clinical.extent import Extent
 from ..analysis.clinical.spike_result import Spikes
 from . import figures
 from .page import Mark, Page
-from .parts import NO_PROOF, NOT_A_DEVICE, add_image, add_places, counted, interval, place
+from .parts import NO_PROOF, NOT_A_DEVICE, add_image, add_peaks, counted, interval, place
 from .style import COLOURS, new_figure
 from .write import page_of
 
@@ -100,7 +100,7 @@ def _add_sources(page: Page, result: Spikes, quantity: str) -> None:
         columns["Spread (mm)"] = [1e3 * (peak.spread or 0) for peak in peaks]
     caption = "The moment is the spikes' median in the band, which holds only part of their size."
     page.section("Peaks")
-    add_places(page, [peak.position for peak in peaks], result.image.anatomy, columns, caption)
+    add_peaks(page, result, columns, caption)
 
 
 def _traces(result: Spikes) -> Any:

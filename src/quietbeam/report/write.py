@@ -18,6 +18,7 @@ from ..analysis.archive import Saveable
 from ..base.errors import InputError
 from ..base.files import PathLike
 from ..base.notes import Notes
+from .alignment import add_alignment
 from .page import Page
 
 
@@ -52,6 +53,7 @@ def write_report(
             break
         import_module(f".{module.name}", __package__)
     page = page_of(result)
+    add_alignment(page, getattr(getattr(result, "image", result), "anatomy", None))
     if title is not None:
         page.title, page.subtitle = title, ". ".join(filter(None, [page.title, page.subtitle]))
     page.record(getattr(result, "notes", Notes()), getattr(result, "settings", None))

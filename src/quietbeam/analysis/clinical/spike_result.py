@@ -33,6 +33,8 @@ class SpikeSource(Record):
     spread : float or None
         The root mean square distance of marked spikes, imaged one by one, from ``position``.
     extent : Extent or None
+    region : str or None
+        Its anatomical name, as for a `Peak`.
     """
 
     position: Array
@@ -43,6 +45,7 @@ class SpikeSource(Record):
     fit: float
     spread: float | None = None
     extent: Extent | None = None
+    region: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,19 +1,17 @@
-"""Reading an MRI series from DICOM, and checking that it is the subject's."""
+"""Reading an MRI series from DICOM."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from mne.transforms import apply_trans
 from nibabel.affines import from_matvec
 
-from ..base.errors import InputError, listing
-from ..base.files import PathLike
-from ..base.types import Array
+from ...base.errors import InputError, listing
+from ...base.files import PathLike
+from ...base.types import Array
 
 _LPS_MM_TO_RAS = np.diag([-1e-3, -1e-3, 1e-3, 1.0])
-_NUDGE_METRES, _NUDGE_DEGREES = 0.003, 3.0
 
 
 @dataclass(frozen=True)
@@ -26,12 +24,21 @@ class Series:
     affine: Array  # from those indices to scanner RAS, in metres
 
 
+def is_dicom(path: Path) -> bool:
+    """Whether a file begins as DICOM files do."""
+    try:
+        with path.open("rb") as file:
+            return file.read(132)[128:] == b"DICM"
+    except OSError:
+        return False
+
+
 def read_series(folder: PathLike) -> Series:
-    """Read the one series in a folder, of single slices or enhanced multi-frame files."""
+    """Read the one series in a folder, of single slices or multi-frame files; or one such file."""
     try:
         import highdicom
     except ImportError as error:
-        raise InputError("DICOM export needs highdicom: pip install 'quietbeam[dicom]'.") from error
+        raise InputError("DICOM needs highdicom: pip install 'quietbeam[dicom]'.") from error
     datasets = _datasets(Path(folder))
     planes, pixels, counts = [], [], []
     try:
@@ -58,12 +65,12 @@ def read_series(folder: PathLike) -> Series:
 def _datasets(folder: Path) -> list[Any]:
     import pydicom
 
-    if not folder.is_dir():
+    if not folder.is_dir() and not is_dicom(folder):
         raise InputError(f"{folder} is not a folder. Give the folder that holds the MRI series.")
     datasets = []
-    for path in sorted(folder.iterdir()):
+    for path in sorted(folder.iterdir()) if folder.is_dir() else [folder]:
         try:
-            if path.is_file() and pydicom.misc.is_dicom(path):
+            if is_dicom(path):
                 datasets.append(pydicom.dcmread(path))
         except Exception as error:  # pydicom fails in many ways on a damaged file
             raise InputError(f"Cannot read {path}: {error}") from error
@@ -92,57 +99,3 @@ def _stacked(planes: Array, folder: PathLike) -> tuple[Array, Array]:
         )
     axes = np.column_stack([step, planes[0, :3, 1], planes[0, :3, 0]])
     return order, from_matvec(axes, origins[0])
-
-
-def check_alignment(series: Series, mri_path: str) -> None:
-    """Refuse a series that would match the subject's MRI better if it were moved or mirrored.
-
-    A scan from another visit has another scanner frame, and activity would land in the wrong
-    place. Mutual information lets a series of another contrast from the same visit pass.
-    """
-    import nibabel
-    from scipy.ndimage import map_coordinates
-
-    try:
-        mri = nibabel.load(mri_path)
-        volume = np.asarray(mri.dataobj, np.float32)
-    except Exception as error:  # moved, or damaged in one of many ways, since the analysis
-        raise InputError(f"Cannot read the subject's MRI {mri_path}: {error}.") from error
-    to_voxel = np.linalg.inv(np.diag([1e-3, 1e-3, 1e-3, 1]) @ mri.affine)
-    indices = np.random.default_rng(0).random((100_000, 3)) * (np.array(series.pixels.shape) - 1)
-    points = apply_trans(series.affine, indices)
-    theirs = map_coordinates(series.pixels, indices.T, order=1)
-    scores = []
-    for nudge in _nudges(points.mean(axis=0)):
-        ours = map_coordinates(volume, apply_trans(to_voxel @ nudge, points).T, order=1)
-        scores.append(_shared_information(theirs, ours))
-    if scores[0] < 0.15 or scores[0] <= max(scores[1:]):
-        raise InputError(
-            f"This DICOM series does not line up with the subject's MRI, {mri_path}. "
-            "Give the series from which the FreeSurfer subject was made."
-        )
-
-
-def _nudges(centre: Array) -> list[Array]:
-    """No motion first; then a mirror, small turns and small shifts."""
-    from scipy.spatial.transform import Rotation
-
-    both_ways = np.vstack([np.eye(3), -np.eye(3)])
-    turns = Rotation.from_rotvec(_NUDGE_DEGREES * both_ways, degrees=True).as_matrix()
-    linear = [np.eye(3), np.diag([-1.0, 1, 1]), *turns]
-    return [from_matvec(matrix, centre - matrix @ centre) for matrix in linear] + [
-        from_matvec(np.eye(3), _NUDGE_METRES * direction) for direction in both_ways
-    ]
-
-
-def _shared_information(a: Array, b: Array) -> float:
-    """Mutual information as a share of the mean entropy, from 0 to 1."""
-    from sklearn.metrics import normalized_mutual_info_score
-
-    def levels(values: Array) -> Array:
-        values = values.clip(None, np.percentile(values, 99.5))
-        return np.digitize(values, np.histogram_bin_edges(values, 32)[1:-1])
-
-    first, second = levels(a), levels(b)
-    # Two blank images agree perfectly by that score, and here that is no evidence.
-    return float(normalized_mutual_info_score(first, second)) if np.ptp(first) else 0.0

@@ -1,0 +1,1 @@
+"""From a plain MRI to a scalp, a skull and MNI coordinates."""
