@@ -12,21 +12,27 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ..accuracy.tables import table
-from . import coverage, false_alarms, halves, rest, strength
+from . import coverage, false_alarms, groups, halves, rest, strength
 from .backgrounds import PUBLISHED, TUNING
 
 DRAWS = {"false alarms": 200, "strength": 12, "coverage": 60, "halves": 6, "spikes": 1}
+DRAWS["groups"] = 200
 WORK = {
     "false alarms": false_alarms.false_alarm,
     "strength": strength.sweep_point,
     "coverage": coverage.covered,
     "halves": halves.split,
     "spikes": rest.false_spikes,
+    "groups": groups.studies,
 }
 
 
 def jobs(part, draws, is_tuning):
     places, first = (TUNING, 0) if is_tuning else (PUBLISHED, 2000)
+    if part == "groups":  # Studies share a pool of participants, so one job runs many.
+        for where in (places := groups.TUNING if is_tuning else groups.PUBLISHED):
+            yield from ((case, where, first, draws // len(places)) for case in groups.CASES)
+        return
     for seed in range(first, first + draws):
         where = places[seed % len(places)]
         if part == "false alarms":
@@ -112,6 +118,7 @@ TABLES = {
     "coverage": coverage_table,
     "halves": halves_table,
     "spikes": spikes_table,
+    "groups": groups.tables,
 }
 
 

@@ -1,11 +1,17 @@
 import json
+import os
 import shlex
 import shutil
+from pathlib import Path
 
+import nibabel
+import numpy as np
 import pytest
 
+from quietbeam.batch import cluster
 from quietbeam.batch import run as running
 from quietbeam.batch.outcome import outliers
+from quietbeam.batch.workers import ClusterLostError
 from quietbeam.io.tables import read_table
 
 
@@ -33,6 +39,11 @@ def test_the_output_is_a_bids_derivative_with_reports_and_an_index(run, small):
     assert 'href="sub-01/meg/sub-01_task-a_desc-tone_report.html"' in index
     assert "sub-02_task-a_meg.fif is truncated" in index and "data:image/png" in index
     assert read_table(out / "recordings.tsv", [["status"]]).text("status") == ["done", "failed"]
+    links = json.loads((out / "dataset_description.json").read_text())["DatasetLinks"]
+    (source,) = json.loads(next(out.glob("sub-01/meg/*localize.json")).read_text())["Sources"]
+    scheme, name, path = source.split(":")
+    assert (scheme, links[name], path) == ("bids", "../raw", "sub-01/meg/sub-01_task-a_meg.fif")
+    assert "*_desc-*" in (out / ".bidsignore").read_text().split()
 
 
 def test_a_job_gives_what_the_command_that_it_records_gives(run, small, tmp_path):
@@ -75,6 +86,21 @@ def test_a_run_resumes_and_redoes_only_what_changed(run, small, monkeypatch):
     assert not list((out / "sub-03").rglob("*.*"))
     mean = json.loads((out / "group" / "mean-tone" / "summary.json").read_text())
     assert mean["Summary"]["participants"] == [2]
+
+
+def test_a_job_that_was_cut_short_is_named_and_goes_last(run, small, monkeypatch):
+    seen = []
+
+    def lost(function, jobs):
+        seen.extend(job.participant for job in jobs)
+        raise ClusterLostError("Gone.")
+
+    monkeypatch.setattr(cluster, "in_turn", lost)
+    run("batch", small, "--serial")
+    (small.parent / "derived/sub-01/meg/sub-01_task-a_desc-tone_partial-0").mkdir(parents=True)
+    done = run("batch", small, "--serial")
+    assert seen == ["01", "02", "03", "02", "03", "01"] and done.code == 1
+    assert "0 of 3 jobs are done. Run the command again to resume. Cut short: sub-01" in done.err
 
 
 def test_a_folder_of_something_else_is_refused(run, small):
@@ -133,7 +159,39 @@ def test_a_study_runs_other_commands_with_their_own_keys(run, small):
         "position 1",
         "b",
     ]
+    tidy = read_table(small.parent / "derived/group/tables-at/timecourses.tsv", [["signal"]])
+    own = read_table(next(small.parent.glob("derived/sub-02/*/*at_timecourses.tsv")), [["time_s"]])
+    people, signals = (np.array(tidy.text(name)) for name in ("participant_id", "signal"))
+    rows = (people == "sub-02") & (signals == "b_nAm")
+    assert set(people) == {"sub-01", "sub-02", "sub-03"}
+    np.testing.assert_array_equal(tidy.numbers("value")[rows], own.numbers("b_nam"))
+    np.testing.assert_array_equal(tidy.numbers("time_s")[rows], own.numbers("time_s"))
     command = json.loads(record.read_text())["Command"]
     assert "--band 2 30" in command and "6 up to date" in run("batch", small, "--serial").out
     assert run(*shlex.split(command)[1:]).code == 0
     assert next(record.parent.glob("*desc-at/sensors.tsv")).read_text() == table.read_text()
+
+
+def test_a_participants_runs_are_pooled_in_one_analysis_and_in_its_contrast(run, small):
+    raw = small.parent / "raw"
+    for number, label in enumerate(("01", "02"), 1):  # The head sits elsewhere in each.
+        for file in list((raw / f"sub-{label}" / "meg").iterdir()):
+            file.rename(raw / "sub-01/meg" / f"sub-01_task-a_run-{number}_{file.name[14:]}")
+    text = small.read_text().replace('"raw"', '"raw"\nparticipants = "01"')
+    text += '[analyses.more]\nevents = "tone"\nversus = "flash"\n'
+    text += "".join(
+        f'[tests.{k}]\nkind = "one-sample"\nanalyses = "{k}"\n' for k in ("tone", "more")
+    )
+    small.write_text(text)
+    assert "4 of 4 jobs" in run("batch", small, "--dry-run").out
+    small.write_text("combine_runs = true\n" + text)
+    assert counts(run("batch", small, "--serial")) == "2 done, 0 up to date, 0 failed"
+    for name in ("tone", "more"):
+        prefix = small.parent / f"derived/sub-01/meg/sub-01_task-a_desc-{name}"
+        record = json.loads(Path(f"{prefix}_localize.json").read_text())
+        assert record["Summary"]["trials"] == 40 and len(record["Sources"]) == 2
+        image = nibabel.load(f"{prefix}_mnicontrast.nii.gz")
+        top = np.unravel_index(np.nanargmax(image.get_fdata()), image.shape)
+        assert np.linalg.norm((image.affine @ [*top, 1])[:3] - record["Summary"]["mni_mm"]) < 20
+    os.utime(raw / "sub-01/meg/sub-01_task-a_run-2_meg.fif", (0, 0))
+    assert "2 of 2 jobs are left" in run("batch", small, "--dry-run").out

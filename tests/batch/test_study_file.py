@@ -14,7 +14,7 @@ def test_init_writes_a_valid_file_whose_comments_are_valid_too(run, tmp_path):
     text = path.read_text()
     uncommented = re.sub(r"^# (?=\[|\w+ = )", "", text, flags=re.MULTILINE)
     assert len(Study.model_validate(tomllib.loads(text)).tests) == 1
-    assert len(Study.model_validate(tomllib.loads(uncommented)).tests) == 3
+    assert len(Study.model_validate(tomllib.loads(uncommented)).tests) == 4
     path.write_text("mine")
     assert run("batch", path, "--init").code == 1 and path.read_text() == "mine"
 
@@ -23,10 +23,46 @@ def test_a_dry_run_lists_the_work_and_writes_nothing(run, small):
     done = run("batch", small, "--dry-run")
     assert done.code == 0 and "3 of 3 jobs are left" in done.out
     assert done.out.splitlines()[1].split()[:4] == ["to", "do", "sub-02_task-a", "tone"]
-    assert not (small.parent / "derived").exists()
+    assert not (small.parent / "derived").exists() and "Problems found: 0." in done.out
 
 
 TEST = '\n[tests.t]\nkind = "{}"\nanalyses = "{}"\n'
+
+
+def test_a_dry_run_finds_a_missing_event_a_missing_file_and_a_small_group(run, small):
+    events = small.parent / "raw/sub-01/meg/sub-01_task-a_events.tsv"
+    events.write_text(events.read_text().replace("tone", "beep"))
+    more = '[participants.02]\ntrans = "lost-trans.fif"' + TEST.format("one-sample", "tone")
+    small.write_text(small.read_text() + more)
+    lines = run("batch", small, "--dry-run").out.splitlines()
+    assert lines[0].startswith("would fail  sub-01") and "'tone'" in lines[1] and "beep" in lines[1]
+    assert lines[2].startswith("would fail  sub-02") and "lost-trans.fif" in lines[3]
+    assert lines[4].startswith("to do       sub-03")
+    assert lines[5] == "Left out of the test t: sub-01, sub-02 (tone would fail)."
+    assert lines[6].startswith("The test t would fail: 1 participants with results are too few")
+    assert lines[-1] == "Problems found: 3." and not (small.parent / "derived").exists()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "taken"),
+    [
+        ("", "", "proc-tsss_meg.fif"),
+        ('"raw"', '"raw"\nprocessing = "sss"', "proc-sss_meg.fif"),
+        ('"raw"', '"raw"\nprocessing = "none"', "meg.fif"),
+        ('"raw"', '"raw"\ndatatype = "eeg"', "eeg.edf"),
+        ("spacing = 14", 'channels = "eeg"', "eeg.edf"),
+    ],
+)
+def test_a_run_with_several_files_counts_once(run, small, old, new, taken):
+    person = small.parent / "raw" / "sub-01"
+    (person / "eeg").mkdir()
+    for name in ("meg/{}_proc-sss_meg.fif", "meg/{}_proc-tsss_meg.fif", "eeg/{}_eeg.edf"):
+        (person / name.format("sub-01_task-a")).touch()
+    small.write_text(small.read_text().replace(old, new))
+    plan = make_plan(small)
+    names = [job.recording.name for job in plan.jobs if job.participant == "01"]
+    assert names == [f"sub-01_task-a_{taken}"]
+    assert len(plan.passed_over) == (0 if "datatype" in new else 3)
 
 
 @pytest.mark.parametrize(
@@ -51,6 +87,13 @@ TEST = '\n[tests.t]\nkind = "{}"\nanalyses = "{}"\n'
         ('"tone"', '"tone"\ncommand = "erp"', "Did you mean 'erb'?"),
         ('"tone"', '"tone"\ncommand = "erb"' + TEST.format("one-sample", "tone"), "tone is none"),
         ('"raw"', "raw", "line 7"),
+        ('"raw"', '"raw"\nprocessing = "sss"', "Unknown processing 'sss'. Choose from: none"),
+        ('"tone"', '"tone"' + TEST.format("regression", "tone"), "and a predictor go together"),
+        (
+            '"tone"',
+            '"tone"' + TEST.format("one-sample", "tone") + 'covariates = "age"',
+            "tests.t: Unknown column 'age'. Choose from: participant_id, group",
+        ),
         ('"raw"', '"elsewhere"', "bids: "),
         ('"raw"', '"raw"\ntasks = ["b"]', "bids: tasks names 'b', but the data set has: a"),
         ('[bids]\nroot = "raw"', "", "either [bids] or [[recordings]]"),

@@ -28,6 +28,8 @@ class Overview(Record):
         The eigenvalues of the covariance with more power against the other, largest first.
     n_trials
         The number of single trials, or 1.
+    noise
+        In A·m, what the best filter of a typical source passes of the control.
     """
 
     times: Array
@@ -36,6 +38,7 @@ class Overview(Record):
     control: tuple[float, float] | None
     spectrum: Array
     n_trials: int
+    noise: float | None = None
 
 
 def summarise(prepared: PreparedData) -> Overview:
@@ -55,6 +58,8 @@ def summarise(prepared: PreparedData) -> Overview:
     covariances = prepared.covariances
     ridge = covariances.ridge(max(covariances.loading, 1e-6))
     spectrum = linalg.eigvalsh(covariances.active + ridge, covariances.control + ridge)[::-1]
+    fields = prepared.fields().sample()
+    gains = np.sum(fields.T * np.linalg.solve(covariances.control + ridge, fields.T), axis=0)
 
     def seconds(window: slice) -> tuple[float, float]:
         first, last = reader.tmin + np.array([window.start, window.stop - 1]) / reader.sfreq
@@ -67,6 +72,7 @@ def summarise(prepared: PreparedData) -> Overview:
         None if control is None else seconds(control),
         spectrum,
         reader.n_trials,
+        float(np.mean(gains) ** -0.5),
     )
 
 

@@ -1,17 +1,16 @@
-"""Running tasks one after another, or on Dask workers."""
+"""Where tasks run: in this process, on a local cluster, or on a lab's."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from importlib.util import find_spec
-from itertools import islice
-from typing import Any, TypeVar
+from typing import Any
 
 from ..base.errors import InputError
 from ..io.guard import one_line
+from .workers import Task, Workers, in_turn
 
-Task = TypeVar("Task")
 Runner = Callable[[Callable[[Task], Any], Iterable[Task]], Iterator[tuple[Task, Any]]]
 """Yields each task with its result as it ends, or with the exception that ended it."""
 
@@ -21,28 +20,32 @@ _BYTES_PER_WORKER = 2e9
 _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    # Dask would give up a worker that takes 15 s to start again, and never replace it.
+    "distributed.deploy.lost-worker-timeout": "365 days",
 }
 
 
 @contextmanager
-def open_runner(workers: int | None, scheduler: str | None, n_tasks: int) -> Iterator[Runner[Any]]:
+def open_runner(
+    workers: int | None, scheduler: str | None, n_tasks: int, wait: float | None = None
+) -> Iterator[Runner[Any]]:
     """A lab's scheduler, or a local cluster, or this process if ``workers`` is 0.
 
-    Nothing starts, or connects, until there is work to run.
+    Nothing starts, or connects, until there is work to run. ``wait`` is that of `Workers`.
     """
     if workers == 0:
-        yield _in_turn
+        yield in_turn
         return
     if find_spec("distributed") is None:
         raise InputError("Workers need Dask: pip install 'quietbeam[batch]'. Or pass --serial.")
     with ExitStack() as stack:
 
         @cache
-        def client() -> Any:
+        def connected() -> Workers:
             address = scheduler or stack.enter_context(_local_cluster(workers, n_tasks))
-            return stack.enter_context(_connect(address))
+            return Workers(stack.enter_context(_connect(address)), wait)
 
-        yield lambda function, tasks: _on_workers(client(), function, tasks)
+        yield lambda function, tasks: connected().run(function, tasks)
 
 
 def _connect(address: Any) -> Any:
@@ -80,66 +83,3 @@ def _local_cluster(workers: int | None, n_tasks: int) -> Iterator[Any]:
         ) as cluster,
     ):
         yield cluster
-
-
-def _in_turn(function: Callable[[Task], Any], tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
-    for task in tasks:
-        try:
-            result = function(task)
-        except Exception as error:  # One bad recording never stops the others.
-            result = error
-        yield task, result
-
-
-def _on_workers(
-    client: Any, function: Callable[[Task], Any], tasks: Iterable[Task]
-) -> Iterator[tuple[Task, Any]]:
-    """A task that was on a worker each time it died gets one more try, alone."""
-    from distributed import KilledWorker
-
-    suspects = []
-    for task, result in _stream(client, function, iter(tasks)):
-        if isinstance(result, KilledWorker):
-            suspects.append(task)
-        else:
-            yield task, result
-    for task in suspects:
-        yield from _stream(client, function, iter([task]))
-
-
-def _stream(
-    client: Any, function: Callable[[Task], Any], tasks: Iterator[Task]
-) -> Iterator[tuple[Task, Any]]:
-    """Keep two tasks a thread in flight, so that memory does not grow with the study."""
-    from distributed import as_completed
-
-    running: dict[Any, Task] = {}
-    finished = as_completed(loop=client.loop)
-    while True:
-        room = 2 * max(1, sum(client.nthreads().values())) - len(running)
-        for task in islice(tasks, max(room, 0)):
-            future = client.submit(_on_one_thread, function, task, pure=False)
-            running[future] = task
-            finished.add(future)
-        if not running:
-            return
-        future = next(finished)
-        if future.cancelled():
-            raise InputError("The Dask scheduler went away. Run the command again to resume.")
-        try:
-            result = future.result()
-        except Exception as error:
-            result = error
-        future.release()
-        yield running.pop(future), result
-
-
-def _on_one_thread(function: Callable[[Task], Any], task: Task) -> Any:
-    """Workers share the cores out, so BLAS and Numba must not do so again."""
-    import numba
-    import scipy.linalg  # noqa: F401  (loads its BLAS, so that the limit reaches it)
-    from threadpoolctl import threadpool_limits
-
-    numba.config.NUMBA_NUM_THREADS = 1  # Our kernels size their thread pools by it.
-    with threadpool_limits(1):
-        return function(task)

@@ -1,10 +1,8 @@
 """Across participants, in MNI space: mean images and permutation tests."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,58 +13,72 @@ from ..base.types import Array
 from ..io.folder import output_folder, written_files
 from ..io.tables import write_table
 from .contrast import amplitude
+from .inference import infer, smoothed
 from .inputs import digest
 from .job import CONTRAST, IMAGE, read_record, write_record
-from .permutation import max_t_test
-from .plan import Job, Plan
+from .outcome import Outcome
+from .people import Roster
+from .plan import Plan
 from .study import GroupTest
 
-Side = dict[str, list[Path]]
-"""The images of each participant. A participant's several runs or sessions are averaged."""
+Side = dict[str, list[tuple[Path, list[float]]]]
+"""One analysis's images of each participant, with their measures. Several are averaged."""
 
 _RECORD = "summary.json"
-_FWHM = math.sqrt(8 * math.log(2))
 
 
 @dataclass(frozen=True)
 class GroupJob:
-    """A test of one or two sides, or without a test the mean of one."""
+    """A test of one or two analyses, or without a test the mean of one."""
 
     name: str
     folder: Path
     sides: list[Side]
+    roster: Roster
     quantities: list[str]
     test: GroupTest | None
     figure: bool
     fingerprint: str
 
 
-def group_jobs(plan: Plan, done: list[tuple[Job, dict[str, Any]]]) -> Iterator[GroupJob]:
+def group_jobs(plan: Plan, outcomes: list[Outcome]) -> Iterator[GroupJob]:
     """A mean for each analysis, and each test, of the jobs that succeeded."""
-
-    def make(name: str, test: GroupTest | None, parts: list[tuple[str, str | None]]) -> GroupJob:
-        suffix = CONTRAST if test and test.kind == "one-sample" else IMAGE
-        sides: list[Side] = [defaultdict(list) for _ in parts]
-        quantities, inputs = set(), []
-        for side, (analysis, group) in zip(sides, parts, strict=True):
-            for job, summary in done:
-                is_member = group is None or plan.groups[name].get(job.participant) == group
-                if job.name == analysis and summary["in_mni"] and is_member:
-                    side[job.participant].append(job.file(suffix))
-                    quantities.add(summary["quantity"])
-                    inputs.append(job.fingerprint)
-        folder = plan.out / "group" / f"{'test' if test else 'mean'}-{name}"
-        figure = plan.study.report
-        fingerprint = digest(sides, inputs, test, figure)
-        return GroupJob(name, folder, sides, sorted(quantities), test, figure, fingerprint)
-
+    everyone = Roster({outcome.job.participant: "" for outcome in outcomes}, {}, {})
     for name in plan.study.analyses:
-        job = make(name, None, [(name, None)])
+        job = _group_job(plan, name, None, everyone, outcomes)
         if job.sides[0] or job.folder.exists():
             yield job
     for name, test in plan.study.tests.items():
-        groups = test.groups or [None]
-        yield make(name, test, [(each, group) for each in test.analyses for group in groups])
+        yield _group_job(plan, name, test, plan.rosters[name], outcomes)
+
+
+def _group_job(
+    plan: Plan, name: str, test: GroupTest | None, roster: Roster, outcomes: list[Outcome]
+) -> GroupJob:
+    suffix = CONTRAST if test and test.kind == "one-sample" else IMAGE
+    sides: list[Side] = []
+    quantities, inputs = set(), []
+    for analysis in test.analyses if test else [name]:
+        side: Side = defaultdict(list)
+        sides.append(side)
+        reasons = dict.fromkeys(roster.members, f"no recording for {analysis}")
+        for outcome in outcomes:
+            job, summary = outcome.job, outcome.summary
+            if job.name != analysis or job.participant not in roster.members:
+                continue
+            if summary.get("in_mni"):
+                side[job.participant].append((job.file(suffix), summary["measures"]))
+                quantities.add(summary["quantity"])
+                inputs.append(job.fingerprint)
+            else:
+                reasons[job.participant] = (
+                    f"{analysis} failed" if outcome.error else "not in MNI space"
+                )
+        roster = roster.without({label: why for label, why in reasons.items() if label not in side})
+    folder = plan.out / "group" / f"{'test' if test else 'mean'}-{name}"
+    figure = plan.study.report
+    fingerprint = digest(sides, roster, inputs, test, figure)
+    return GroupJob(name, folder, sides, roster, sorted(quantities), test, figure, fingerprint)
 
 
 def group_finished(job: GroupJob) -> dict[str, Any] | None:
@@ -94,7 +106,7 @@ def run_group_job(job: GroupJob) -> dict[str, Any]:
 def _grid(job: GroupJob) -> Any:
     import nibabel
 
-    return nibabel.load(next(iter(job.sides[0].values()))[0])
+    return nibabel.load(next(iter(job.sides[0].values()))[0][0])
 
 
 def _save(grid: Any, volume: Array, path: Path) -> Any:
@@ -103,29 +115,18 @@ def _save(grid: Any, volume: Array, path: Path) -> Any:
     return image
 
 
-def _volume(paths: list[Path]) -> Array:
+def _volume(images: list[tuple[Path, list[float]]]) -> Array:
     import nibabel
 
-    return np.mean([nibabel.load(path).get_fdata(dtype=np.float32) for path in paths], axis=0)
-
-
-def _tested(paths: list[Path], test: GroupTest, spacing: float) -> Array:
-    """A participant's amplitudes, smoothed within their own coverage."""
-    from scipy.ndimage import gaussian_filter
-
-    volume = _volume(paths) if test.kind == "one-sample" else amplitude(_volume(paths))
-    covered, sigma = np.isfinite(volume), test.smoothing / _FWHM / spacing
-    total = gaussian_filter(np.nan_to_num(volume), sigma)
-    volume[covered] = total[covered] / gaussian_filter(covered * 1.0, sigma)[covered]
-    return volume
+    return np.mean([nibabel.load(path).get_fdata(dtype=np.float32) for path, _ in images], axis=0)
 
 
 def _mean(job: GroupJob, folder: Path) -> dict[str, Any]:
     """The mean wherever half of the participants have a value, one image in memory at a time."""
     grid, side = _grid(job), job.sides[0]
     total, count = np.zeros(grid.shape), np.zeros(grid.shape)
-    for paths in side.values():
-        volume = _volume(paths)
+    for images in side.values():
+        volume = _volume(images)
         total += np.nan_to_num(volume)
         count += np.isfinite(volume)
     mean = np.where(2 * count >= len(side), total / np.maximum(count, 1), 0)
@@ -137,67 +138,28 @@ def _mean(job: GroupJob, folder: Path) -> dict[str, Any]:
 
 
 def _test(job: GroupJob, test: GroupTest, folder: Path) -> dict[str, Any]:
-    grid = _grid(job)
-    rows, counts = _rows(job, test, grid.affine[0, 0])
-    mask = np.logical_and.reduce([np.isfinite(row) for row in rows])
-    if not mask.any():
-        raise InputError("No place in MNI space is covered in everyone. Check the coregistrations.")
-    samples = np.split(np.array([row[mask] for row in rows], float), counts[:-1])
-    two_sided = test.kind != "one-sample"
-    effect, t, log_p = np.zeros((3, *grid.shape))
-    t[mask], p = max_t_test(
-        samples, two_sided=two_sided, permutations=test.permutations, seed=test.seed
-    )
-    log_p[mask] = np.log10(1 / p)
-    effect[mask] = samples[0].mean(axis=0) - sum(other.mean(axis=0) for other in samples[1:])
-    for name, volume in dict(effect=effect, t=t, logp=log_p, mask=mask).items():
+    grid, model = _grid(job), job.roster.model(test)
+    members = [[side[label] for side in job.sides] for label in job.roster.members]
+    images = np.empty((len(members), len(job.sides), *grid.shape), np.float32)
+    for person, side in np.ndindex(images.shape[:2]):
+        volume = _volume(members[person][side])
+        volume = volume if test.kind == "one-sample" else amplitude(volume)
+        images[person, side] = smoothed(volume, test.smoothing / grid.affine[0, 0])
+    measures = [[np.mean([row for _, row in own], axis=0) for own in sides] for sides in members]
+    found = infer(test, model, images, np.array(measures), grid.affine)
+    for name, volume in found.volumes.items():
         _save(grid, volume, folder / f"{name}.nii.gz")
-    significant = effect * (10**-log_p <= test.alpha * (1 + 1e-9))
-    clusters = _clusters(significant, t, log_p, grid.affine)
-    write_table(folder / "peaks.tsv", clusters)
-    if job.figure and significant.any():
-        shown = type(grid)(significant, grid.affine)
-        _draw(shown, np.abs(significant[significant != 0]).min() / 2, folder / "figure.png")
-    return dict(participants=counts, smallest_p=float(10 ** -log_p.max()), peaks=clusters)
-
-
-def _rows(job: GroupJob, test: GroupTest, spacing: float) -> tuple[list[Array], list[int]]:
-    """One volume for each participant, and how many there are on each side of the test."""
-    first, second = job.sides[0], job.sides[-1]
-    labels = [sorted(side) for side in job.sides]
-    if test.kind == "paired":
-        labels = [sorted(first.keys() & second.keys())]
-    counts = [len(part) for part in labels]
-    ways = math.comb(sum(counts), counts[0]) if test.kind == "two-group" else 2 ** counts[0]
-    # In a two-sided test of equal sides, two of the ways give the observed statistic.
-    mirrored = test.kind != "one-sample" and counts[0] == counts[-1]
-    if ways < (1 + mirrored) / test.alpha or min(counts) < 2:
-        raise InputError(
-            f"{' and '.join(map(str, counts))} participants with results are too few for a "
-            f"p-value of {test.alpha:g}. Add participants."
-        )
-    read = partial(_tested, test=test, spacing=spacing)
-    if test.kind == "paired":
-        return [read(first[p]) - read(second[p]) for p in labels[0]], counts
-    return [read(side[p]) for side in job.sides for p in sorted(side)], counts
-
-
-def _clusters(effect: Array, t: Array, log_p: Array, affine: Array) -> dict[str, list[float]]:
-    """Each connected region's largest effect."""
-    from scipy.ndimage import label, maximum_position
-
-    peaks = []
-    for sign in (1, -1):
-        labels, count = label(sign * effect > 0, np.ones((3, 3, 3)))
-        sizes = np.bincount(labels.ravel())[1:] * abs(np.linalg.det(affine)) / 1e3
-        tops = maximum_position(sign * effect, labels, range(1, count + 1)) if count else []
-        peaks += [
-            (*(affine @ [*top, 1])[:3].round(1), effect[top], t[top], 10 ** -log_p[top], size)
-            for top, size in zip(tops, sizes, strict=True)
-        ]
-    peaks.sort(key=lambda peak: -abs(peak[3]))
-    names = ("mni_x_mm", "mni_y_mm", "mni_z_mm", "effect", "t", "p_value", "volume_ml")
-    return {name: [float(peak[at]) for peak in peaks] for at, name in enumerate(names)}
+    write_table(folder / "peaks.tsv", found.peaks)
+    if job.figure and (sizes := np.abs(found.significant)).any():
+        shown = type(grid)(found.significant, grid.affine)
+        _draw(shown, sizes[sizes > 0].min() / 2, folder / "figure.png")
+    return dict(
+        participants=job.roster.counts(test),
+        left_out=job.roster.left_out,
+        warnings=found.warnings,
+        smallest_p=float(10 ** -found.volumes["logp"].max()),
+        peaks=found.peaks,
+    )
 
 
 def _draw(image: Any, threshold: float, path: Path) -> None:

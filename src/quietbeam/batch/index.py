@@ -3,21 +3,29 @@
 from typing import Any
 
 from ..base.files import atomic_file
+from ..base.heuristics import CLUSTER_FORMING
+from ..base.notes import Notes
 from ..io.tables import write_table
 from ..report.page import Link, Page
 from .outcome import Outcome, outliers
+from .people import left_out_lines
 from .plan import Plan
+from .study import GroupTest
 
-_PEAK_COLUMNS = ["MNI x (mm)", "y", "z", "Effect", "t", "p", "Volume (ml)"]
+_PEAK_COLUMNS = ["MNI x (mm)", "y", "z", "Effect", "t", "p", "Volume (ml)", "Cluster"]
 _METHODS = (
     "Each recording was analysed as its report describes. Its image was brought to MNI305 space "
     "through the participant's MRI or, without one, through a template fitted to the head, which "
     "is approximate. A participant's recordings were averaged. Group tests used the square root of "
     "each image, at the voxels covered in everyone. They controlled the family-wise error by the "
-    "permutation distribution of the largest t (Nichols and Holmes, 2002), with a tenth of the "
+    "permutation distribution of the largest t or, where a test says so, of the largest sum "
+    f"of t in a cluster formed at a one-sided p of {CLUSTER_FORMING:g} (Nichols and Holmes, 2002), "
+    "with a tenth of the "
     "largest variance added to each voxel's (Ridgway et al., 2012). A one-sample test is "
     "one-sided, on each image less the image of the same data with the response cancelled or "
-    "reversed. Paired and two-group tests are two-sided."
+    "reversed. The other tests are two-sided. Covariates were regressed out before relabelling. "
+    "Two-group tests and regressions used a t that allows unequal variances, and report the larger "
+    "of two p-values: from reordering the participants, and from flipping their residuals' signs."
 )
 _WORKS = (
     "Nichols TE, Holmes AP (2002). Nonparametric permutation tests for functional neuroimaging: "
@@ -39,6 +47,8 @@ def write_index(plan: Plan, outcomes: list[Outcome], groups: list[Outcome], titl
         f"Failures: {len(failed)}. Outliers: {sum(map(bool, remarks))}.",
         *(_verdict(outcome) for outcome in groups if outcome.job.test),
     )
+    said = [f"Test {o.job.name}: {text}" for o in groups for text in o.summary.get("warnings", ())]
+    page.record(Notes(said))
     if failed:
         page.section("Failures", "These are left out of the group results.")
         page.table(
@@ -53,8 +63,10 @@ def write_index(plan: Plan, outcomes: list[Outcome], groups: list[Outcome], titl
     for outcome in groups:
         _group_section(page, outcome)
     page.section("Recordings")
-    columns = ["Trials", "Channels", "Peaks", "Top peak, MNI (mm)", "p", "Warnings"]
-    keys = ("trials", "channels", "peaks", "mni_mm", "p_value", "warnings")
+    if names := ", ".join(path.name for path in plan.passed_over):
+        page.text(f"Passed over, for another file of the same run: {names}.")
+    columns = ["Trials", "Rejected", "Channels", "Peaks", "Top peak, MNI (mm)", "p", "Warnings"]
+    keys = ("trials", "rejected", "channels", "peaks", "mni_mm", "p_value", "warnings")
     rows = ([*_named(plan, o), *map(o.summary.get, keys)] for o in outcomes if not o.error)
     page.table(["Recording", "Analysis", *columns], rows)
     page.methods(_METHODS, _WORKS)
@@ -84,6 +96,7 @@ def _write_table(plan: Plan, outcomes: list[Outcome], remarks: list[str]) -> Non
         **{f"mni_{axis}_mm": [place[at] for place in places] for at, axis in enumerate("xyz")},
         "outlier": [text or None for text in remarks],
         "error": [outcome.error for outcome in outcomes],
+        "rejected_trials": [outcome.summary.get("rejected") for outcome in outcomes],
     }
     with atomic_file(plan.out / "recordings.tsv", overwrite=True) as scratch:
         write_table(scratch, columns)
@@ -109,25 +122,39 @@ def _verdict(outcome: Outcome) -> str:
     return (
         f"The test {name} found an effect, largest at MNI ({place}) mm "
         f"(corrected p = {peaks['p_value'][0]:.2g})."
+        + " The recordings differ too, which may explain it."
+        * bool(summary["warnings"])
     )
+
+
+def _question(test: GroupTest) -> str:
+    text = " minus ".join(test.analyses)
+    if test.groups:
+        text += f" ({' minus '.join(test.groups)})"
+    if test.predictor:
+        text += f" on {test.predictor}"
+    return text + (f", adjusted for {', '.join(test.covariates)}," if test.covariates else "")
 
 
 def _group_section(page: Page, outcome: Outcome) -> None:
     job, summary, test = outcome.job, outcome.summary, outcome.job.test
     page.section(f"Test: {job.name}" if test else f"Mean: {job.name}", outcome.error or "")
+    if lines := left_out_lines(job.roster.left_out):
+        page.text(f"Left out: {'; '.join(lines)}.")
     if outcome.error:
         return
     people = f"{' and '.join(map(str, summary['participants']))} participants"
     if test:
-        compared = " minus ".join(test.groups if test.kind == "two-group" else test.analyses)
         page.text(
-            f"A {test.kind} test of {compared} in {people}, with {test.permutations} "
-            f"permutations and {test.smoothing:g} mm of smoothing. {_verdict(outcome)}"
+            f"A {test.kind} test of {_question(test)} in {people}, with {test.permutations} "
+            f"permutations and {test.smoothing:g} mm of smoothing. {_verdict(outcome)}",
+            "Each p is that of a whole cluster, and does not show where in it the effect lies."
+            * (test.inference == "cluster"),
         )
         if summary["peaks"]["t"]:
             rows = zip(*summary["peaks"].values(), strict=True)
-            page.table(_PEAK_COLUMNS, rows, "Each significant region, at its largest effect.")
-        caption = f"The mean effect wherever the corrected p is at most {test.alpha:g}."
+            page.table(_PEAK_COLUMNS, rows, "Each local peak of the significant regions.")
+        caption = f"The effect wherever the corrected p is at most {test.alpha:g}."
     else:
         place = ", ".join(f"{x:.0f}" for x in summary["peak_mm"])
         page.text(f"The mean image of {people} is largest at MNI ({place}) mm.")

@@ -14,6 +14,7 @@ from ..commands.command import Option
 from ..io.bids import bids_root
 from ..io.vendors import is_4d_run
 
+_REVISION = 2  # of what jobs write. Raising it redoes the results of the same version.
 _MRI = ("mri/T1.mgz", "mri/orig.mgz", "mri/brain.mgz", "mri/transforms", "bem", "label")
 
 
@@ -24,7 +25,7 @@ def entities(name: str) -> dict[str, str]:
 
 def digest(*parts: Any) -> str:
     """A short hash of plain values and of this version of quietbeam."""
-    text = json.dumps([__version__, *parts], sort_keys=True, default=str)
+    text = json.dumps([__version__, _REVISION, *parts], sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 

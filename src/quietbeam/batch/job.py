@@ -22,6 +22,7 @@ from ..analysis.result import Result
 from ..base.advice import command_line_advice
 from ..base.errors import InputError, QuietbeamWarning
 from ..base.files import atomic_file
+from ..base.treatment import REJECTED_TRIALS
 from ..base.types import Array
 from ..commands import ANALYSIS_COMMANDS
 from ..commands.folder import run_recorded, write_outputs
@@ -29,6 +30,7 @@ from ..commands.localize import LocalizeOptions
 from ..commands.tables import peak_columns
 from ..head.volume import to_mni_grid
 from .contrast import contrast_values
+from .inequality import measures_of
 from .plan import Job
 
 IMAGE, CONTRAST = "mniimage.nii.gz", "mnicontrast.nii.gz"
@@ -76,7 +78,7 @@ def run_job(job: Job) -> dict[str, Any]:
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
     summary = _summary(result) | dict(in_mni=IMAGE in files)
-    record = dict(Sources=[str(job.recording)], Command=result.settings["command"])
+    record = dict(Sources=job.sources, Command=result.settings["command"])
     write_record(
         job.record,
         record | dict(Fingerprint=job.fingerprint, Files=sorted(files), Summary=summary),
@@ -89,8 +91,13 @@ def _remove_earlier(job: Job) -> None:
     for record in (f"{command}.json" for command in ANALYSIS_COMMANDS):
         for name in (record, *read_record(job.file(record)).get("Files", [])):
             job.file(name).unlink(missing_ok=True)
-    for leftover in job.prefix.parent.glob(f"{glob.escape(job.prefix.name)}_partial-*"):
+    for leftover in leftovers(job):
         shutil.rmtree(leftover, ignore_errors=True)
+
+
+def leftovers(job: Job) -> list[Path]:
+    """The scratch folders of a job whose process was killed."""
+    return list(job.prefix.parent.glob(f"{glob.escape(job.prefix.name)}_partial-*"))
 
 
 def _analyse(job: Job, folder: Path) -> Any:
@@ -123,6 +130,9 @@ def _summary(result: Any) -> dict[str, Any]:
         peaks=len(result.peaks) if hasattr(result, "peaks") else None,
         trials=choices.get("trials"),
         channels=choices.get("channels"),
+        rejected=sum(
+            len(lost) for name, lost in choices.items() if name.startswith(REJECTED_TRIALS)
+        ),
         warnings=len(result.notes.warnings),
     )
     if not isinstance(result, Result):
@@ -132,6 +142,7 @@ def _summary(result: Any) -> dict[str, Any]:
     return summary | dict(
         strength=float(result.image.values.max()),
         quantity=result.image.quantity,
+        measures=measures_of(result),
         p_value=top.get("p_value"),
         mni_mm=mni if np.isfinite(mni).all() else None,
     )

@@ -8,6 +8,7 @@ import numpy as np
 from ..base.errors import InputError
 from ..io.guard import one_line
 from .study import as_keys
+from .workers import WorkerDiedError
 
 _FEWEST = 5  # recordings, below which none can be said to stand apart
 _FAR = 3.5  # robust standard deviations (Iglewicz and Hoaglin's rule)
@@ -29,8 +30,11 @@ class Outcome:
             return cls(job, result)
         if isinstance(result, InputError):
             return cls(job, {}, as_keys(one_line(result)))
-        if type(result).__name__ == "KilledWorker":
-            return cls(job, {}, "Its workers died. It may need more memory, or a larger spacing.")
+        if isinstance(result, WorkerDiedError | MemoryError):
+            cause = (
+                "It ran out of memory" if isinstance(result, MemoryError) else "Its workers died"
+            )
+            return cls(job, {}, f"{cause}. It may need more memory, or a larger spacing.")
         return cls(job, {}, f"{type(result).__name__}: {one_line(result)}")
 
 

@@ -1,8 +1,9 @@
 """From a study file to its jobs: one for each recording and analysis."""
 
+import os
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,27 +13,20 @@ from ..base.errors import InputError, check_choice, listing
 from ..commands import command_class
 from ..commands.analysis import AnalysisCommand
 from ..commands.command import anchored, build
-from ..io.tables import read_table
+from ..commands.options import channel_words
+from .finding import (
+    PLACEHOLDERS,
+    Source,
+    bare_labels,
+    combined,
+    find,
+    from_folder,
+    listed,
+    one_of_each_run,
+)
 from .inputs import Inputs, digest, entities
-from .study import Bids, Entry, GroupTest, Study, blaming, keys_of, read_study
-
-_PLACEHOLDERS = {"participant": "sub", "session": "ses", "task": "task", "run": "run"}
-_EEG_SUFFIXES = (".vhdr", ".edf", ".bdf", ".set")
-_RAW_SUFFIXES = ("", ".pdf", ".fif", ".ds", ".con", ".sqd", ".bin", ".cdt", *_EEG_SUFFIXES)
-
-
-@dataclass(frozen=True)
-class Source:
-    """A recording, with its BIDS name without the suffix, and settings of its own."""
-
-    path: Path
-    stem: str
-    datatype: str
-    settings: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def participant(self) -> str:
-        return entities(self.stem)["sub"]
+from .people import Roster, roster_of
+from .study import Study, blaming, keys_of, read_study
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +40,7 @@ class Job:
     mni_spacing: float
     contrast: bool
     fingerprint: str
+    sources: tuple[str, ...]
     version: str = __version__
 
     @property
@@ -68,24 +63,26 @@ class Job:
 
 @dataclass(frozen=True)
 class Plan:
-    """A study's jobs, and for each test with ``groups`` the group of each participant."""
+    """A study's jobs, who takes part in each test, and the other files of runs that were taken."""
 
     study: Study
     out: Path
+    raw: Path
     jobs: list[Job]
-    groups: dict[str, dict[str, str]]
+    rosters: dict[str, Roster]
+    passed_over: list[Path]
 
 
 def make_plan(path: Path) -> Plan:
     """Read a study file, find its recordings, and check every job's settings."""
     study = read_study(path)
     folder = path.resolve().parent
-    out = _anchored(study.out, folder)
+    out = from_folder(study.out, folder)
     if study.bids:
         with blaming("bids"):
-            sources = _find(study.bids, _anchored(study.bids.root, folder))
+            sources = find(study.bids, from_folder(study.bids.root, folder))
     else:
-        sources = [_listed(entry, folder) for entry in study.recordings]
+        sources = [listed(entry, folder) for entry in study.recordings]
     counts = Counter((source.stem, source.datatype) for source in sources)
     if repeated := [stem for (stem, _), count in counts.items() if count > 1]:
         raise InputError(
@@ -93,7 +90,7 @@ def make_plan(path: Path) -> Plan:
             "task or run."
         )
     participants = sorted({source.participant for source in sources})
-    left_out = _labels(study.bids.exclude) if study.bids else set()
+    left_out = bare_labels(study.bids.exclude) if study.bids else set()
     for label in [] if study.bids and study.bids.participants else study.participants:
         with blaming(f"participants.{label}"):
             if label not in {*participants, *left_out}:
@@ -101,69 +98,34 @@ def make_plan(path: Path) -> Plan:
                     f"There is no such participant. There are {listing(participants)}."
                 )
     inputs = Inputs()
-    jobs = [_job(study, s, name, folder, inputs) for s in sources for name in study.analyses]
-    groups = {}
+    jobs = [
+        _job(study, source, name, folder, inputs)
+        for name in study.analyses
+        for source in _taken(study, name, sources)
+    ]
+    order = {source.path: at for at, source in enumerate(sources)}
+    jobs.sort(key=lambda job: order[job.recording])
+    used = {path for job in jobs for path in job.command.runs}
+    table = study.participants_table or (
+        study.bids.root / "participants.tsv" if study.bids else None
+    )
+    rosters = {}
     for name, test in study.tests.items():
         with blaming(f"tests.{name}"):
-            groups[name] = _groups(study, test, participants, folder)
-    return Plan(study, out, jobs, groups)
+            rosters[name] = roster_of(
+                study, test, participants, table and from_folder(table, folder)
+            )
+    others = [source.path for source in sources if source.path not in used]
+    return Plan(study, out, _raw_folder(study, folder), jobs, rosters, others)
 
 
-def _anchored(path: Path, folder: Path) -> Path:
-    return folder / path.expanduser()
-
-
-def _listed(entry: Entry, folder: Path) -> Source:
-    labels = {key: getattr(entry, name) for name, key in _PLACEHOLDERS.items()}
-    stem = "_".join(f"{key}-{label}" for key, label in labels.items() if label)
-    settings = entry.model_dump(exclude_unset=True, exclude={"path", *_PLACEHOLDERS})
-    is_eeg = entry.path.suffix.lower() in (*_EEG_SUFFIXES, ".mff", ".cnt", ".gdf", ".eeg", ".lay")
-    return Source(_anchored(entry.path, folder), stem, "eeg" if is_eeg else "meg", settings)
-
-
-def _labels(labels: tuple[str, ...]) -> set[str]:
-    return {re.sub(r"^(sub|ses|task|run)-", "", label) for label in labels}
-
-
-def _find(bids: Bids, root: Path) -> list[Source]:
-    if not (root / "dataset_description.json").is_file():
-        raise InputError(f"{root} has no dataset_description.json. Point root at a BIDS data set.")
-    # `mne_bids.find_matching_paths` would pass over 4D folders and misnamed files without a word.
-    # Here they become jobs, which name the cause if they fail.
-    sources = [
-        Source(path, re.sub(r"_split-\d+", "", path.stem.removesuffix(f"_{kind}")), kind)
-        for kind in ([bids.datatype] if bids.datatype else ["meg", "eeg"])
-        for level in ("sub-*", "sub-*/ses-*")
-        for path in root.glob(f"{level}/{kind}/sub-*_{kind}*")
-        if path.suffix.lower() in _RAW_SUFFIXES
-        and path.stem.endswith(f"_{kind}")
-        and _is_study_data(path)
-    ]
-    for name, key in _PLACEHOLDERS.items():
-        if wanted := _labels(getattr(bids, f"{name}s")):
-            # Runs are numbers, which may be padded with zeros.
-            labels = [entities(source.stem).get(key, "") for source in sources]
-            if key == "run":
-                wanted, labels = {w.lstrip("0") for w in wanted}, [x.lstrip("0") for x in labels]
-            for label in wanted - set(labels):
-                known = listing(sorted(set(labels) - {""})) or "none"
-                raise InputError(f"{name}s names {label!r}, but the data set has: {known}.")
-            sources = [s for s, label in zip(sources, labels, strict=True) if label in wanted]
-    sources = [source for source in sources if source.participant not in _labels(bids.exclude)]
-    if not sources:
-        raise InputError(f"{root} holds no MEG or EEG recording that fits. Check root and exclude.")
-    return sorted(sources, key=lambda source: source.stem)
-
-
-def _is_study_data(path: Path) -> bool:
-    """Neither an empty room, a calibration file, nor a later part of a split file."""
-    found = entities(path.name)
-    return (
-        found["sub"] != "emptyroom"
-        and found.get("task") != "noise"
-        and found.get("acq") not in ("calibration", "crosstalk")
-        and int(found.get("split", 1)) == 1
-    )
+def _taken(study: Study, name: str, sources: list[Source]) -> list[Source]:
+    """The recordings that an analysis runs on."""
+    if study.bids:
+        channels = study.analyses[name].channels or study.defaults.channels or "meg"
+        wants_eeg = channel_words(channels) == ["eeg"]
+        sources = one_of_each_run(sources, wants_eeg, study.bids.processing)
+    return combined(sources) if study.combine_runs else sources
 
 
 def _job(study: Study, source: Source, name: str, folder: Path, inputs: Inputs) -> Job:
@@ -175,7 +137,7 @@ def _job(study: Study, source: Source, name: str, folder: Path, inputs: Inputs) 
     labels = entities(source.stem)
     contrast = any(t.kind == "one-sample" and name in t.analyses for t in study.tests.values())
     levels = [f"{key}-{labels[key]}" for key in ("sub", "ses") if key in labels]
-    prefix = _anchored(study.out, folder).joinpath(
+    prefix = from_folder(study.out, folder).joinpath(
         *levels, source.datatype, f"{source.stem}_desc-{name}"
     )
     kind, keys = command_class(study.command_of(name)), keys_of(study.command_of(name))
@@ -190,10 +152,32 @@ def _job(study: Study, source: Source, name: str, folder: Path, inputs: Inputs) 
         outputs = dict(out=prefix, report=study.report, archive=study.archive)
         command = build(kind, settings | outputs | dict(recording=source.path))
         assert isinstance(command, AnalysisCommand)
-        command.check()
-    stamps = inputs.stamps(source.path, settings, keys)
+        # A run that is missing fails its own job, and not the study.
+        replace(command, more_runs=tuple(filter(Path.exists, source.more_runs))).check()
+    command = replace(command, more_runs=source.more_runs)
+    stamps = [stamp for path in command.runs for stamp in inputs.stamps(path, settings, keys)]
     parts = kind.name, settings, study.report, study.archive, study.mni_spacing, contrast, stamps
-    return Job(command, source.stem, name, prefix, study.mni_spacing, contrast, digest(*parts))
+    uris = tuple(_uri(path, study, folder) for path in command.runs)
+    return Job(
+        command, source.stem, name, prefix, study.mni_spacing, contrast, digest(*parts), uris
+    )
+
+
+def _raw_folder(study: Study, folder: Path) -> Path:
+    """What the output calls the data set ``raw``: the BIDS root, or the study file's folder."""
+    return from_folder(study.bids.root, folder) if study.bids else folder
+
+
+def _uri(path: Path, study: Study, folder: Path) -> str:
+    return f"bids:raw:{relative(path, _raw_folder(study, folder))}"
+
+
+def relative(path: Path, start: Path) -> str:
+    """A path from a folder, with forward slashes; or its URI if it is on another drive."""
+    try:
+        return Path(os.path.relpath(path, start)).as_posix()
+    except ValueError:
+        return path.as_uri()
 
 
 def _filled(key: str, value: Any, labels: dict[str, str]) -> Any:
@@ -202,30 +186,11 @@ def _filled(key: str, value: Any, labels: dict[str, str]) -> Any:
         return value
     text = str(value)
     for name in re.findall(r"\{(\w*)\}", text):
-        check_choice(f"placeholder in {key}", name, _PLACEHOLDERS)
-        if _PLACEHOLDERS[name] not in labels:
-            raise InputError(f"{key} uses {{{name}}}, but sub-{labels['sub']} has no {name}.")
-        text = text.replace(f"{{{name}}}", labels[_PLACEHOLDERS[name]])
+        check_choice(f"placeholder in {key}", name, PLACEHOLDERS)
+        if PLACEHOLDERS[name] not in labels:
+            raise InputError(
+                f"{key} uses {{{name}}}, but sub-{labels['sub']} has no {name}"
+                + (", or its runs are combined." if name == "run" else ".")
+            )
+        text = text.replace(f"{{{name}}}", labels[PLACEHOLDERS[name]])
     return type(value)(text)
-
-
-def _groups(study: Study, test: GroupTest, participants: list[str], folder: Path) -> dict[str, str]:
-    if not test.groups:
-        return {}
-    groups = {}
-    path = _anchored(study.bids.root, folder) / "participants.tsv" if study.bids else None
-    if path and path.exists():
-        table = read_table(path, [["participant_id"]])
-        if column := table.find(test.column.lower()):
-            labels = (label.removeprefix("sub-") for label in table.text("participant_id"))
-            groups = dict(zip(labels, table.text(column), strict=True))
-    groups |= {label: own.group for label, own in study.participants.items() if own.group}
-    groups = {label: groups[label] for label in participants if groups.get(label)}
-    if not groups:
-        raise InputError(
-            f"No participant has a group. Add the column {test.column} to participants.tsv, or "
-            "set group under [participants.LABEL]."
-        )
-    for name in test.groups:
-        check_choice("group", name, sorted(set(groups.values())))
-    return groups

@@ -86,19 +86,28 @@ class Bids(_Table):
     tasks: _Names = ()
     runs: _Names = ()
     datatype: Literal["meg", "eeg"] | None = None
+    processing: str | None = None
 
 
 class GroupTest(_Table):
     """A permutation test across participants."""
 
-    kind: Literal["one-sample", "paired", "two-group"]
+    kind: Literal["one-sample", "paired", "two-group", "regression"]
     analyses: _Names
     groups: _Names = ()
     column: str = "group"
+    predictor: str | None = None
+    covariates: _Names = ()
+    inference: Literal["voxel", "cluster"] = "voxel"
     permutations: int = Field(5000, ge=100, le=1_000_000)
     alpha: float = Field(0.05, gt=0, lt=1)
     smoothing: float = Field(10.0, ge=0, le=50)
     seed: int = Field(0, ge=0)
+
+    @property
+    def is_two_sided(self) -> bool:
+        """Whether an effect of either sign counts."""
+        return self.kind != "one-sample"
 
 
 class Study(_Table):
@@ -108,6 +117,8 @@ class Study(_Table):
     report: bool = True
     archive: bool = False
     mni_spacing: float = Field(4.0, ge=1, le=20)
+    combine_runs: bool = False
+    participants_table: Path | None = None
     bids: Bids | None = None
     recordings: list[Entry] = Field(default_factory=list)
     defaults: Settings = Settings()
@@ -193,10 +204,20 @@ def _check_test(test: GroupTest, study: Study) -> None:
         check_choice("analysis", name, study.analyses)
         if study.command_of(name) != "localize":
             raise InputError(f"Group tests take analyses of localize, and {name} is none.")
-    if len(set(test.analyses)) != (2 if test.kind == "paired" else 1):
-        wanted = "two different analyses" if test.kind == "paired" else "one analysis"
+    counts, wanted = {
+        "one-sample": ([1], "one analysis"),
+        "paired": ([2], "two different analyses"),
+    }.get(test.kind, ([1, 2], "one analysis, or the difference of two"))
+    if len(set(test.analyses)) not in counts:
         raise InputError(f"A {test.kind} test compares {wanted}. Correct analyses.")
-    if test.kind == "two-group" and len(set(test.groups)) != 2:
+    if len(set(test.analyses)) < len(test.analyses):
+        raise InputError("analyses names one analysis twice. Name each once.")
+    if (test.kind == "regression") != bool(test.predictor):
+        raise InputError(
+            'kind = "regression" and a predictor go together, as in predictor = "age". Columns '
+            "to adjust for are covariates."
+        )
+    if test.kind == "two-group" and not len(set(test.groups)) == len(test.groups) == 2:
         raise InputError('A two-group test needs two groups, as groups = ["patient", "control"].')
     if test.kind != "two-group" and len(test.groups) > 1:
         raise InputError(f"A {test.kind} test takes all participants, or those of one group.")

@@ -93,8 +93,6 @@ WIDEST_RADIUS, WIDEST_MISFIT = 0.1, 0.03
 MISFIT_PATTERNS, MISFIT_REACH, MISFIT_SHARE = 10, 0.02, 0.8
 # Budget: a refit may land on so many locations that reach this share of the image's top.
 REFIT_CANDIDATES, REFIT_LEVEL = 800, 0.25
-# The share of the largest variance that a group test adds to every voxel's (Ridgway et al., 2012).
-VARIANCE_FLOOR = 0.1
 
 # Trials share samples if so many principal components of the two correlate this well at some lag,
 # over at least this share of a trial. Independent trials stay far below that.

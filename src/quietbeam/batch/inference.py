@@ -1,0 +1,97 @@
+"""From people's images to a group test's images, peaks and warnings."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from nibabel.affines import apply_affine
+
+from ..base.errors import InputError
+from ..base.heuristics import PEAK_DIP
+from ..base.types import Array
+from .inequality import inequalities
+from .permutation import NEIGHBOURS, LinearModel, max_t_test
+from .study import GroupTest
+
+_FWHM = math.sqrt(8 * math.log(2))
+
+
+@dataclass(frozen=True)
+class Inference:
+    """The volumes by the names of their files, and the table of peaks by column."""
+
+    volumes: dict[str, Array]
+    significant: Array
+    peaks: dict[str, list[Any]]
+    warnings: list[str]
+
+
+def smoothed(volume: Array, width: float) -> Array:
+    """A volume smoothed within its own coverage, by a full width in voxels."""
+    from scipy.ndimage import gaussian_filter
+
+    covered, sigma = np.isfinite(volume), width / _FWHM
+    total = gaussian_filter(np.nan_to_num(volume), sigma)
+    share = gaussian_filter(covered.astype(volume.dtype), sigma)
+    return np.divide(total, share, out=np.full_like(volume, np.nan), where=covered)
+
+
+def infer(
+    test: GroupTest, model: LinearModel, images: Array, measures: Array, affine: Array
+) -> Inference:
+    """Test volumes of the shape (people, analyses, x, y, z). Two analyses are subtracted.
+
+    ``measures`` are those of `measures_of`, as (people, analyses, measures).
+    """
+    mask = np.asarray(np.isfinite(images).all(axis=(0, 1)))
+    if not mask.any():
+        raise InputError("No place in MNI space is covered in everyone. Check the coregistrations.")
+    contrast = np.array([1.0, -1.0])[: images.shape[1]]
+    people = contrast @ images[:, :, mask]
+    effect, t, log_p = np.zeros((3, *mask.shape))
+    t[mask], p = max_t_test(
+        model,
+        people,
+        two_sided=test.is_two_sided,
+        permutations=test.permutations,
+        seed=test.seed,
+        clusters_in=mask if test.inference == "cluster" else None,
+    )
+    log_p[mask], effect[mask] = np.log10(1 / p), model.effect(people)
+    significant = effect * (10**-log_p <= test.alpha * (1 + 1e-9))
+    found = local_peaks(significant, effect)
+    at: Any = tuple(np.reshape([voxel for voxel, _, _ in found], (-1, 3)).astype(int).T)
+    places = apply_affine(affine, np.transpose(at)).round(1)
+    peaks = {f"mni_{axis}_mm": places[:, k].tolist() for k, axis in enumerate("xyz")}
+    peaks |= dict(effect=effect[at].tolist(), t=t[at].tolist(), p_value=(10 ** -log_p[at]).tolist())
+    peaks["volume_ml"] = [size * abs(float(np.linalg.det(affine))) / 1e3 for _, _, size in found]
+    peaks["cluster"] = [number for _, number, _ in found]
+    warnings = []
+    if test.kind != "one-sample":
+        heights = np.abs(images[:, :, *at]).mean(axis=(0, 1))
+        warnings = inequalities(test, model, contrast @ measures, (effect[at] / heights).tolist())
+    return Inference(dict(effect=effect, t=t, logp=log_p, mask=mask), significant, peaks, warnings)
+
+
+def local_peaks(significant: Array, effect: Array) -> list[tuple[tuple[int, ...], int, int]]:
+    """Each peak's voxel, and the number and size of its connected region. Largest first.
+
+    A region's top is a peak, and so is each maximum that a dip parts from all higher ones.
+    """
+    from scipy.ndimage import label, maximum_filter
+
+    found = []
+    for sign in (1, -1):
+        heights = (sign * significant).clip(0)
+        regions = label(heights > 0, NEIGHBOURS)[0]
+        tops = np.argwhere((heights > 0) & (heights == maximum_filter(heights, 3)))
+        higher: list[tuple[int, ...]] = []
+        for top in sorted(map(tuple, tops), key=lambda voxel: -heights[voxel]):
+            hills = label(sign * effect >= (1 - PEAK_DIP) * heights[top], NEIGHBOURS)[0]
+            if not any(hills[k] == hills[top] and regions[k] == regions[top] for k in higher):
+                found.append((top, sign * regions[top], int(np.sum(regions == regions[top]))))
+            higher.append(top)
+    found.sort(key=lambda peak: -abs(significant[peak[0]]))
+    order = list(dict.fromkeys(region for _, region, _ in found))
+    return [(top, order.index(region) + 1, size) for top, region, size in found]
