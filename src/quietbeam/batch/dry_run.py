@@ -10,7 +10,7 @@ from ..base.errors import InputError, QuietbeamWarning
 from ..base.progress import track
 from ..commands.analysis import ContrastCommand
 from ..commands.command import options_of, values_of
-from ..commands.load import load, load_continuous
+from ..commands.load import load_continuous
 from ..sensors.recording import kind_of
 from .contrast import check_contrast
 from .job import finished
@@ -59,15 +59,7 @@ def _check(job: Job) -> None:
     if not isinstance(command, ContrastCommand):
         load_continuous(command.runs, command.reading, values.get("events", ()))
         return
-    data, versus = load(
-        command.runs,
-        command.reading,
-        events=command.events,
-        versus=command.versus,
-        windows=[command.active, command.control],
-        response=command.sought,
-        margin=command.margin,
-    )
+    data, versus = command.conditions()
     response, control = command.sought, command.control
     active = command.active or (None, None)
     ContrastSpec.of(data, active, control, command.band, response, versus, needs_control=False)

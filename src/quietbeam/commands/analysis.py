@@ -155,16 +155,11 @@ class ContrastCommand(AnalysisCommand):
                 + (", or a second condition as --versus." if "versus" in names else ".")
             )
 
-    @cached_property
-    def inputs(self) -> dict[str, Any]:
-        """The arguments that every such analysis takes, read from their files."""
-        from ..analysis.spec import ContrastSpec
-        from .head import lead_field
-        from .load import load, load_control
-        from .region_spec import read_nulls
+    def conditions(self) -> tuple[Any, Any]:
+        """The data, and the second condition if there is one."""
+        from .load import load
 
-        null = read_nulls(self.null, self.head)
-        data, versus = load(
+        return load(
             self.runs,
             self.reading,
             events=self.events,
@@ -173,6 +168,17 @@ class ContrastCommand(AnalysisCommand):
             response=self.sought,
             margin=self.margin,
         )
+
+    @cached_property
+    def inputs(self) -> dict[str, Any]:
+        """The arguments that every such analysis takes, read from their files."""
+        from ..analysis.spec import ContrastSpec
+        from .head import lead_field
+        from .load import load_control
+        from .region_spec import read_nulls
+
+        null = read_nulls(self.null, self.head)
+        data, versus = self.conditions()
         file = self.control_file
         contrast: dict[str, Any] = dict(
             data=data,
