@@ -105,7 +105,7 @@ def registration(path, from_mni, folder):
         nibabel.Nifti1Image(data.astype(np.float32), MM @ affine).to_filename(folder / "t1.nii")
         start, found = time.process_time(), None
         try:
-            check_survey(found := survey(read_scan(folder / "t1.nii"), name), name)
+            check_survey(found := survey(folder / "t1.nii"), name)
             truth = from_mni if truth is None else truth
             misses = apply_trans(np.linalg.inv(found.from_mni) @ truth, points) - points
             cells = "{:.1f} | {:.1f}".format(*1e3 * np.percentile(norms(misses), [50, 95]))
@@ -194,7 +194,7 @@ def names():
     labels = mne.read_labels_from_annot("fsaverage5", "aparc", subjects_dir=DATA / "subjects")
     parts = [(freesurfer_part(f"ctx-{k.hemi}-{k.name[:-3]}"), k.pos) for k in labels]
     vertices = [(part, at) for part, positions in parts if part for at in positions]
-    rng, lobes = np.random.default_rng(1000), {part.lobe for part, _ in vertices}
+    rng, lobes = np.random.default_rng(1000), {part.lobe for part in aal()[1].values()}
     print("\n| Anatomy | Name | Share of peaks | The same as FreeSurfer's | In the same lobe |")
     print("|---|---|---|---|---|")
     for title, radius, error in [("MRI", 0.012, ATLAS_ERROR), ("Template", 0.012, TEMPLATE_ERROR)]:

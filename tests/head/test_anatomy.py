@@ -1,4 +1,6 @@
+import base64
 import shutil
+import zlib
 
 import mne
 import numpy as np
@@ -6,11 +8,12 @@ import pytest
 from mne.io.constants import FIFF
 from numpy.testing import assert_allclose, assert_array_equal
 
-from quietbeam import InputError, QuietbeamWarning
+from quietbeam import Image, InputError, QuietbeamWarning
 from quietbeam.head.anatomy import Anatomy
 from quietbeam.head.frames import mne_data
 from quietbeam.head.leadfield import make_lead_field
 from quietbeam.head.volume import to_mni_grid, to_nifti
+from quietbeam.report.slices import Volumes, browser_data
 
 POINTS = np.array([[-0.05, 0.01, 0.06], [0.02, -0.06, 0.07], [0.03, 0.07, 0.05], [0, 0, 0.11]])
 
@@ -76,6 +79,20 @@ def test_subjects_share_one_mni_grid_and_values_do_not_fade_at_the_edge(meg, sam
     assert_allclose(own.get_fdata()[covered] / [3, -1], 1, rtol=1e-5)
     assert not own.get_fdata()[~covered].any()
     assert 0.3 < covered.mean() < 0.8
+
+
+def test_an_overlay_keeps_to_the_template_brain_unless_a_peak_is_outside(meg):
+    layout, anatomy = make_lead_field(meg, spacing=0.01).layout, Anatomy.from_template(meg)
+
+    def share_drawn(peak):
+        values = 1 / (0.01 + np.linalg.norm(layout.positions - peak, axis=1))
+        volumes = Volumes()
+        layer = browser_data({"": Image(layout, values, "", anatomy)}, (), None, volumes)["layers"]
+        levels = zlib.decompress(base64.b64decode(volumes.encoded[layer[0]["id"]]))
+        return np.sum(np.frombuffer(levels, "<i2") > 0) / len(layout)
+
+    assert 0.6 < share_drawn([-0.045, 0, 0.07]) < 0.85
+    assert share_drawn([0.03, 0.08, -0.01]) == 1
 
 
 def test_nifti_keeps_every_value_and_the_time_step(meg):

@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose
 import quietbeam as qb
 from benchmarks.mri import digitisation
 from quietbeam.base.treatment import treatment
+from quietbeam.commands.head import lead_field
+from quietbeam.commands.options import HeadOptions
 from quietbeam.head.coregistration import displacement
 from quietbeam.head.leadfield import make_lead_field
 
@@ -145,6 +147,24 @@ def test_fiducials_alone_need_those_of_the_mri(meg, sample, subjects):
     ]:
         with pytest.raises(qb.InputError, match=message):
             find(fiducials=wrong)
+
+
+def test_the_command_line_finds_it_from_a_table_and_checks_a_forwards(
+    meg, sample, shared, tmp_path
+):
+    info = with_points(mne.pick_info(meg, range(0, 306, 10)), FIFF.FIFFV_POINT_CARDINAL)
+    rows = zip(("LPA", "Nasion", "RPA"), 1e3 * sample.to_scanner(fiducials_of(meg)), strict=True)
+    lines = ["name,x,y,z", *(",".join([name, *map(str, at)]) for name, at in rows)]
+    (table := tmp_path / "marks.csv").write_text("\n".join(lines))
+    subject = dict(subject="sample", subjects_dir=shared / "subjects")
+    found = lead_field(info, HeadOptions(**subject, fiducials=table, spacing=30))
+    assert_allclose(found.anatomy.head_to_mri, sample.head_to_mri, atol=1e-4)
+    qb.make_forward(meg, spacing=0.04).save(file := tmp_path / "uncoregistered-fwd.fif")
+    with pytest.warns(**WRONG):
+        lead_field(meg, HeadOptions(**subject, forward=file))
+    for options in (dict(fiducials=table), dict(subject, mri=table), dict(bem=table)):
+        with pytest.raises(qb.InputError, match=r"--mri|--subject"):
+            HeadOptions(**options)
 
 
 def test_what_cannot_be_coregistered_is_refused(meg, shared, trans):

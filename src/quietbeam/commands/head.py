@@ -1,5 +1,6 @@
 """From head settings to a lead field."""
 
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -7,6 +8,7 @@ import mne
 import numpy as np
 
 from ..analysis.clinical.extent import cortex_of
+from ..analysis.quiet import quietly
 from ..base.errors import InputError
 from ..base.progress import step
 from ..head.alignment import checked
@@ -81,8 +83,8 @@ def _from_file(info: mne.Info, head: HeadOptions) -> LeadField:
     anatomy = _anatomy(info, head, forward["mri_head_t"])
     if anatomy is None:
         return found
-    if not lacks_montage(info):
-        anatomy = checked(anatomy, read_geometry(info))[0]
+    with suppress(InputError):  # the forward has its own positions, and the recording needs none
+        anatomy = checked(anatomy, quietly(read_geometry, info))[0]
     return replace(found, anatomy=anatomy)
 
 

@@ -80,7 +80,6 @@ class Anatomy:
             The MRI's "lpa", "nasion" and "rpa" in scanner RAS, in metres; or a ``-fiducials.fif``
             file. By default those of a BIDS side file, or else the template's.
         """
-        from .mri.scan import read_scan
         from .mri.survey import check_survey, survey
 
         _check_sources(trans, info, fiducials)
@@ -90,12 +89,11 @@ class Anatomy:
                 f"Leave out {argument('trans')} to have it found."
             )
         path = Path(path).expanduser().absolute()
-        scan = read_scan(path)
-        found = survey(scan, path)
+        found = survey(path)
         check_survey(found, path)
-        to_scanner = scan.surface_to_scanner
+        to_scanner = found.from_surface.copy()
         anatomy = cls(np.eye(4), to_scanner, np.linalg.inv(found.from_mni) @ to_scanner, str(path))
-        voxel_to_mri = np.linalg.inv(to_scanner) @ scan.affine
+        voxel_to_mri = np.linalg.inv(to_scanner) @ found.from_voxels
         return anatomy._placed(trans, info, fiducials, lambda: bids_landmarks(path, voxel_to_mri))
 
     @classmethod

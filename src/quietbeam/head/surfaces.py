@@ -14,7 +14,6 @@ from ..base.heuristics import ESTIMATED_FIDUCIAL_ERROR, MNI_FIDUCIALS
 from .anatomy import Anatomy, subject_folder
 from .coregistration import Marks
 from .mesh import Mesh
-from .mri.scan import read_scan
 from .mri.survey import survey
 from .skin import Skin
 from .template import template_mesh
@@ -33,7 +32,7 @@ def skin_of(anatomy: Anatomy) -> Skin | None:
             return _of_surface(path, path.stat().st_mtime_ns)
     if anatomy.mri_path is not None:
         with suppress(InputError):
-            found = survey(read_scan(anatomy.mri_path), anatomy.mri_path)
+            found = survey(anatomy.mri_path)
             if found.has_scalp:
                 return found.skin.moved(np.linalg.inv(anatomy.mri_to_scanner))
     return None

@@ -8,6 +8,7 @@ import base64
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 from typing import Any
 
@@ -18,7 +19,7 @@ from nibabel.affines import from_matvec
 from ..base.errors import InputError
 from ..base.types import Array
 from ..head.anatomy import Anatomy, head_to
-from ..head.mri.scan import mni152, read_scan
+from ..head.mri.scan import Scan, mni152, read_scan
 from ..head.volume import rasterise
 
 _LEVELS, _ABSENT = 4000, -32768
@@ -104,6 +105,9 @@ def _layer(
         floor = float(np.median(sizes))
         lowest = max(min(heights, default=top) - floor, 0.4 * (top - floor))
         threshold = floor + min(0.5 * (top - floor), 0.75 * lowest)
+    if image.anatomy is not None and image.anatomy.approximate:
+        stressed = [image.layout.positions[sizes.argmax()], *(mark.position for mark in marks)]
+        mask = _within_template(mask, affine, apply_trans(to_frame, stressed))
     levels = np.where(mask, np.rint(data / top * _LEVELS), _ABSENT).astype("<i2")
     return dict(
         volumes.add(levels, _TO_MM @ affine),
@@ -113,6 +117,25 @@ def _layer(
         threshold=float(threshold),
         signed=bool((values < -0.02 * top).any()),
         peak=(1e3 * apply_trans(to_frame, image.layout.positions[sizes.argmax()])).tolist(),
+    )
+
+
+def _within_template(mask: Array, affine: Array, stressed: Array) -> Array:
+    """The voxels near the template's brain. All stay if a peak lies outside, as an eye's does."""
+    if not np.all(_template_brain().at(stressed) > 0.5):
+        return mask
+    near = mask.copy()
+    near[mask] = _template_brain().at(apply_trans(affine, np.argwhere(mask))) > 0
+    return near
+
+
+@cache
+def _template_brain() -> Scan:
+    """One within about 4 mm of the template's brain, and zero beyond."""
+    from scipy.ndimage import binary_dilation
+
+    return Scan(
+        binary_dilation(mni152().data > 0, iterations=2).astype(np.float32), mni152().affine
     )
 
 

@@ -1,6 +1,8 @@
 """All that is slow to find in an MRI, found once and kept on disk."""
 
 from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 
@@ -21,7 +23,7 @@ from ...base.types import Array
 from ..cache import cached
 from ..frames import MNI305_TO_152
 from ..skin import Skin
-from .scan import Scan, check_geometry
+from .scan import Scan, check_geometry, read_scan
 
 _VOXEL = 0.002
 _REVISION = 1  # raise it when a change makes the surveys on disk stale
@@ -29,7 +31,7 @@ _REVISION = 1  # raise it when a change makes the surveys on disk stale
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """A scan's skin, the affine from MNI305 to it, and the scores of `Registration`.
+    """A scan's skin, affines from MNI305, voxels and the MRI frame, and `Registration`'s scores.
 
     All are in scanner RAS. ``tissue`` is the median thickness from the inner skull to the skin,
     and ``skin_seen`` the share of the cranium over which there is skin.
@@ -37,6 +39,8 @@ class Survey:
 
     skin: Skin
     from_mni: Array
+    from_voxels: Array
+    from_surface: Array
     match: float
     coverage: float
     tissue: float
@@ -48,13 +52,23 @@ class Survey:
         return self.skin_seen > 0.5 and LEAST_TISSUE < self.tissue < 0.03
 
 
-def survey(scan: Scan, path: PathLike) -> Survey:
-    """Find the skin and register the brain. ``path`` names the scan in messages."""
+def survey(path: PathLike) -> Survey:
+    """Read a scan, find its skin and register its brain."""
+    path = Path(path)
+    files = sorted(path.iterdir()) if path.is_dir() else [path]
+    states = (file.stat() for file in files if file.exists())
+    return _remembered(path, tuple((state.st_size, state.st_mtime_ns) for state in states))
+
+
+@lru_cache(maxsize=2)
+def _remembered(path: Path, _states: tuple[tuple[int, int], ...]) -> Survey:
+    """One analysis asks several times, and even reading a DICOM series takes seconds."""
+    scan = read_scan(path)
     check_geometry(scan, path)
     parts = [scan.data, scan.affine, SKIN_LEVEL, WIDEST_GAP, _REVISION]
     found = cached("mri", parts, lambda: _survey(scan, path))
-    skin = Skin(found["points"], found["normals"])
-    return Survey(skin, found["from_mni"], *map(float, found["scores"]))
+    skin, frames = Skin(found["points"], found["normals"]), (scan.affine, scan.surface_to_scanner)
+    return Survey(skin, found["from_mni"], *frames, *map(float, found["scores"]))
 
 
 def _survey(scan: Scan, path: PathLike) -> dict[str, Array]:
@@ -64,6 +78,7 @@ def _survey(scan: Scan, path: PathLike) -> dict[str, Array]:
 
     with step("Finding the scalp"):
         scan = scan.resampled(_VOXEL)
+        scan.data[:] -= min(np.nanpercentile(scan.data, 1), 0)  # air is negative in a z-scored scan
         head = head_mask(scan)
         points, normals = skin(scan, head)
     if len(points) < 1000 or head.sum() * _VOXEL**3 < 3e-4:
