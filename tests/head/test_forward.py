@@ -14,10 +14,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import KDTree
 
 from quietbeam import InputError, QuietbeamWarning
+from quietbeam.head.bem import solve_bem
 from quietbeam.head.coils import sphere_coils
 from quietbeam.head.conductor import fit_sphere, local_centres
 from quietbeam.head.forward import dipole_fields, make_forward
 from quietbeam.head.leadfield import as_lead_field, make_lead_field
+from quietbeam.head.mesh import Mesh, even_directions
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
 CENTRE = (0.002, 0.01, 0.04)
@@ -99,6 +101,21 @@ def test_bem_equals_mne_for_electrodes_anywhere_and_any_reference(eeg, bem3, tra
             channel["loc"][3:6] = reference
     ours = make_forward(info, spacing=0.03, head_model=bem3, trans=trans)
     assert_same_fields(ours, mne.make_forward_solution(info, trans, ours["src"], bem3))
+
+
+def test_a_bem_of_nested_spheres_equals_sarvas_and_mne_takes_it_from_the_cache(both):
+    few, identity = mne.pick_info(both, range(0, 375, 9)), mne.Transform("head", "mri")
+    layers = [Mesh.around(CENTRE + r * even_directions(150)) for r in (0.075, 0.082, 0.09)]
+    solve_bem(layers)
+    bem, at = solve_bem(layers), np.array([[-0.03, 0.01, 0.06]])
+    fields = dipole_fields(few, at, bem, identity)[1]
+    src = mne.setup_volume_source_space(pos=dict(rr=at, nn=np.ones((1, 3))))
+    theirs = mne.make_forward_solution(few, identity, src, bem)["sol"]["data"].T
+    assert (np.abs(fields[0] - theirs).max(axis=0) < 1e-4 * np.abs(theirs).max(axis=0)).all()
+    sphere = dipole_fields(few, at, mne.make_sphere_model(CENTRE, None))[1]
+    finer = solve_bem([Mesh.around(CENTRE + 0.075 * even_directions(600))])
+    fields = dipole_fields(few, at, finer, identity)[1]
+    assert_allclose(fields, sphere, atol=0.02 * np.abs(sphere).max())
 
 
 def test_bem_grid_is_mnes_own(meg, bem, trans):

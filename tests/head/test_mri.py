@@ -76,10 +76,14 @@ def test_a_turned_defaced_shaded_and_noisy_copy(files, meg, own, from_mni):
     assert displacement(back, to_scanner(own)) < 0.008
 
 
-def test_a_cropped_scan_with_negative_air_and_a_wrong_header_is_registered_and_told(files, meg, tmp_path):
+def test_a_cropped_scan_with_negative_air_and_a_wrong_header_is_registered_and_told(
+    files, meg, tmp_path
+):
     path, truth = files["cropped through the cerebellum"]
     image, turn = nibabel.load(path), mne.transforms.rotation(np.pi / 2, 0, np.pi)
-    nibabel.MGHImage(image.get_fdata(dtype="f4") - 50, turn @ image.affine).to_filename(tmp_path / "t1.mgz")
+    nibabel.MGHImage(image.get_fdata(dtype="f4") - 50, turn @ image.affine).to_filename(
+        tmp_path / "t1.mgz"
+    )
     with pytest.warns(qb.QuietbeamWarning, match="left and right may be swapped"):
         assert mni_error(qb.Anatomy.from_mri(tmp_path / "t1.mgz", meg), turn @ truth) < 0.003
 
