@@ -20,7 +20,7 @@ TRUTH = np.array([0.0473, 0.0121, 0.0768])
 _RECORDING = "simulated-epo.fif"
 _WINDOWS: dict[str, Any] = dict(active=(0.05, 0.15), control=(-0.3, 0.0), n_sources=1)
 RUNS: dict[str, dict[str, str]] = {
-    "conventional": dict(method="sam", normalization="array-gain"),
+    "conventional": dict(method="sam"),
     "prewhitened": dict(method="prewhitening"),
     "default": {},
 }

@@ -12,8 +12,8 @@ from .page import Page
 from .style import new_figure
 
 TITLES = {
-    "conventional": "Conventional beamformer",
-    "prewhitened": "Prewhitened, as published",
+    "conventional": "LCMV, with a noise covariance",
+    "prewhitened": "Prewhitened (Sekihara, 2006)",
     "default": "quietbeam's default",
 }
 
@@ -35,7 +35,8 @@ def comparison_page(
     page = Page("quietbeam demo", "Simulated on the CTF 275 helmet")
     page.summary(
         f"One source is hidden in 120 trials whose background is {ratio:.0f} times as large as it. "
-        "The conventional image shows the background. The others use a control window to remove it."
+        "All three images use a control window to remove it. The first is the scalar beamformer "
+        "that MNE-Python makes with a noise covariance, with its peak refined between grid points."
     )
     page.figure(figure, "Maximum projections from above and from behind, each on its own scale.")
     page.text("report.html, beside this page, is what quietbeam localize writes for the default.")
