@@ -1,11 +1,14 @@
 """Throughput and the client's memory in `quietbeam batch`, on simulated BIDS studies.
 
 Usage: python benchmarks/batch.py [SMALL LARGE]   (numbers of recordings; 20 and 200 by default)
+       python benchmarks/batch.py full            (full-size recordings with default settings)
 
 Each run is a whole `quietbeam batch` process with its own local cluster on loopback. Rates
 include starting the cluster, the mean image and the index.
 """
 
+import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -15,8 +18,11 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "batch"))
 
 import mne
+import numpy as np
 import psutil
-from studies import write_study
+from studies import LEFT, write_participant, write_study
+
+from quietbeam import simulate
 
 TARGET = 10_000
 
@@ -34,6 +40,27 @@ def measure(study, workers):
     if client.returncode:
         sys.exit(f"The run of {own} failed.")
     return time.perf_counter() - start, peak / 1e6
+
+
+def full_size(count=3):
+    """Processor seconds for each recording, on one core and with the command's start."""
+    mne.set_log_level("ERROR")
+    onsets = np.arange(2.0, 298)
+    dipole = simulate.Dipole(LEFT, (0, 1, 0), 25e-9, lambda times: simulate.Pulse()(times % 1))
+    raw = simulate.raw(simulate.helmet("vectorview", 600.0), [dipole], duration=300)
+    with tempfile.TemporaryDirectory() as folder:
+        study = write_study(Path(folder), [])
+        for label in range(count):
+            write_participant(Path(folder, "raw"), label, raw, onsets, ["tone"] * len(onsets))
+        for ending in ("channels.tsv", "meg.json"):  # These describe the small recordings.
+            for side_file in Path(folder).glob(f"raw/*/meg/*{ending}"):
+                side_file.unlink()
+        kept = 'out = "o"\n[bids]\nroot = "raw"\n[analyses.tone]\nevents = "tone"\n'
+        study.write_text(kept + "active = [0.05, 0.15]\ncontrol = [-0.2, 0]\n")
+        command = [sys.executable, "-m", "quietbeam", "batch", study, "--serial"]
+        subprocess.run(command, check=True, env=os.environ | {"NUMBA_NUM_THREADS": "1"})
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    print(f"{(used.ru_utime + used.ru_stime) / count:.1f} s for each recording")
 
 
 def main(small=20, large=200):
@@ -57,4 +84,7 @@ def main(small=20, large=200):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    if sys.argv[1:] == ["full"]:
+        full_size()
+    else:
+        main(*map(int, sys.argv[1:]))

@@ -62,6 +62,7 @@ def test_a_planted_effect_is_found_by_every_kind_of_test(run, tmp_path):
         summary = found[f"test-{name}"]
         top = {column: values[0] for column, values in summary["peaks"].items()}
         assert np.linalg.norm([top[f"mni_{axis}_mm"] for axis in "xyz"] - truth) < 12
+        assert top["region"].startswith("left" if truth is left else "right")
         assert top["effect"] > 0 and top["p_value"] <= 0.05
         assert summary["participants"] == participants
     log_p = nibabel.load(tmp_path / "derived" / "group" / "test-one" / "logp.nii.gz")

@@ -11,6 +11,7 @@ import pytest
 from quietbeam.batch import cluster
 from quietbeam.batch import run as running
 from quietbeam.batch.outcome import outliers
+from quietbeam.batch.plan import make_plan
 from quietbeam.batch.workers import ClusterLostError
 from quietbeam.io.tables import read_table
 
@@ -195,3 +196,24 @@ def test_a_participants_runs_are_pooled_in_one_analysis_and_in_its_contrast(run,
         assert np.linalg.norm((image.affine @ [*top, 1])[:3] - record["Summary"]["mni_mm"]) < 20
     os.utime(raw / "sub-01/meg/sub-01_task-a_run-2_meg.fif", (0, 0))
     assert "2 of 2 jobs are left" in run("batch", small, "--dry-run").out
+
+
+def test_the_data_sets_t1_is_used_and_a_template_stands_in_for_a_broken_one(run, small):
+    def scans():
+        return [job.command.head.mri for job in make_plan(small).jobs]
+
+    anat = small.parent / "raw/sub-01/anat"
+    anat.mkdir()
+    for name in ("acq-a_T1w.nii.gz", "acq-b_T1w.nii", "acq-b_T1w.json", "T2w.nii"):
+        (anat / f"sub-01_{name}").write_text("{}")
+    assert scans() == [anat / "sub-01_acq-b_T1w.nii", None, None]
+    text = small.read_text().replace('"raw"', '"raw"\nparticipants = "01"')
+    for old, new in [('"raw"', '"raw"\nanatomy = false'), ("spacing = 14", 'trans = "fsaverage"')]:
+        small.write_text(text.replace(old, new))
+        assert scans() == [None]
+    small.write_text(text)
+    done = run("batch", small, "--serial")
+    assert done.code == 0 and "With warnings, which the index lists: sub-01_task-a." in done.out
+    assert "T1 could not be used" in (small.parent / "derived/index.html").read_text()
+    table = read_table(small.parent / "derived/recordings.tsv", [["anatomy"]])
+    assert table.text("anatomy") == ["template"]

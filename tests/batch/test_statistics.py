@@ -10,7 +10,7 @@ from nilearn.mass_univariate import permuted_ols
 
 from quietbeam.batch import permutation
 from quietbeam.batch.inequality import inequalities
-from quietbeam.batch.inference import local_peaks
+from quietbeam.batch.inference import infer, local_peaks
 from quietbeam.batch.permutation import LinearModel, max_t_test
 from quietbeam.batch.study import GroupTest
 
@@ -109,8 +109,18 @@ def test_cluster_p_values_equal_mnes():
 
 def test_each_hill_of_a_region_is_a_peak_but_a_bump_is_not():
     heights = np.array([0, 5, 10, 8, 8.5, 4, 7, 3, 0, -2, 0, 1, 0.0])[:, None, None]
-    found = [(top[0], *rest) for top, *rest in local_peaks(heights, heights)]
+    found = [(top[0], *rest) for top, *rest in local_peaks(heights, heights, lambda _: True)]
     assert found == [(2, 1, 7), (6, 1, 7), (9, 2, 1), (11, 3, 1)]
+
+
+@pytest.mark.parametrize(("height", "people", "count"), [(0.9, 0, 2), (0.6, 1, 1), (0.6, 3, 2)])
+def test_a_low_hill_is_a_side_lobe_unless_people_have_a_source_there(height, people, count):
+    hills = np.array([0.5, 1, 0.5, 0.3, 0.3, 0.3, 0.4, height, 0.4])[:, None, None]
+    images = hills + np.random.default_rng(0).normal(0, 0.01, (10, 1, 9, 1, 1))
+    sources = [np.array([[10, 0, 0], [75, 5, 0]][: 1 + (k < people)]) for k in range(10)]
+    test, affine = GroupTest(kind="one-sample", analyses="a"), np.diag([10, 10, 10, 1])
+    found = infer(test, model(10), images, np.zeros((10, 1, 5)), affine, sources)
+    assert found.peaks["mni_x_mm"] == [10, 70][:count]
 
 
 @pytest.mark.parametrize(

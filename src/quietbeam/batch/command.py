@@ -74,6 +74,8 @@ class BatchOptions(Command):
         for job in (outcome.job for outcome in summary.groups if outcome.job.test):
             for line in left_out_lines(job.roster.left_out):
                 print(f"Left out of the test {job.name}: {line}.")
+        if warned := [o.job.stem for o in summary.recordings if o.summary.get("said")]:
+            print(f"With warnings, which the index lists: {listing(dict.fromkeys(warned), 3)}.")
         print(f"Open {plan.out / 'index.html'}")
         if failures:
             raise SystemExit(3)

@@ -135,3 +135,21 @@ def combined(sources: list[Source]) -> list[Source]:
         more = tuple(other.path for other in others)
         joined.append(replace(first, stem=stem, settings=settings, more_runs=more))
     return joined
+
+
+def t1_of(source: Source, root: Path) -> Path | None:
+    """The participant's T1. One of the same session goes first, then one with a side file."""
+    person, session = root / f"sub-{source.participant}", entities(source.stem).get("ses")
+    scans = sorted(
+        scan
+        for level in ("anat", "ses-*/anat")
+        for scan in person.glob(f"{level}/sub-*_T1w.nii*")
+        if scan.name.endswith((".nii", ".nii.gz"))
+        and entities(scan.name).get("part", "mag") == "mag"
+    )
+
+    def rank(scan: Path) -> tuple[bool, bool]:
+        side = scan.with_name(f"{scan.name.partition('.')[0]}.json")
+        return entities(scan.name).get("ses") == session, side.exists()
+
+    return max(scans, key=rank, default=None)

@@ -10,6 +10,8 @@ import numpy as np
 
 from ..base.errors import InputError, listing
 from ..base.types import Array
+from ..head.anatomy import Anatomy
+from ..head.naming import region_of
 from ..io.folder import output_folder, written_files
 from ..io.tables import write_table
 from .contrast import amplitude
@@ -21,8 +23,8 @@ from .people import Roster
 from .plan import Plan
 from .study import GroupTest
 
-Side = dict[str, list[tuple[Path, list[float]]]]
-"""One analysis's images of each participant, with their measures. Several are averaged."""
+Side = dict[str, list[tuple[Path, dict[str, Any]]]]
+"""One analysis's images of each participant, with their summaries. Several are averaged."""
 
 _RECORD = "summary.json"
 
@@ -36,6 +38,7 @@ class GroupJob:
     sides: list[Side]
     roster: Roster
     quantities: list[str]
+    mostly_templates: bool
     test: GroupTest | None
     figure: bool
     fingerprint: str
@@ -57,7 +60,7 @@ def _group_job(
 ) -> GroupJob:
     suffix = CONTRAST if test and test.kind == "one-sample" else IMAGE
     sides: list[Side] = []
-    quantities, inputs = set(), []
+    quantities, heads, inputs = set(), [], []
     for analysis in test.analyses if test else [name]:
         side: Side = defaultdict(list)
         sides.append(side)
@@ -67,9 +70,10 @@ def _group_job(
             if job.name != analysis or job.participant not in roster.members:
                 continue
             if summary.get("in_mni"):
-                side[job.participant].append((job.file(suffix), summary["measures"]))
+                side[job.participant].append((job.file(suffix), summary))
                 quantities.add(summary["quantity"])
-                inputs.append(job.fingerprint)
+                heads.append(summary["anatomy"])
+                inputs.append((job.file(suffix), job.fingerprint))
             else:
                 reasons[job.participant] = (
                     f"{analysis} failed" if outcome.error else "not in MNI space"
@@ -77,8 +81,9 @@ def _group_job(
         roster = roster.without({label: why for label, why in reasons.items() if label not in side})
     folder = plan.out / "group" / f"{'test' if test else 'mean'}-{name}"
     figure = plan.study.report
-    fingerprint = digest(sides, roster, inputs, test, figure)
-    return GroupJob(name, folder, sides, roster, sorted(quantities), test, figure, fingerprint)
+    fingerprint = digest(roster, inputs, test, figure)
+    kinds = sorted(quantities), 2 * heads.count("template") >= len(heads)
+    return GroupJob(name, folder, sides, roster, *kinds, test, figure, fingerprint)
 
 
 def group_finished(job: GroupJob) -> dict[str, Any] | None:
@@ -115,7 +120,7 @@ def _save(grid: Any, volume: Array, path: Path) -> Any:
     return image
 
 
-def _volume(images: list[tuple[Path, list[float]]]) -> Array:
+def _volume(images: list[tuple[Path, dict[str, Any]]]) -> Array:
     import nibabel
 
     return np.mean([nibabel.load(path).get_fdata(dtype=np.float32) for path, _ in images], axis=0)
@@ -145,11 +150,21 @@ def _test(job: GroupJob, test: GroupTest, folder: Path) -> dict[str, Any]:
         volume = _volume(members[person][side])
         volume = volume if test.kind == "one-sample" else amplitude(volume)
         images[person, side] = smoothed(volume, test.smoothing / grid.affine[0, 0])
-    measures = [[np.mean([row for _, row in own], axis=0) for own in sides] for sides in members]
-    found = infer(test, model, images, np.array(measures), grid.affine)
+    measures = [
+        [np.mean([summary["measures"] for _, summary in own], axis=0) for own in sides]
+        for sides in members
+    ]
+    sources = [
+        np.reshape([at for own in sides for _, s in own for at in s["peaks_mm"]], (-1, 3))
+        for sides in members
+    ]
+    found = infer(test, model, images, np.array(measures), grid.affine, sources)
     for name, volume in found.volumes.items():
         _save(grid, volume, folder / f"{name}.nii.gz")
-    write_table(folder / "peaks.tsv", found.peaks)
+    in_mni = Anatomy(np.eye(4), np.eye(4), np.eye(4), approximate=job.mostly_templates)
+    places = np.transpose([found.peaks[f"mni_{axis}_mm"] for axis in "xyz"]) / 1e3
+    peaks = found.peaks | dict(region=[region_of(place, None, in_mni) for place in places])
+    write_table(folder / "peaks.tsv", peaks)
     if job.figure and (sizes := np.abs(found.significant)).any():
         shown = type(grid)(found.significant, grid.affine)
         _draw(shown, sizes[sizes > 0].min() / 2, folder / "figure.png")
@@ -158,7 +173,7 @@ def _test(job: GroupJob, test: GroupTest, folder: Path) -> dict[str, Any]:
         left_out=job.roster.left_out,
         warnings=found.warnings,
         smallest_p=float(10 ** -found.volumes["logp"].max()),
-        peaks=found.peaks,
+        peaks=peaks,
     )
 
 

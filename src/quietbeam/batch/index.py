@@ -1,7 +1,9 @@
 """A study's overview: ``index.html`` to read, and ``recordings.tsv`` to compute with."""
 
+from collections import defaultdict
 from typing import Any
 
+from ..base.errors import listing
 from ..base.files import atomic_file
 from ..base.heuristics import CLUSTER_FORMING
 from ..base.notes import Notes
@@ -12,7 +14,19 @@ from .people import left_out_lines
 from .plan import Plan
 from .study import GroupTest
 
-_PEAK_COLUMNS = ["MNI x (mm)", "y", "z", "Effect", "t", "p", "Volume (ml)", "Cluster"]
+_PEAK_COLUMNS = ["MNI x (mm)", "y", "z", "Effect", "t", "p", "Volume (ml)", "Cluster", "Region"]
+_GLANCE = {
+    "anatomy": "Head",
+    "scalp_mm": "Scalp (mm)",
+    "coregistration_mm": "Error (mm)",
+    "trials": "Trials",
+    "rejected": "Rejected",
+    "peaks": "Peaks",
+    "dipoles_fit": "Dipoles fit",
+    "mni_mm": "MNI (mm)",
+    "p_value": "p",
+    "radius_mm": "Radius (mm)",
+}
 _METHODS = (
     "Each recording was analysed as its report describes. Its image was brought to MNI305 space "
     "through the participant's MRI or, without one, through a template fitted to the head, which "
@@ -44,7 +58,8 @@ def write_index(plan: Plan, outcomes: list[Outcome], groups: list[Outcome], titl
     page = Page(title, "Study overview")
     page.summary(
         f"{len(outcomes) - len(failed)} of {len(outcomes)} analyses of recordings succeeded. "
-        f"Failures: {len(failed)}. Outliers: {sum(map(bool, remarks))}.",
+        f"Failures: {len(failed)}. Outliers: {sum(map(bool, remarks))}. "
+        f"With warnings: {sum(bool(outcome.summary.get('said')) for outcome in outcomes)}.",
         *(_verdict(outcome) for outcome in groups if outcome.job.test),
     )
     said = [f"Test {o.job.name}: {text}" for o in groups for text in o.summary.get("warnings", ())]
@@ -65,13 +80,28 @@ def write_index(plan: Plan, outcomes: list[Outcome], groups: list[Outcome], titl
     page.section("Recordings")
     if names := ", ".join(path.name for path in plan.passed_over):
         page.text(f"Passed over, for another file of the same run: {names}.")
-    columns = ["Trials", "Rejected", "Channels", "Peaks", "Top peak, MNI (mm)", "p", "Warnings"]
-    keys = ("trials", "rejected", "channels", "peaks", "mni_mm", "p_value", "warnings")
-    rows = ([*_named(plan, o), *map(o.summary.get, keys)] for o in outcomes if not o.error)
-    page.table(["Recording", "Analysis", *columns], rows)
+    rows = ([*_named(plan, o), *map(o.summary.get, _GLANCE)] for o in outcomes if not o.error)
+    page.table(
+        ["Recording", "Analysis", *_GLANCE.values()],
+        rows,
+        "Scalp is the median distance of the digitised points from the MRI's scalp, and error that "
+        "of the coregistration. The place, p and radius are the top peak's.",
+    )
+    if told := _warnings(outcomes):
+        page.section("Warnings about recordings")
+        page.table(["Warning", "Recordings"], told)
     page.methods(_METHODS, _WORKS)
     page.write(plan.out / "index.html", overwrite=True)
     return sum(map(bool, remarks))
+
+
+def _warnings(outcomes: list[Outcome]) -> list[tuple[str, str]]:
+    """Each warning with those who got it, the rarest first."""
+    whose = defaultdict(list)
+    for outcome in outcomes:
+        for warning in outcome.summary.get("said", ()):
+            whose[warning].append(f"{outcome.job.stem} ({outcome.job.name})")
+    return [(text, listing(whose[text])) for text in sorted(whose, key=lambda k: len(whose[k]))]
 
 
 def _remarks(plan: Plan, outcomes: list[Outcome]) -> list[str]:
@@ -88,6 +118,7 @@ def _remarks(plan: Plan, outcomes: list[Outcome]) -> list[str]:
 def _write_table(plan: Plan, outcomes: list[Outcome], remarks: list[str]) -> None:
     places = [outcome.summary.get("mni_mm") or [None] * 3 for outcome in outcomes]
     keys = ("trials", "channels", "peaks", "p_value", "warnings")
+    later = ("anatomy", "scalp_mm", "coregistration_mm", "radius_mm", "region")
     columns = {
         "recording": [outcome.job.stem for outcome in outcomes],
         "analysis": [outcome.job.name for outcome in outcomes],
@@ -97,6 +128,7 @@ def _write_table(plan: Plan, outcomes: list[Outcome], remarks: list[str]) -> Non
         "outlier": [text or None for text in remarks],
         "error": [outcome.error for outcome in outcomes],
         "rejected_trials": [outcome.summary.get("rejected") for outcome in outcomes],
+        **{key: [outcome.summary.get(key) for outcome in outcomes] for key in later},
     }
     with atomic_file(plan.out / "recordings.tsv", overwrite=True) as scratch:
         write_table(scratch, columns)
@@ -121,7 +153,7 @@ def _verdict(outcome: Outcome) -> str:
     place = ", ".join(f"{peaks[f'mni_{axis}_mm'][0]:.0f}" for axis in "xyz")
     return (
         f"The test {name} found an effect, largest at MNI ({place}) mm "
-        f"(corrected p = {peaks['p_value'][0]:.2g})."
+        f"({peaks['region'][0]}; corrected p = {peaks['p_value'][0]:.2g})."
         + " The recordings differ too, which may explain it."
         * bool(summary["warnings"])
     )

@@ -1,6 +1,7 @@
 """From people's images to a group test's images, peaks and warnings."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from nibabel.affines import apply_affine
 
 from ..base.errors import InputError
-from ..base.heuristics import PEAK_DIP
+from ..base.heuristics import OWN_PEAK_REACH, OWN_PEAK_SHARE, PEAK_DIP, SIDE_LOBE
 from ..base.types import Array
 from .inequality import inequalities
 from .permutation import NEIGHBOURS, LinearModel, max_t_test
@@ -38,11 +39,17 @@ def smoothed(volume: Array, width: float) -> Array:
 
 
 def infer(
-    test: GroupTest, model: LinearModel, images: Array, measures: Array, affine: Array
+    test: GroupTest,
+    model: LinearModel,
+    images: Array,
+    measures: Array,
+    affine: Array,
+    sources: Sequence[Array] = (),
 ) -> Inference:
     """Test volumes of the shape (people, analyses, x, y, z). Two analyses are subtracted.
 
-    ``measures`` are those of `measures_of`, as (people, analyses, measures).
+    ``measures`` are those of `measures_of`, as (people, analyses, measures). ``sources`` are each
+    person's own peaks in mm.
     """
     mask = np.asarray(np.isfinite(images).all(axis=(0, 1)))
     if not mask.any():
@@ -60,7 +67,13 @@ def infer(
     )
     log_p[mask], effect[mask] = np.log10(1 / p), model.effect(people)
     significant = effect * (10**-log_p <= test.alpha * (1 + 1e-9))
-    found = local_peaks(significant, effect)
+
+    def is_source(voxel: tuple[int, ...]) -> bool:
+        place, reach = apply_affine(affine, voxel), 1e3 * OWN_PEAK_REACH
+        near = sum(np.any(np.linalg.norm(own - place, axis=1) < reach) for own in sources)
+        return bool(near >= max(2, OWN_PEAK_SHARE * len(images)))
+
+    found = local_peaks(significant, effect, is_source)
     at: Any = tuple(np.reshape([voxel for voxel, _, _ in found], (-1, 3)).astype(int).T)
     places = apply_affine(affine, np.transpose(at)).round(1)
     peaks = {f"mni_{axis}_mm": places[:, k].tolist() for k, axis in enumerate("xyz")}
@@ -74,10 +87,13 @@ def infer(
     return Inference(dict(effect=effect, t=t, logp=log_p, mask=mask), significant, peaks, warnings)
 
 
-def local_peaks(significant: Array, effect: Array) -> list[tuple[tuple[int, ...], int, int]]:
+def local_peaks(
+    significant: Array, effect: Array, is_source: Callable[[tuple[int, ...]], bool]
+) -> list[tuple[tuple[int, ...], int, int]]:
     """Each peak's voxel, and the number and size of its connected region. Largest first.
 
-    A region's top is a peak, and so is each maximum that a dip parts from all higher ones.
+    A region's top is a peak, and so is each maximum that a dip parts from all higher ones. A low
+    one may be a side lobe, so ``is_source`` must vouch for it.
     """
     from scipy.ndimage import label, maximum_filter
 
@@ -89,7 +105,9 @@ def local_peaks(significant: Array, effect: Array) -> list[tuple[tuple[int, ...]
         higher: list[tuple[int, ...]] = []
         for top in sorted(map(tuple, tops), key=lambda voxel: -heights[voxel]):
             hills = label(sign * effect >= (1 - PEAK_DIP) * heights[top], NEIGHBOURS)[0]
-            if not any(hills[k] == hills[top] and regions[k] == regions[top] for k in higher):
+            above = [voxel for voxel in higher if regions[voxel] == regions[top]]
+            is_high = not above or heights[top] >= SIDE_LOBE * heights[above[0]]
+            if all(hills[voxel] != hills[top] for voxel in above) and (is_high or is_source(top)):
                 found.append((top, sign * regions[top], int(np.sum(regions == regions[top]))))
             higher.append(top)
     found.sort(key=lambda peak: -abs(significant[peak[0]]))

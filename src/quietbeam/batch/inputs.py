@@ -14,7 +14,7 @@ from ..commands.command import Option
 from ..io.bids import bids_root
 from ..io.vendors import is_4d_run
 
-_REVISION = 2  # of what jobs write. Raising it redoes the results of the same version.
+_REVISION = 3  # of what jobs write. Raising it redoes the results of the same version.
 _MRI = ("mri/T1.mgz", "mri/orig.mgz", "mri/brain.mgz", "mri/transforms", "bem", "label")
 
 

@@ -19,21 +19,26 @@ import numpy as np
 
 from .. import __version__
 from ..analysis.result import Result
+from ..analysis.run import with_record
 from ..base.advice import command_line_advice
 from ..base.errors import InputError, QuietbeamWarning
 from ..base.files import atomic_file
 from ..base.treatment import REJECTED_TRIALS
 from ..base.types import Array
 from ..commands import ANALYSIS_COMMANDS
+from ..commands.analysis import AnalysisCommand
 from ..commands.folder import run_recorded, write_outputs
 from ..commands.localize import LocalizeOptions
 from ..commands.tables import peak_columns
 from ..head.volume import to_mni_grid
+from ..io.guard import one_line
 from .contrast import contrast_values
 from .inequality import measures_of
 from .plan import Job
+from .study import as_keys
 
 IMAGE, CONTRAST = "mniimage.nii.gz", "mnicontrast.nii.gz"
+_NO_MRI = "The data set's T1 could not be used, and a template stands in."
 _BIDS_NAMES = {"time_courses.tsv": "timecourses.tsv", "image-stc.h5": "stc.h5"}
 _BIDS_NAMES |= {"image-src.fif": "src.fif", "head-trans.fif": "trans.fif"}
 
@@ -100,9 +105,23 @@ def leftovers(job: Job) -> list[Path]:
     return list(job.prefix.parent.glob(f"{glob.escape(job.prefix.name)}_partial-*"))
 
 
-def _analyse(job: Job, folder: Path) -> Any:
+def _run(job: Job) -> tuple[AnalysisCommand, Any]:
+    """The command that ran, and its result. A T1 that nobody asked for may not make it fail."""
     command = replace(job.command)  # a copy, since it keeps what it has read
+    try:
+        return command, run_recorded(command)
+    except InputError as error:
+        if not job.has_found_mri:
+            raise
+        said = f"{_NO_MRI} {as_keys(one_line(error))}"
+    command = replace(command, head=replace(command.head, mri=None, fiducials=None))
     result = run_recorded(command)
+    notes = replace(result.notes, warnings=[said, *result.notes.warnings])
+    return command, with_record(result, notes, {})
+
+
+def _analyse(job: Job, folder: Path) -> Any:
+    command, result = _run(job)
     write_outputs(command, result, folder, f"{job.recording.name}: {job.name}")
     if not isinstance(command, LocalizeOptions):
         return result
@@ -134,15 +153,29 @@ def _summary(result: Any) -> dict[str, Any]:
             len(lost) for name, lost in choices.items() if name.startswith(REJECTED_TRIALS)
         ),
         warnings=len(result.notes.warnings),
+        said=[as_keys(warning) for warning in result.notes.warnings],
+        scalp_mm=choices.get("distance to the scalp (mm)"),
     )
+    if anatomy := getattr(getattr(result, "image", None), "anatomy", None):
+        error = anatomy.coregistration_error
+        summary |= dict(
+            anatomy="template" if anatomy.approximate else "own MRI",
+            coregistration_mm=error and round(1e3 * error, 1),
+        )
     if not isinstance(result, Result):
         return summary
-    top = {name: values[0] for name, values in peak_columns(result).items() if values}
+    columns = peak_columns(result)
+    top = {name: values[0] for name, values in columns.items() if values}
+    places = np.transpose([columns[f"mni_{axis}_mm"] for axis in "xyz"]).astype(float)
     mni = [top.get(f"mni_{axis}_mm", np.nan) for axis in "xyz"]
     return summary | dict(
         strength=float(result.image.values.max()),
         quantity=result.image.quantity,
         measures=measures_of(result),
         p_value=top.get("p_value"),
+        peaks_mm=places[np.isfinite(places).all(axis=1)].tolist(),
+        radius_mm=top.get("radius_mm"),
+        region=top.get("region"),
+        dipoles_fit=not choices.get("distributed") if top else None,
         mni_mm=mni if np.isfinite(mni).all() else None,
     )

@@ -23,10 +23,14 @@ from .finding import (
     from_folder,
     listed,
     one_of_each_run,
+    t1_of,
 )
 from .inputs import Inputs, digest, entities
 from .people import Roster, roster_of
 from .study import Study, blaming, keys_of, read_study
+
+# With any of these, a study has said where its heads come from.
+_OWN_ANATOMY = {"mri", "subject", "trans", "forward", "bem", "src"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +45,7 @@ class Job:
     contrast: bool
     fingerprint: str
     sources: tuple[str, ...]
+    has_found_mri: bool
     version: str = __version__
 
     @property
@@ -148,6 +153,10 @@ def _job(study: Study, source: Source, name: str, folder: Path, inputs: Inputs) 
             if key in keys
         }
         settings = anchored(kind, settings, folder)
+        t1 = None
+        if study.bids and study.bids.anatomy and _OWN_ANATOMY.isdisjoint(settings):
+            t1 = t1_of(source, _raw_folder(study, folder))
+            settings |= dict(mri=t1) if t1 else {}
         # The job moves its files into place itself. `out` serves the command that it records.
         outputs = dict(out=prefix, report=study.report, archive=study.archive)
         command = build(kind, settings | outputs | dict(recording=source.path))
@@ -157,9 +166,17 @@ def _job(study: Study, source: Source, name: str, folder: Path, inputs: Inputs) 
     command = replace(command, more_runs=source.more_runs)
     stamps = [stamp for path in command.runs for stamp in inputs.stamps(path, settings, keys)]
     parts = kind.name, settings, study.report, study.archive, study.mni_spacing, contrast, stamps
-    uris = tuple(_uri(path, study, folder) for path in command.runs)
+    uris = tuple(_uri(path, study, folder) for path in filter(None, (*command.runs, t1)))
     return Job(
-        command, source.stem, name, prefix, study.mni_spacing, contrast, digest(*parts), uris
+        command,
+        source.stem,
+        name,
+        prefix,
+        study.mni_spacing,
+        contrast,
+        digest(*parts),
+        uris,
+        bool(t1),
     )
 
 

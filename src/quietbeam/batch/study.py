@@ -87,6 +87,7 @@ class Bids(_Table):
     runs: _Names = ()
     datatype: Literal["meg", "eeg"] | None = None
     processing: str | None = None
+    anatomy: bool = True
 
 
 class GroupTest(_Table):
