@@ -234,7 +234,7 @@ SUBJECTS = [
     ),
     Subject(qb.resolution_kernel, "info", kernel, dict(position=PLACE)),
     Subject(clinical.differential, "epochs", peaks, dict(band=BAND), nam=95),
-    Subject(clinical.differential, "raw", peaks, dict(band=BAND), nam=95),
+    Subject(clinical.differential, "raw", peaks, dict(band=BAND)),
     Subject(clinical.time_frequency_image, "epochs", peaks, dict(bands=[BAND], length=0.2), nam=95),
     Subject(clinical.laterality, "epochs", side, _POWER, nam=95),
     Subject(clinical.laterality, "raw", side, _POWER, nam=95),

@@ -1,12 +1,13 @@
 """Radii hold the source, and what is listed returns in other trials."""
 
+import mne
 import numpy as np
 import pytest
-from scenes import LEFT, RIGHT, dipole, locate, trials
+from scenes import BETA, LEFT, RIGHT, array, dipole, locate, trials
 
 from benchmarks.trust.coverage import covered
 from benchmarks.trust.halves import split
-from quietbeam import simulate
+from quietbeam import make_forward, simulate
 from quietbeam.core import bootstrap
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
@@ -71,3 +72,19 @@ def test_many_sources_are_distributed_and_two_are_not(averaged):
         named = [text.split()[1] for text in result.notes.warnings if text.startswith("Peak ")]
         assert all(int(number) <= len(result.peaks) for number in named)
         assert len(result.maps) == len(result.peaks) == len(result.time_courses) > 0
+
+
+def test_chance_changes_of_the_background_are_no_misfit():
+    rhythm = dipole(nam=20, waveform=simulate.Oscillation(BETA, (0, 12)))
+    windows = dict(active=(0, 12), control=(12, 24), band=BETA, response="increase")
+    for seed in range(3):
+        result = locate(simulate.raw(array()[0], [rhythm], duration=24, seed=seed), **windows)
+        assert result.peaks[0].radius < 0.015 and not result.notes.warnings
+
+
+def test_two_auditory_cortices_are_not_called_distributed(shared):
+    raw = mne.io.read_raw(shared / "audvis" / "audvis_raw.fif", preload=True)
+    events = mne.find_events(raw)
+    tones = mne.Epochs(raw.pick("meg").filter(1, 40), events, [1, 2], tmin=-0.2, tmax=0.3)
+    result = locate(tones, make_forward(raw.info, spacing=0.012), active=(0.05, 0.15))
+    assert len(result.peaks) == 2 and result.distributed is None

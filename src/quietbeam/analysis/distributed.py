@@ -3,18 +3,18 @@
 import numpy as np
 
 from ..base.advice import argument
-from ..base.heuristics import DISTRIBUTED_MISFIT, DISTRIBUTED_NOISE
+from ..base.heuristics import DISTRIBUTED_DIPOLES, DISTRIBUTED_MISFIT, DISTRIBUTED_NOISE
 from ..base.notes import record_choice, warn
 from .model_error import total_radius
 from .source_selection import FittedSource
 
 
 def is_distributed(found: list[FittedSource], is_high_snr: bool) -> bool:
-    """Whether most dipoles misfit the data badly, and noise cannot be the cause."""
+    """Whether there are many dipoles, most misfit the data badly, and noise cannot be the cause."""
     misfit = _misfit(found)
     noise = [item.radii.noise for item in found if item.radii.noise]
     is_clear = is_high_snr or min(noise, default=np.inf) < DISTRIBUTED_NOISE * misfit
-    return misfit > DISTRIBUTED_MISFIT and is_clear
+    return len(found) >= DISTRIBUTED_DIPOLES and misfit > DISTRIBUTED_MISFIT and is_clear
 
 
 def _misfit(found: list[FittedSource]) -> float:

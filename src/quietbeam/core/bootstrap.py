@@ -162,8 +162,7 @@ def _pulls(search: Search, sources: list[Source], image: Imager, counts: Array) 
 
 def _misfit(response: ResponseData, search: Search, peak: Array, own: Array, span: Array) -> float:
     """The signal that the dipoles leave in the fields around a peak, as a share of its own."""
-    signal = search.design.numerator
-    assert signal is not None
+    whitener = search.design.basis
     near = np.linalg.norm(search.positions - peak, axis=1) < MISFIT_REACH
     if not near.any():
         return 0.0
@@ -171,5 +170,5 @@ def _misfit(response: ResponseData, search: Search, peak: Array, own: Array, spa
     fields -= fields @ span.T @ span
     sizes, patterns = np.linalg.eigh(fields.T @ fields)
     patterns = patterns[:, sizes > 1e-6].T[-MISFIT_PATTERNS:]
-    gain = response.excess(signal, own[None])
-    return max(response.excess(signal, patterns), 0) / gain if gain > 0 else 0.0
+    gain = response.excess(whitener, own[None])
+    return max(response.excess(whitener, patterns), 0) / gain if gain > 0 else 0.0

@@ -120,9 +120,11 @@ class EvokedResponse:
         """The whitened average's second moment."""
         return QuadraticForm(np.ones(self.blocks.shape[-1]), whitener.T @ self._average)
 
-    def excess(self, signal: QuadraticForm, units: Array) -> float:
+    def excess(self, whitener: Array, units: Array) -> float:
         """The power beyond the noise's in some orthonormal, noise-whitened directions."""
-        return float(np.sum(signal.dot(units) * units) - np.sum((units @ self.noise) ** 2))
+        return float(
+            np.sum((units @ whitener.T @ self._average) ** 2) - np.sum((units @ self.noise) ** 2)
+        )
 
     def folds(self) -> list[Fold]:
         """The covariances without each fold's control windows or, in an average, cosine terms."""

@@ -119,13 +119,15 @@ class PowerResponse:
         return self.covariances
 
     @cached_property
+    def _unspared(self) -> Array:
+        if self.loading is None:
+            return self._low_power.whitener
+        return loaded_whitener(self.covariances.control, max(self.loading, LEAST_LOADING))
+
+    @cached_property
     def noise_whitener(self) -> Array:
         """A whitener of the low-power condition."""
-        if self.loading is None:
-            return self._sparing(self._low_power.whitener)
-        return self._sparing(
-            loaded_whitener(self.covariances.control, max(self.loading, LEAST_LOADING))
-        )
+        return self._sparing(self._unspared)
 
     @cached_property
     def pooled_whitener(self) -> Array:
@@ -171,9 +173,24 @@ class PowerResponse:
         change = self.covariances.active - self.covariances.control
         return QuadraticForm(*np.linalg.eigh(whitener.T @ change @ whitener))
 
-    def excess(self, signal: QuadraticForm, units: Array) -> float:
-        """The change in some orthonormal directions, less what a whitener's own fit adds to all."""
-        return float(np.sum(signal.dot(units) * units) - len(units) * np.median(signal.weights))
+    def excess(self, whitener: Array, units: Array) -> float:
+        """The change in some orthonormal, whitened directions.
+
+        A condition looks quieter than it is to its own whitener, so held-out data stand in for it.
+        """
+        filters, pair = units @ whitener.T, self.covariances
+        high, low = (np.sum(filters @ side * filters) for side in (pair.active, pair.control))
+        if whitener is self.noise_whitener:
+            units = np.linalg.solve(self._unspared, filters.T).T
+            passed = units if self.loading is not None else units @ self._held_out()
+            low = np.sum(passed**2) / (self.n_blocks if self.loading is None else 1)
+        return float(high - low)
+
+    def _held_out(self) -> Array:
+        """The blocks of the low-power condition, each whitened as new data would be."""
+        if self.n_blocks > 1:
+            return self._low_power.whiten_held_out(self.low_power)
+        return self._low_power.whiten_held_out(self.low_power.T).T  # the folds are of columns
 
     def noise_threshold(self, fields: Array) -> float:
         """The power that new samples of the low-power condition could have, over its own."""
@@ -182,11 +199,7 @@ class PowerResponse:
         deviation = np.sqrt(2 / self.samples[0] + 2 / self.samples[1])
         if self.loading is not None:
             return float(np.exp(IN_SAMPLE_ERRORS * deviation) / min(own, 1) - own)
-        if self.n_blocks > 1:
-            held_out = self._low_power.whiten_held_out(self.low_power)
-        else:  # the folds are of columns
-            held_out = self._low_power.whiten_held_out(self.low_power.T).T
-        new = largest(self._forms_of(fields, held_out)).max()
+        new = largest(self._forms_of(fields, self._held_out())).max()
         return float(max(new, own) * np.exp(HELD_OUT_ERRORS * deviation) - own)
 
     def _forms_of(self, fields: Array, blocks: Array) -> Array:

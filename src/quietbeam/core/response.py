@@ -69,7 +69,7 @@ class ResponseData(Protocol):
     def signal(self, whitener: Array) -> QuadraticForm:
         """The whitened response's second moment."""
 
-    def excess(self, signal: QuadraticForm, units: Array) -> float:
+    def excess(self, whitener: Array, units: Array) -> float:
         """How much of that lies in some orthonormal directions, on average free of noise."""
 
     def noise_threshold(self, fields: Array) -> float:

@@ -9,7 +9,14 @@ import numpy as np
 from ...base.advice import advice
 from ...base.choices import POWER_RESPONSES
 from ...base.errors import InputError, check_choice
-from ...base.heuristics import DOMINANT, LATERALITY_LEVELS, MIDLINE, OPPOSITE_REACH, PEAKS_PER_SIDE
+from ...base.heuristics import (
+    DOMINANT,
+    LATERALITY_LEVELS,
+    LESS_VISIBLE,
+    MIDLINE,
+    OPPOSITE_REACH,
+    PEAKS_PER_SIDE,
+)
 from ...base.notes import Notes, record_choice
 from ...base.types import Array, Band, Reject, Window
 from ...core.differential import PowerContrast, laterality_curves, weighted
@@ -228,9 +235,15 @@ def _compare(
 def _opposite_may_match(
     beamformer: Beamformer, contrast: PowerContrast, values: Array, sides: Array, sign: int
 ) -> bool:
-    """Whether the source opposite the top of side 1, on side −1, is not clearly the weaker one."""
+    """Whether the source opposite the top of side 1, on side −1, is hidden and may be as strong."""
     top = int(np.where(sides == 1, values, -np.inf).argmax())
     distances = beamformer.grid.distances(beamformer.fields.positions[top] * (-1, 1, 1))
+    mirror = int(np.where(sides == -1, distances, np.inf).argmin())
+    here, there = (
+        np.sum(beamformer.fields.lead.columns(np.array([k])) ** 2) for k in (top, mirror)
+    )
+    if there > LESS_VISIBLE * here:
+        return False
     near = (sides == -1) & (distances <= distances[sides == -1].min() + OPPOSITE_REACH)
     opposite = int(np.where(near, values, -np.inf).argmax())
     own, other = (

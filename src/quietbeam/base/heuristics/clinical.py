@@ -16,8 +16,9 @@ SPARED_POWER, SPARED_DIPOLES, SPARED_FIT = 10.0, 2, 0.9
 DOMINANT = 0.2
 # Locations this near the midline belong to neither hemisphere.
 MIDLINE = 0.010
-# A source's counterpart in the other hemisphere is sought this far from its mirror image.
-OPPOSITE_REACH = 0.012
+# A source's counterpart in the other hemisphere is sought this far from its mirror image, if the
+# sensors get less than this share of the power from there.
+OPPOSITE_REACH, LESS_VISIBLE = 0.012, 0.75
 # The index is the mean over these thresholds. Lower ones let in noise, and higher leave one spot.
 LATERALITY_LEVELS = (0.2, 0.5)
 # Budget: the peaks that count on each side.

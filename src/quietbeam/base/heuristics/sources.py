@@ -156,5 +156,7 @@ MODEL_ERROR = 0.03
 # Tuned. Dipoles do not describe the data if their median misfit radius exceeds this, and noise
 # cannot be the cause: the response is far above it, or a noise radius is below this share of that.
 DISTRIBUTED_MISFIT, DISTRIBUTED_NOISE = 0.02, 0.5
+# Fewer dipoles stand for wide sources, such as both auditory cortices, and their radii say so.
+DISTRIBUTED_DIPOLES = 3
 # A position farther than this from every vertex is not on the surface.
 OFF_SURFACE = 0.010
