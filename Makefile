@@ -23,6 +23,7 @@ browser:
 		|| ! command -v apt-get >/dev/null || { apt-get update -qq && apt-get install -y -qq chromium; }
 
 accuracy: .venv/installed-dev
+	$(BIN)/python -m pip install -q -e ".[bench]"
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.time_courses
 	$(BIN)/python -m benchmarks.maps

@@ -45,6 +45,19 @@ def test_a_jump_and_a_burst_of_muscle_are_left_out_and_named(subject):
     assert not notes.choices["dropped channels"]
 
 
+@every(lambda subject: subject.has("reject"))
+def test_a_gap_that_was_filled_with_zeros_is_left_out(subject):
+    data = scene(subject.nam).get_data()
+    data[:, 750:1250] = 0  # trials 6 to 10
+    with collect() as notes:
+        subject.run(subject.data(mne.io.RawArray(data, helmet())), forward())
+    if subject.takes == "raw":
+        start, stop = notes.choices["rejected stretches (s)"]
+        assert 2.7 < start <= 3.75 and 6.25 <= stop < 7.3
+    else:
+        assert notes.choices["rejected trials"] == [6, 7, 8, 9, 10]
+
+
 @every(lambda subject: subject.takes == "epochs")
 def test_a_stimulators_pulse_is_bridged(subject):
     data = scene(subject.nam).get_data()

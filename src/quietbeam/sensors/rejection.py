@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from numbers import Real
 
 import numpy as np
@@ -132,7 +133,13 @@ class OutlierRule:
             variances += self._variances(reader, own)
             labels += [(k, _window(reader, piece, windows[k])) for piece in own]
         table = np.concatenate(variances)
-        usual, multiples = limits(table, np.unique(labels, axis=0, return_inverse=True)[1].ravel())
+        is_blank = _blank(table, readers[0].kind == "raw")
+        for (k, piece), gone in zip(pieces, is_blank, strict=True):
+            if gone:
+                verdicts[k][piece] = "no signal"
+        pieces, table = list(compress(pieces, ~is_blank)), table[~is_blank]
+        groups = np.unique(labels, axis=0, return_inverse=True)[1].ravel()[~is_blank]
+        usual, multiples = limits(table, groups)
         ratios = table * safe_reciprocal(usual)
         if not len(found := np.flatnonzero(ratios.max(axis=1) > multiples)):
             return verdicts
@@ -151,7 +158,7 @@ class OutlierRule:
                     name, size = self.names[loudest], np.sqrt(ratios[index, loudest])
                     verdicts[k][piece] = f"{name} is {size:.0f} times its usual size"
                     break
-        return verdicts
+        return [dict(sorted(own.items())) for own in verdicts]
 
     def _clean(self, data: Array) -> Array:
         return data - self.projected @ (self.projected.T @ data) if self.projected.size else data
@@ -185,6 +192,15 @@ def _window(reader: DataReader, piece: Segment, windows: Sequence[slice]) -> int
         return -1
     middle = (piece.start + piece.stop) // 2
     return next((k for k, w in enumerate(windows) if w.start <= middle < w.stop), -1)
+
+
+def _blank(variances: Array, is_continuous: bool) -> Array:
+    """Which pieces hold nothing in any channel, or adjoin such a stretch, unless most do."""
+    totals = variances.sum(axis=1)
+    is_blank = totals < BLANK_SHARE * np.median(totals)
+    if is_continuous:
+        is_blank = np.convolve(is_blank, np.ones(3))[1:-1] > 0
+    return is_blank & ~is_blank.all()
 
 
 def leave_out(reader: DataReader, verdicts: Verdicts, rule: str, whose: str) -> None:

@@ -132,3 +132,6 @@ ARRANGEMENT_PATTERNS = (2, 6)
 # This share of the directions counts as smooth, and channels in a random order have as much of
 # their patterns there. Real recordings have far more than the second share.
 SMOOTH_DIRECTIONS, LEAST_SMOOTHNESS = 1 / 3, 0.7
+
+# A piece with less than this share of the usual variance is a gap that was filled with a constant.
+BLANK_SHARE = 1e-12
