@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.advice import advice, argument
 from ..base.errors import InputError, check_choice, listing
-from ..base.heuristics import JUDGED_SECONDS, MANY_REJECTED, TAPER
+from ..base.heuristics import BLANK_SHARE, JUDGED_SECONDS, MANY_REJECTED, TAPER
 from ..base.notes import record_choice, warn
 from ..base.threads import parallel_map, slices
 from ..base.treatment import REJECTED_SECONDS, REJECTED_TRIALS
