@@ -7,7 +7,8 @@ ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 NUMBA_NUM_THREADS=1
 demo: .venv/installed
 	$(BIN)/quietbeam demo
 
-test: lint browser
+test:
+	$(MAKE) -j2 lint browser
 	$(ONE_THREAD) $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/installed-dev

@@ -84,7 +84,7 @@ def peer_maps(trials, lead):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=10)
+    parser.add_argument("--draws", type=int, default=8)
     parser.add_argument("--tuning", action="store_true", help="another background, other seeds")
     given = parser.parse_args()
     mne.set_log_level("ERROR")

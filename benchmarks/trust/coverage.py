@@ -77,7 +77,7 @@ def is_inside(points, kind):
     )
 
 
-def covered(case, is_tuning, seed):
+def covered(case, is_tuning, seed, statistics=None):
     """The top peak's error, radius and noise radius in mm, or None if nothing is found."""
     kind, model, error = CASES[case]
     rng, raw = np.random.default_rng(seed), recording(kind, is_tuning)
@@ -98,7 +98,8 @@ def covered(case, is_tuning, seed):
     data = simulate.add(
         cut(raw, onsets(raw, rng, SPAN), SPAN), patch, head_model=bem(kind), trans=trans
     )
-    peaks = qb.localize(data, lead_field(kind, model), active=(0.02, 0.2), control=(-0.28, 0)).peaks
+    windows = dict(active=(0.02, 0.2), control=(-0.28, 0))
+    peaks = qb.localize(data, lead_field(kind, model), **windows, statistics=statistics).peaks
     if not peaks:
         return None
     distance = np.linalg.norm(peaks[0].position - positions[members].mean(axis=0))

@@ -141,7 +141,9 @@ def test_nothing_to_find_gives_no_peaks(tmp_path):
 def test_the_radius_covers_the_truth_and_shrinks_with_the_noise():
     radii, covered = {}, []
     for nam in (50, 200):
-        peaks = [locate(trials([dipole(nam=nam)], seed=s), n_sources=1).peaks[0] for s in range(15)]
+        draws = (trials([dipole(nam=nam)], n_trials=20, seed=seed) for seed in range(15))
+        options = dict(n_sources=1, statistics=qb.Statistics(permutations=19, bootstraps=60))
+        peaks = [locate(data, **options).peaks[0] for data in draws]
         radii[nam] = np.median([peak.noise_radius for peak in peaks])
         covered += [np.linalg.norm(peak.position - RIGHT) <= peak.noise_radius for peak in peaks]
     assert sum(covered) >= 27

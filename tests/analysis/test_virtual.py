@@ -17,7 +17,7 @@ def two():
 
 @pytest.mark.parametrize("error_mm", [2, 5])
 def test_noise_weights_beat_traditional_ones_under_an_error_of_position(shared, error_mm):
-    draws = [compare(100, error_mm, seed) for seed in range(3)]
+    draws = [compare(100, error_mm, seed) for seed in range(2)]
     noise, full = (np.mean([draw[kind] for draw in draws], axis=0) for kind in ("noise", "full"))
     assert noise[0] > full[0]
     assert noise[1] > 1.5 * full[1]

@@ -237,7 +237,7 @@ SUBJECTS = [
     Subject(clinical.differential, "raw", peaks, dict(band=BAND)),
     Subject(clinical.time_frequency_image, "epochs", peaks, dict(bands=[BAND], length=0.2), nam=95),
     Subject(clinical.laterality, "epochs", side, _POWER, nam=95),
-    Subject(clinical.laterality, "raw", side, _POWER, nam=95),
+    Subject(clinical.laterality, "raw", side, _POWER),
     Subject(clinical.event_related, "epochs", peaks, nam=60),
     Subject(clinical.patch_extent, "epochs", patch, on_cortex=True),
     Subject(clinical.spikes, "raw", peaks, dict(band=(10, 70)), nam=250),

@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 import pytest
-from scenes import BETA, LEFT, RIGHT, array, dipole, locate, trials
+from scenes import BETA, LEFT, QUICK, RIGHT, array, dipole, locate, trials
 
 from benchmarks.trust.coverage import covered
 from benchmarks.trust.halves import split
@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
 
 
 def test_the_radius_holds_patches_of_cortex(shared):
-    outcomes = [covered("MEG, no MRI", True, seed) for seed in range(500, 516)]
+    outcomes = [covered("MEG, no MRI", True, seed, QUICK) for seed in range(500, 516)]
     error, radius, noise = np.transpose(list(filter(None, outcomes)))
     assert len(error) >= 10
     assert np.sum(error > radius) <= 2 < np.sum(error > noise)

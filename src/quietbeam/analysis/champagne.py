@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.heuristics import CHAMPAGNE_LOCATIONS, CHAMPAGNE_NOISE, CHAMPAGNE_STRONGEST
+from ..base.heuristics import CHAMPAGNE_NOISE, CHAMPAGNE_STRONGEST
 from ..base.progress import step
 from ..base.types import Array
 from ..core.champagne import posterior_moments
@@ -27,11 +27,11 @@ class SourceMap:
 
     @classmethod
     def of(cls, fields: ProjectedLeadField, test: SourceTest, options: Champagne) -> "SourceMap":
-        """Fit a response with the background's whitener. A very fine lattice is thinned."""
+        """Fit a response with the background's whitener."""
         from scipy.sparse import eye_array
 
         whitener = test.response.noise_whitener
-        fields = fields.coarse(CHAMPAGNE_LOCATIONS).transform(whitener)
+        fields = fields.transform(whitener)
         signal = test.response.signal(whitener)
         noise = min(CHAMPAGNE_NOISE * test.noise_threshold, CHAMPAGNE_STRONGEST * test.strongest)
         assert signal.factors is not None

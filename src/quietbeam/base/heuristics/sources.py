@@ -32,9 +32,9 @@ FAINT_FACTOR = 0.05
 
 # Champagne
 
-# Budgets: locations, the dimensions in which they differ most, and steps. It stops once the cost
+# Budgets: the dimensions in which locations differ most, and steps. It stops once the cost
 # falls by less than the tolerance, and drops a source that has less of a degree of freedom.
-CHAMPAGNE_LOCATIONS, CHAMPAGNE_DIMENSIONS, CHAMPAGNE_STEPS = 20_000, 100, 40
+CHAMPAGNE_DIMENSIONS, CHAMPAGNE_STEPS = 100, 40
 CHAMPAGNE_TOLERANCE, UNUSED_SOURCE = 2e-3, 1e-5
 # Tuned. Its noise is this multiple of the most that noise explains anywhere, since at the true
 # level chance would switch sources on. It is at most the second share of what a dipole explains.
