@@ -2,13 +2,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 NUMBA_NUM_THREADS=1
 
-.PHONY: demo test lint browser accuracy trust bench
+.PHONY: demo test suite lint browser accuracy trust bench
 
 demo: .venv/installed
 	$(BIN)/quietbeam demo
 
 test:
-	$(MAKE) -j2 lint browser
+	$(MAKE) -j3 lint suite
+
+suite: .venv/installed-dev browser
 	$(ONE_THREAD) $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/installed-dev
@@ -45,5 +47,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[dev]"
+	$(BIN)/python -m pip install -q --no-compile -e ".[dev]"
 	touch $@ .venv/installed

@@ -182,6 +182,7 @@ def test_refusals(quiet, forward, movement):
             call()
 
 
+@pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
 def test_a_volunteer_at_rest_has_no_spikes_but_planted_ones_are_found(shared):
     raw = eegmmi(1)
     forward = qb.make_forward(raw.info, spacing=0.01)
