@@ -333,3 +333,8 @@ def test_pfa_whitens_in_localize_unless_asked_not_to(one):
     ]:
         result = locate(one, method=qb.PFA(**options))
         assert result.notes.choices["whitened"] is expected and miss(result) < 10
+
+
+def test_the_record_has_the_source_directions_that_were_used(one):
+    result = locate(one, method=qb.SAM(reduce_rank=False))
+    assert result.notes.choices["source directions"] == 3

@@ -123,7 +123,8 @@ def _analyse(
     automatic: bool,
 ) -> Result:
     fields = prepared.fields(method)
-    response = prepared.response.sparing(fields.sample())
+    sample = fields.sample()
+    response = prepared.response.sparing(sample)
     is_evoked = prepared.spec.response == "evoked"
 
     # 1. A very fine lattice is searched, and given weights, through a subset.
@@ -198,7 +199,7 @@ def _analyse(
         tuple(maps),
         sensors,
         filters,
-        summarise(prepared),
+        summarise(prepared, sample),
         method.name,
         prepared.spec.response,
         distributed=distributed,

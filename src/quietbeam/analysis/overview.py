@@ -41,8 +41,8 @@ class Overview(Record):
     noise: float | None = None
 
 
-def summarise(prepared: PreparedData) -> Overview:
-    """Summarise an analysis's data."""
+def summarise(prepared: PreparedData, fields: Array) -> Overview:
+    """Summarise an analysis's data. ``fields`` are typical lead fields, in rows."""
     reader, space, types = prepared.reader, prepared.space, prepared.types
     active, control = prepared.active, prepared.control
     if prepared.spec.response != "evoked":
@@ -58,7 +58,6 @@ def summarise(prepared: PreparedData) -> Overview:
     covariances = prepared.covariances
     ridge = covariances.ridge(max(covariances.loading, 1e-6))
     spectrum = linalg.eigvalsh(covariances.active + ridge, covariances.control + ridge)[::-1]
-    fields = prepared.fields().sample()
     gains = np.sum(fields.T * np.linalg.solve(covariances.control + ridge, fields.T), axis=0)
 
     def seconds(window: slice) -> tuple[float, float]:
