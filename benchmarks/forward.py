@@ -101,13 +101,18 @@ def compare_bems():
                 mne.make_forward_solution, info, "fsaverage", ours["src"], bem
             )
         n, ours, theirs = ours["nsource"], ours["sol"]["data"], theirs["sol"]["data"]
-        difference = (np.abs(ours - theirs).max(axis=1) / np.abs(theirs).max(axis=1)).max()
+        difference = largest_difference(ours, theirs)
         assert difference < 1e-4, difference
         print(
             f"| {name} | {len(bem['solution']):,} | {n:,} | {their_time:.1f} | {our_time:.2f} "
             f"| {their_time / our_time:.1f} | {difference:.0e} |",
             flush=True,
         )
+
+
+def largest_difference(ours, theirs):
+    """Over all channels, as a share of that channel's largest field."""
+    return (np.abs(ours - theirs).max(axis=1) / np.abs(theirs).max(axis=1)).max()
 
 
 def compare_spheres():
@@ -118,7 +123,7 @@ def compare_spheres():
     for spacing in [SPACING] if "--quick" in sys.argv else [SPACING, SPACING / 10 ** (1 / 3)]:
         their_time, their_memory, n, theirs = alone(measure, "mne", spacing, 1)
         our_time, our_memory, _, ours = alone(measure, "quietbeam", spacing, 4)
-        difference = (np.abs(ours - theirs).max(axis=1) / np.abs(theirs).max(axis=1)).max()
+        difference = largest_difference(ours, theirs)
         assert difference < 1e-5, difference
         print(
             f"| {n:,} | {their_time:.2f} | {our_time:.3f} | {their_time / our_time:.0f} "

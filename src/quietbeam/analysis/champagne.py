@@ -1,6 +1,7 @@
 """Champagne's image of a response, from points or patches."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,7 @@ class SourceMap:
         spread = shapes[kept].T @ moments.reshape(len(kept), np.prod(moments.shape[1:]))
         return cls(fields, spread.reshape(len(points), *moments.shape[1:]))
 
-    @property
+    @cached_property
     def image(self) -> Image:
         """The size of the moments, against the largest."""
         sizes = np.linalg.norm(self.moments, axis=(1, 2))

@@ -113,7 +113,7 @@ class ProjectedLeadField:
 
     def probe(self) -> Array:
         """The indices of a few locations from all over."""
-        return np.unique(np.linspace(0, len(self) - 1, 48).astype(int))
+        return self.lead.probe(48)
 
     def sample(self) -> Array:
         """The strongest field of each of those locations, in rows."""

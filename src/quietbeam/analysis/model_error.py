@@ -49,6 +49,6 @@ def _is_bem(prepared: PreparedData, has_meg: bool) -> bool:
     if not has_meg or lead.n_axes == 1:
         return False
     channels = locate(prepared.space.ch_names, lead.ch_names)[prepared.types != "eeg"]
-    index = np.unique(np.linspace(0, len(lead.layout) - 1, 16).astype(int))
+    index = lead.probe(16)
     fields = lead.columns(index)[:, channels].reshape(len(index), 3, -1)
     return bool(np.median(OrientationRank().axes(fields)[1][:, 2]) > 0)

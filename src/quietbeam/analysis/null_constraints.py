@@ -117,7 +117,7 @@ def _region(name: str, index: Array, lead: LeadField) -> _Topographies:
 
 def _scale(lead: LeadField, info: mne.Info, names: list[str]) -> Array:
     """Factors that give each sensor type the same power for sources all over the brain."""
-    index = np.unique(np.linspace(0, len(lead.layout) - 1, 64).astype(int))
+    index = lead.probe(64)
     power = np.mean(lead.columns(index)[:, locate(names, lead.ch_names)] ** 2, axis=0)
     types = np.array(channel_types(info, names))
     for kind in set(types):

@@ -109,7 +109,7 @@ def _check_units(
         if least <= size <= most:
             continue
         if lead is not None:  # Any unit will do if the forward has it too.
-            index = np.unique(np.linspace(0, len(lead.layout) - 1, _GAIN_LOCATIONS).astype(int))
+            index = lead.probe(_GAIN_LOCATIONS)
             gains = lead.columns(index)[:, locate(names, lead.ch_names)[types == kind]]
             if LEAST_MOMENT <= size / np.sqrt(np.mean(gains**2)) <= MOST_MOMENT:
                 continue

@@ -45,7 +45,8 @@ def prepare(
         Keep only so many principal directions of the data.
     """
     # 1. The lead field, and the runs at its compensation grade.
-    spec = centred(spec, None if forward is None else as_lead_field(forward).dev_head_t)
+    forward = None if forward is None else as_lead_field(forward)
+    spec = centred(spec, None if forward is None else forward.dev_head_t)
     lead = lead_field_for(spec.info, forward) if needs_forward else None
     if lead is not None and spec.data is not None:
         lead = with_anatomy(lead, spec.info)

@@ -253,7 +253,7 @@ class PreparedData:
         lead = self._lead
         if lead is None or len(lead.layout) < MODEL_SOURCES / 10:
             return None
-        index = np.unique(np.linspace(0, len(lead.layout) - 1, MODEL_SOURCES).astype(int))
+        index = lead.probe(MODEL_SOURCES)
         return scatter((lead.columns(index) @ self.space.reducer(lead.ch_names)).T)
 
     # Power

@@ -81,7 +81,7 @@ def virtual_sensors(
         )
         directions *= polarity(directions, fields.normals(index))[:, None]
         if response_data is prepared.response:
-            refit = partial(_refitted, prepared, local, directions, joint)
+            refit = partial(_refitted, prepared, fields, local, directions, joint)
     else:
         directions = as_vectors("orientations", orientations)
         if directions.shape != local.shape[:2] or not directions.any(axis=1).all():
@@ -95,7 +95,12 @@ def virtual_sensors(
 
 
 def _refitted(
-    prepared: PreparedData, local: Array, overall: Array, joint: bool, fold: Fold
+    prepared: PreparedData,
+    fields: ProjectedLeadField,
+    local: Array,
+    overall: Array,
+    joint: bool,
+    fold: Fold,
 ) -> Array:
     """Topographies at the orientations that the other folds give, signed like the overall ones.
 
@@ -109,7 +114,7 @@ def _refitted(
     else:
         change = whitener.T @ (pair.active - pair.control) @ whitener
         signal = QuadraticForm(*np.linalg.eigh(change))
-    directions = _best_orientations(whitener, signal, prepared.fields(), local, joint)
+    directions = _best_orientations(whitener, signal, fields, local, joint)
     directions *= np.where(np.sum(directions * overall, axis=1) < 0, -1, 1)[:, None]
     return np.einsum("nk,nkr->nr", directions, local)
 

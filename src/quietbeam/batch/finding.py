@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError, check_choice, listing
+from ..head.fiducials import side_file_of
 from .inputs import entities
 from .study import Bids, Entry
 
@@ -149,7 +150,6 @@ def t1_of(source: Source, root: Path) -> Path | None:
     )
 
     def rank(scan: Path) -> tuple[bool, bool]:
-        side = scan.with_name(f"{scan.name.partition('.')[0]}.json")
-        return entities(scan.name).get("ses") == session, side.exists()
+        return entities(scan.name).get("ses") == session, side_file_of(scan).exists()
 
     return max(scans, key=rank, default=None)

@@ -11,6 +11,7 @@ from typing import Any
 
 from .. import __version__
 from ..commands.command import Option
+from ..head.fiducials import side_file_of
 from ..io.bids import bids_root
 from ..io.vendors import is_4d_run
 
@@ -44,7 +45,7 @@ class Inputs:
             if name in ("control_file", "sensors"):
                 paths.update(self._parts(value))
             elif name == "mri":  # its side file may hold the fiducials
-                paths.update([value, Path(str(value).removesuffix(".gz")).with_suffix(".json")])
+                paths.update([value, side_file_of(Path(value))])
             elif name == "subjects_dir":
                 paths.update(value / settings.get("subject", "") / part for part in _MRI)
             else:

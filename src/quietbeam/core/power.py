@@ -182,10 +182,13 @@ class PowerResponse:
         high, low = (np.sum(filters @ side * filters) for side in (pair.active, pair.control))
         if whitener is self.noise_whitener:
             units = np.linalg.solve(self._unspared, filters.T).T
-            passed = units if self.loading is not None else units @ self._held_out()
-            low = np.sum(passed**2) / (self.n_blocks if self.loading is None else 1)
+            if self.loading is None:
+                low = np.sum((units @ self._held_out) ** 2) / self.n_blocks
+            else:
+                low = np.sum(units**2)
         return float(high - low)
 
+    @cached_property
     def _held_out(self) -> Array:
         """The blocks of the low-power condition, each whitened as new data would be."""
         if self.n_blocks > 1:
@@ -199,7 +202,7 @@ class PowerResponse:
         deviation = np.sqrt(2 / self.samples[0] + 2 / self.samples[1])
         if self.loading is not None:
             return float(np.exp(IN_SAMPLE_ERRORS * deviation) / min(own, 1) - own)
-        new = largest(self._forms_of(fields, self._held_out())).max()
+        new = largest(self._forms_of(fields, self._held_out)).max()
         return float(max(new, own) * np.exp(HELD_OUT_ERRORS * deviation) - own)
 
     def _forms_of(self, fields: Array, blocks: Array) -> Array:

@@ -46,9 +46,14 @@ def read_fiducials(given: Any, mri_to_scanner: Array) -> Array:
     return _named({names.get(point["ident"]): point["r"] for point in points})
 
 
+def side_file_of(mri: Path) -> Path:
+    """Where BIDS keeps an MRI's JSON file."""
+    return mri.with_name(mri.name.removesuffix(".gz")).with_suffix(".json")
+
+
 def bids_landmarks(mri: Path, voxel_to_mri: Array) -> Array | None:
     """The three points from the JSON file beside an MRI, which holds them as voxel indices."""
-    side = mri.with_name(mri.name.removesuffix(".gz")).with_suffix(".json")
+    side = side_file_of(mri)
     if not side.is_file():
         return None
     try:

@@ -57,6 +57,10 @@ class LeadField:
     _fields: Callable[[Index], Array] = field(repr=False)
     sensor_positions: Array | None = field(default=None, repr=False)
 
+    def probe(self, count: int) -> Array:
+        """The indices of at most so many locations from all over."""
+        return np.unique(np.linspace(0, len(self.layout) - 1, count).astype(int))
+
     def columns(self, index: Index) -> Array:
         """Fields of some locations, (locations * n_axes, channels). Often a view: do not write."""
         return self._fields(index).reshape(-1, len(self.ch_names))

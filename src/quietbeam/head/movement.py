@@ -26,6 +26,7 @@ from ..sensors.channels import channel_types
 from ..sensors.names import locate
 from .coils import Coils, sphere_coils
 from .conductor import fit_sphere
+from .mesh import even_directions
 
 _SHELL_POINTS = 300
 
@@ -86,10 +87,7 @@ def field_maps(
 
 def _cap() -> Array:
     """Unit vectors, spread evenly over all but the lowest quarter of a sphere."""
-    index = np.arange(_SHELL_POINTS) + 0.5
-    height, angle = 1 - 1.5 * index / _SHELL_POINTS, np.pi * (3 - np.sqrt(5)) * index
-    ring = np.sqrt(1 - height**2)
-    return np.column_stack([ring * np.cos(angle), ring * np.sin(angle), height])
+    return even_directions(_SHELL_POINTS * 4 // 3)[:_SHELL_POINTS] * (1, -1, 1)
 
 
 def _room_fields(coils: Coils, centre: Array, radius: float) -> Array:
