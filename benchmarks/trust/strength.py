@@ -15,6 +15,7 @@ _EVOKED = dict(active=(0.02, 0.2), control=(-0.28, 0))
 _BETA = dict(active=(0.02, 0.28), control=(-0.28, -0.02), band=(15, 30), statistics=QUICK)
 RISE = simulate.Oscillation((15, 30), (0, np.inf), inside=1, outside=0.4)
 FALL = simulate.Oscillation((15, 30), (0, np.inf), inside=0.4, outside=1)
+SLIGHT_FALL = simulate.Oscillation((15, 30), (0, np.inf), inside=0.7, outside=1)
 BESIDE = "localize, evoked, beside one of 5 times the size"
 
 
@@ -27,6 +28,8 @@ ANALYSES = {
     "localize, increase": (RISE, qb.localize, dict(_BETA, response="increase")),
     "localize, decrease": (FALL, qb.localize, dict(_BETA, response="decrease")),
     "differential": (FALL, clinical.differential, _BETA),
+    "localize, decrease by 30 %": (SLIGHT_FALL, qb.localize, dict(_BETA, response="decrease")),
+    "differential, decrease by 30 %": (SLIGHT_FALL, clinical.differential, _BETA),
     "laterality": (FALL, clinical.laterality, _BETA),
     "erb": (simulate.Pulse(), clinical.event_related, _EVOKED),
     "spikes": (spike_train, clinical.spikes, {}),

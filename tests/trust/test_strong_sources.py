@@ -32,6 +32,13 @@ def test_a_source_beside_a_much_stronger_one_is_found_or_named():
     assert np.linalg.norm(result.notes.choices["left out (mm)"] - 1e3 * RIGHT) < 10
 
 
+@pytest.mark.parametrize("analysis", ["localize", "differential"])
+def test_a_slight_change_of_a_huge_rhythm_is_not_placed_in_the_background(shared, analysis):
+    for seed in range(4, 8):
+        error, count = sweep_point(f"{analysis}, decrease by 30 %", 1000, "real MEG", seed)
+        assert count == 1 and error < 5, seed
+
+
 def test_a_decrease_is_found_at_every_strength_among_heartbeats(shared):
     for nam in (30, 60, 100, 2000):
         error, _ = sweep_point("differential", nam, "real MEG", 1000)

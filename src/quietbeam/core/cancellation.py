@@ -69,44 +69,29 @@ def far_beyond(maxima: Array) -> float:
     return float(median + STRONG_MARGIN * (high_end - median))
 
 
-def sparing(whitener: Array, patterns: Array, fields: Array) -> Array:
+def sparing(whitener: Array, patterns: Array, fields: Array, fully: bool = False) -> Array:
     """A whitener that lets some patterns, in rows, stand out wherever a lead field is near them.
 
     1. What a head model gets wrong of a pattern counts as noise: the covariance is loaded by a
        share of its power. Otherwise a huge source would be fitted in the quietest directions.
     2. The whitener passes S times less of a pattern than of typical ``fields`` of the same size.
-       Beyond a harmless S, the suppression grows as √S only. Undoing all of it would flood the rest
-       of the image.
+       Beyond a harmless S, the suppression grows as √S only, since undoing all of it would flood
+       the rest of an image. Where dipoles are fitted it is undone ``fully``, or what the head model
+       leaves would pass for further sources.
+
+    The covariance is shrunk along the patterns as the sensors see them. An estimated pattern holds
+    some of the background, which whitening magnifies, so the whitened pattern can point to a
+    source of the background, centimetres away.
     """
-    whitener, units, _, suppression = _suppression(whitener, patterns, fields)
-    return whitener + (whitener @ units * (_partly(suppression) - 1)) @ units.T
-
-
-def deflating(whitener: Array, patterns: Array, fields: Array, fully: bool) -> Array:
-    """As `sparing`, for patterns that hold some of the background.
-
-    Whitening magnifies that part, so that `sparing` would favour the background's sources. Here the
-    covariance is shrunk along the patterns as the sensors see them. Where dipoles are fitted, the
-    suppression is undone ``fully``, or what the head model leaves would pass for further sources.
-    """
-    whitener, _, axes, suppression = _suppression(whitener, patterns, fields)
-    gains = np.sqrt(np.maximum(suppression, 1)) if fully else _partly(suppression)
-    return whitener + (axes * (gains - 1)) @ (axes.T @ whitener)
-
-
-def _suppression(whitener: Array, patterns: Array, fields: Array) -> tuple[Array, ...]:
-    """The loaded whitener, the patterns' axes after it and before it, and S along each."""
     whitener = with_white_noise(whitener, MODEL_ERROR * np.sum(patterns**2) / len(whitener))
     fields = fields[fields.any(axis=1)]
     typical = np.median(np.sum((fields @ whitener) ** 2, axis=1) / np.sum(fields**2, axis=1))
     # Sources that change alike come mixed, so only the span of the patterns may matter.
     span = np.linalg.qr(patterns.T)[0]
-    units, passed, turn = np.linalg.svd(whitener.T @ span, full_matrices=False)
-    return whitener, units, span @ turn.T, typical / passed**2
-
-
-def _partly(suppression: Array) -> Array:
-    return np.maximum(suppression / HARMLESS_SUPPRESSION, 1) ** 0.25
+    _, passed, turn = np.linalg.svd(whitener.T @ span, full_matrices=False)
+    axes, suppression = span @ turn.T, typical / passed**2
+    undone = suppression if fully else np.sqrt(suppression / HARMLESS_SUPPRESSION)
+    return whitener + (axes * (np.sqrt(np.maximum(undone, 1)) - 1)) @ (axes.T @ whitener)
 
 
 def _evenness(differences: Array, signs: Array, two_sided: bool) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from scipy.fft import rfft, rfftfreq
 
 from ..base.errors import InputError
 from ..base.heuristics import (
+    DISTRIBUTED_DIPOLES,
     HELD_OUT_ERRORS,
     IN_SAMPLE_ERRORS,
     LEAST_LOADING,
@@ -146,8 +147,8 @@ class PowerResponse:
 
     @cached_property
     def noise_whitener(self) -> Array:
-        """A whitener of the low-power condition."""
-        return self._sparing(self._unspared)
+        """A whitener of the low-power condition, in which dipoles are fitted to a clear change."""
+        return self._sparing(self._unspared, fully=True)
 
     @cached_property
     def pooled_whitener(self) -> Array:
@@ -167,10 +168,12 @@ class PowerResponse:
         strong = strong_changes(self.high_power, self.low_power, share, samples, two_sided)
         return replace(self, spared=(strong, fields)) if len(strong) else self
 
-    def _sparing(self, whitener: Array) -> Array:
+    def _sparing(self, whitener: Array, fully: bool = False) -> Array:
         if self.spared is None:
             return whitener
-        return sparing(whitener, *self.spared)
+        # Many patterns may be widespread activity. Spared fully, the strongest would hide that.
+        patterns, fields = self.spared
+        return sparing(whitener, patterns, fields, fully and len(patterns) < DISTRIBUTED_DIPOLES)
 
     def folds(self) -> list[Fold]:
         """The covariances without each fold of the blocks, and those of that fold."""

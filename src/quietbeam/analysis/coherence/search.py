@@ -17,7 +17,7 @@ from ...base.heuristics import (
 )
 from ...base.notes import record_choice
 from ...base.types import Array
-from ...core.cancellation import deflating
+from ...core.cancellation import sparing
 from ...core.coherence import Coupling, band_covariance_of, delayed_copies
 from ...core.scan import safe_reciprocal
 from ...sensors.space import SensorSpace
@@ -99,11 +99,11 @@ class CoherentSources:
         """Those of coherent activity that shows with no lead field."""
         return self.tested.strong_filters()
 
-    def _deflated(self, fully: bool) -> Array:
+    def _spared(self, fully: bool) -> Array:
         if self.options.loading is not None or not len(self.strong_filters):
             return self.whitener
         patterns = self.strong_filters @ self.coupling.covariance
-        return deflating(self.whitener, patterns, self.fields.sample(), fully)
+        return sparing(self.whitener, patterns, self.fields.sample(), fully)
 
     @cached_property
     def _is_strong(self) -> bool:
@@ -114,7 +114,7 @@ class CoherentSources:
     @cached_property
     def fit_whitener(self) -> Array:
         """In which dipoles are fitted."""
-        return self._deflated(fully=True) if self._is_strong else self.whitener
+        return self._spared(fully=True) if self._is_strong else self.whitener
 
     @cached_property
     def searched(self) -> ProjectedLeadField:
@@ -170,7 +170,7 @@ class CoherentSources:
     def image(self) -> Image:
         """The coherence of each location's filter, at the orientation that has most."""
         shown = self.coupling.imaginary if self.options.imaginary else self.coupling
-        design = shown.design(self._deflated(fully=False))
+        design = shown.design(self._spared(fully=False))
         values = Beamformer.of(self.fields, design).image_values()
         if self.seed is not None:
             values[self.seed.members] = 0
