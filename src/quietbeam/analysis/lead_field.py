@@ -18,6 +18,7 @@ from ..core.design import Method
 from ..core.interpolation import LeadFieldInterpolator
 from ..core.linalg3 import combine, eigh, gram
 from ..core.scan import POLARITY, SILENT, OrientationRank, batch_matmul
+from ..core.subset import even_subset
 from ..head.leadfield import LeadField
 from ..sensors.channels import channel_types
 from ..sensors.names import locate
@@ -148,9 +149,8 @@ class ProjectedLeadField:
         return parallel_map(one, track(slices(len(self), BLOCK), description))
 
     def subset(self, most: int) -> Array:
-        """The indices of at most about so many locations, spread evenly by the golden ratio."""
-        index = np.arange(len(self))
-        return index[index * 0.6180339887 % 1 < most / len(self)]
+        """The indices of at most about so many locations, spread evenly."""
+        return even_subset(len(self), most)
 
     def at(self, index: Array) -> Array:
         """The fields of many locations, computed on several threads."""

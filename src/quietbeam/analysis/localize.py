@@ -6,16 +6,14 @@ from functools import partial
 import mne
 import numpy as np
 
-from ..base.advice import argument
 from ..base.checks import check_count
 from ..base.heuristics import (
     DISTRIBUTED_EXTENT,
     FILTER_LOCATIONS,
-    MOST_SOURCES,
     SEARCH_LOCATIONS,
     SPARE_COMPONENTS,
 )
-from ..base.notes import record_choice, warn
+from ..base.notes import record_choice
 from ..base.types import Array, Band, Reject, Window
 from ..core.design import Method
 from ..core.methods import as_method
@@ -41,7 +39,13 @@ from .prepared import PreparedData
 from .quality import data_quality
 from .result import Peak, Result
 from .run import analysis
-from .source_selection import FittedSource, SourceSelector, refined_source, search_for
+from .source_selection import (
+    FittedSource,
+    SourceSelector,
+    refined_source,
+    search_for,
+    warn_if_stopped,
+)
 from .source_test import SourceTest
 from .spec import ContrastSpec
 from .statistics import Statistics, checked_statistics
@@ -227,8 +231,8 @@ def _analyse(
     kept = list(range(len(found)))
     if n_sources is None and is_distributed(found, is_clear):
         kept = separate_places(found, allowance)
-    elif n_sources is None and len(found) == MOST_SOURCES:
-        warn(f"The search stopped at {MOST_SOURCES} sources. Set {argument('n_sources')} to go on.")
+    elif n_sources is None:
+        warn_if_stopped(found)
     found, maps = [found[k] for k in kept], [maps[k] for k in kept if maps]
     warn_at_edge(searched.grid(), [item.source for item in found])
     sensors = _courses(prepared, searched, found)

@@ -14,6 +14,7 @@ from ..base.errors import InputError
 from ..base.heuristics import BRAIN_LOCATIONS, BRAIN_SHARE, SPIKE_SHARE
 from ..base.notes import warn
 from ..base.types import Array
+from ..core.subset import even_subset
 from ..head.leadfield import LeadField, make_lead_field
 from ..sensors.names import locate
 from ..sensors.reader import DataReader
@@ -107,8 +108,7 @@ def brain_fields(info: mne.Info, names: Sequence[str], lead: LeadField | None) -
             lead = quietly(make_lead_field, info, spacing=0.012)
         except InputError:
             return None
-    index = np.arange(len(lead.layout))
-    index = index[index * 0.6180339887 % 1 < most / len(index)]  # evenly, by the golden ratio
+    index = even_subset(len(lead.layout), most)
     if (picks := locate(names, lead.ch_names)).min() < 0:
         return None
     fields = lead.columns(index)[:, picks].reshape(len(index), lead.n_axes, len(picks))

@@ -200,6 +200,12 @@ class SourceSelector:
         return found
 
 
+def warn_if_stopped(found: Sequence[FittedSource]) -> None:
+    """Say so if a search that was given no number ended at its limit."""
+    if len(found) == MOST_SOURCES:
+        warn(f"The search stopped at {MOST_SOURCES} sources. Set {argument('n_sources')} to go on.")
+
+
 def refined_source(beamformer: Beamformer, index: int) -> Source:
     """The source at the top of a scan's image, near one of its locations."""
     position, _, fields = beamformer.refine(index)

@@ -8,7 +8,6 @@ import mne
 
 from ...base.advice import advice, argument
 from ...base.checks import check_count
-from ...base.heuristics import MOST_SOURCES
 from ...base.notes import record_choice, warn
 from ...base.types import Array, Reject
 from ...head.regions import Regions
@@ -18,6 +17,7 @@ from ..peaks import warn_at_edge
 from ..prepare import prepare
 from ..quality import data_quality
 from ..run import analysis
+from ..source_selection import warn_if_stopped
 from ..statistics import Statistics, checked_statistics
 from .courses import measure
 from .heart import shared_beats
@@ -181,8 +181,7 @@ def _warn_of_doubts(sources: CoherentSources) -> None:
     warn_at_edge(sources.searched.grid(), [item.source for item in sources.found])
     if sources.options.n_sources is not None:
         return
-    if len(sources.found) == MOST_SOURCES:
-        warn(f"The search stopped at {MOST_SOURCES} sources. Set {argument('n_sources')} to go on.")
+    warn_if_stopped(sources.found)
     if sources.unexplained:
         warn(
             f"The peaks leave {sources.unexplained:.0%} of the coherent field unexplained, so it "

@@ -13,6 +13,7 @@ from ...core.common_filter import NoiseBasis, z_score_design
 from ...core.covariance import loaded_whitener, loading_for
 from ...core.scan import Best, QuadraticForm, batch_matmul, polarity
 from ...core.search import ConditionalLocalizer
+from ...core.subset import even_subset
 from ...head.atlas import AAL, aal
 from ...head.names import Part
 from ...head.regions import Atlas, Members, Regions, check_apart, locate_regions, members_of
@@ -82,8 +83,7 @@ class Candidates:
 
     def __init__(self, prepared: PreparedData, members: Members) -> None:
         self._fields, most = prepared.fields(), max(NETWORK_LOCATIONS // len(members), 1)
-        # Evenly, by the golden ratio.
-        parts = [own[np.argsort(np.arange(len(own)) * 0.618034 % 1)[:most]] for _, own in members]
+        parts = [own[even_subset(len(own), most)] for _, own in members]
         self._index = np.concatenate(parts)
         self._owners = np.repeat(np.arange(len(parts)), list(map(len, parts)))
         self._values = self._fields.at(self._index)
