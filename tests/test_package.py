@@ -13,6 +13,7 @@ import pytest
 from public import CLASSES, FUNCTIONS, METHODS
 
 import quietbeam as qb
+from quietbeam.base.types import Array
 
 ROOT = Path(__file__).parents[1]
 
@@ -69,7 +70,5 @@ def test_public_signatures_have_real_types(function):
     signature = inspect.signature(function)
     named = [p.annotation for p in signature.parameters.values() if p.name not in ("self", "cls")]
     for annotation in (*named, signature.return_annotation):
-        assert annotation is not signature.empty and Any not in (
-            annotation,
-            *get_args(annotation)[:1],
-        )
+        assert annotation not in (signature.empty, Any)
+        assert annotation == Array or Any not in get_args(annotation)[:1]

@@ -222,7 +222,7 @@ def test_a_common_unit_does_not_matter(one, reference, exponent):
 @given(st.integers(0, 1000))
 def test_a_rigid_motion_of_everything_moves_the_peak_with_it(one, reference, seed):
     motion = np.eye(4)
-    motion[:3, :3] = Rotation.random(rng=seed).as_matrix()
+    motion[:3, :3] = Rotation.random(None, np.random.default_rng(seed)).as_matrix()
     motion[:3, 3] = np.random.default_rng(seed).normal(0, 0.01, 3)
     moved = one.copy()
     moved.info["dev_head_t"]["trans"] = motion @ one.info["dev_head_t"]["trans"]
@@ -285,7 +285,7 @@ def test_an_oblique_source_keeps_its_weak_direction(normalization):
     info, forward = array()
     forward, rng = forward.copy(), np.random.default_rng(0)
     left = np.linalg.qr(rng.normal(size=(forward["nsource"], 148, 3)))[0] * [1, 0.5, 0.05]
-    turns = Rotation.random(forward["nsource"], rng=0).as_matrix()
+    turns = Rotation.random(forward["nsource"], np.random.default_rng(0)).as_matrix()
     forward["sol"]["data"] = 1e-5 * np.hstack(left @ turns)
     orientation = np.ones(3) / np.sqrt(3) @ turns[7]
     field = forward["sol"]["data"][:, 21:24] @ orientation

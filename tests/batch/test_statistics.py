@@ -84,7 +84,9 @@ def test_a_covariate_takes_its_effect_away_as_in_nilearn():
     data[:, 9] += 0.8 * score
     assert np.flatnonzero(p_of(model(60, score), data) <= 0.05).tolist() == [3, 9]
     t, p = max_t_test(model(60, age, score), data, two_sided=True, permutations=500, seed=0)
-    theirs = permuted_ols(score[:, None], data, age[:, None], n_perm=200, random_state=0)
+    theirs = permuted_ols(
+        score[:, None], data, age[:, None], n_perm=200, random_state=0, output_type="dict"
+    )
     assert np.flatnonzero(p <= 0.05).tolist() == [9]
     assert np.flatnonzero(theirs["logp_max_t"][0] > 1.3).tolist() == [9]
     assert np.corrcoef(t, theirs["t"][0])[0, 1] > 0.98

@@ -302,7 +302,7 @@ def test_an_oblique_source_keeps_its_weak_direction(subject):
     points = np.vstack([PLACE, rng.uniform(-0.04, 0.04, (20, 3)) + np.array([0, 0, 0.06])])
     src = mne.setup_volume_source_space(pos={"rr": points, "nn": np.ones_like(points)})
     forward = qb.make_forward(helmet(), src=src)
-    turns = Rotation.random(len(points), rng=0).as_matrix()
+    turns = Rotation.random(len(points), np.random.default_rng(0)).as_matrix()
     left = np.linalg.qr(rng.normal(size=(len(points), 74, 3)))[0] * [1, 0.5, 0.05]
     forward["sol"]["data"] = 1e-5 * np.hstack(left @ turns)
     orientation = np.ones(3) / np.sqrt(3) @ turns[0]
