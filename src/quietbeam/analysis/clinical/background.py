@@ -80,6 +80,10 @@ class Background:
         excess, transients = rest.T @ self.excess @ rest, rest.T @ self.transients
         return Background(self.whitener @ rest, excess, self.bound, transients)
 
+    def whole(self) -> Array:
+        """What makes the whitener one of the whole covariance, which cancels what recurs."""
+        return np.linalg.matrix_power(self.halfway(), 2)
+
     def halfway(self) -> Array:
         """What makes the whitener one of the geometric mean of this and the whole covariance.
 

@@ -141,7 +141,12 @@ class SpikeClassifier:
         odd = unexplained(best, rows, self._context) | is_pattern
         if not odd.any():
             return Artefacts(rows[:0], [])
-        _, sizes, patterns = np.linalg.svd(rows[odd], full_matrices=False)
+        # A spike that falls on a heartbeat must stay out of its pattern. Removing the two together
+        # would turn every other beat into a spike of the opposite sign.
+        rows, spikes = rows[odd], np.reshape([g.fitted.pattern for g in groups], (-1, size))
+        whole = self._context.background.whole()
+        rows = rows - rows @ whole @ np.linalg.pinv(spikes @ whole) @ spikes
+        _, sizes, patterns = np.linalg.svd(rows, full_matrices=False)
         count = np.sum(sizes > np.sqrt(odd.sum()) + np.sqrt(self._context.background.bound))
         count = np.clip(count, 1, max(min(MOST_ARTEFACTS, size // 8), 1))
         return Artefacts(patterns[:count], list(np.array(samples)[odd] / stream.reader.sfreq))

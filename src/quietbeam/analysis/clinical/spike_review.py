@@ -20,8 +20,10 @@ _CHANNELS = 8
 def with_review(result: Spikes, context: SpikeContext, fits: list[Fitted]) -> Spikes:
     """The result with the quality of its data, its dipoles' fit, and a view of each spike."""
     whitener, space = context.background.whitener, context.prepared.space
+    # The whitener lacks the patterns of any artefacts, so those are projected out of the maps.
+    back = np.linalg.pinv(whitener.T)
     fields, patterns = (
-        np.linalg.solve(whitener.T, np.reshape(rows, (-1, len(whitener))).T)
+        back @ np.reshape(rows, (-1, whitener.shape[1])).T
         for rows in ([fitted.field for fitted in fits], [fitted.pattern for fitted in fits])
     )
     model = DipoleModel(space, whitener, fields.T)
@@ -29,7 +31,7 @@ def with_review(result: Spikes, context: SpikeContext, fits: list[Fitted]) -> Sp
         result,
         quality=data_quality(context.prepared),
         field_fit=model.of_columns(patterns),
-        views=_views(result, context, model),
+        views=_views(result, context, model, back @ context.matrix),
     )
 
 
@@ -43,7 +45,9 @@ def _chosen(result: Spikes) -> Array:
     return np.sort(placed[np.argsort(ranks[placed], kind="stable")[:MOST_VIEWS]])
 
 
-def _views(result: Spikes, context: SpikeContext, model: DipoleModel) -> tuple[SpikeView, ...]:
+def _views(
+    result: Spikes, context: SpikeContext, model: DipoleModel, to_reduced: Array
+) -> tuple[SpikeView, ...]:
     if not len(chosen := _chosen(result)):
         return ()
     stream, space, types = context.stream, context.prepared.space, context.prepared.types
@@ -55,7 +59,7 @@ def _views(result: Spikes, context: SpikeContext, model: DipoleModel) -> tuple[S
     band_pass, step = BandPass.short(reader.info, band), max(int(sfreq / (4 * band[1])), 1)
     half = step * round(_AROUND * sfreq / step)
     samples, sources = np.rint(result.times[chosen] * sfreq).astype(int), result.sources[chosen]
-    measured = np.hstack([stream.read(space.matrix, at, at + 1) for at in samples])
+    measured = np.hstack([stream.read(to_reduced, at, at + 1) for at in samples])
     # Each spike is set against the dipole of its own source alone.
     maps: dict[int, FieldMap] = {}
     for source in np.unique(sources):

@@ -97,7 +97,7 @@ def spikes(
     [5, 0, 7]
     """
     check_threshold(threshold)
-    context = SpikeContext.of(raw, forward, band, SPIKE_BAND, extent, null, reject)
+    context = intact = SpikeContext.of(raw, forward, band, SPIKE_BAND, extent, null, reject)
     hop = _hop(window, context)
     for left in reversed(range(SPIKE_ROUNDS)):
         values, groups, artefacts = _search(context, hop, threshold)
@@ -105,7 +105,7 @@ def spikes(
             break
         artefacts.announce()
         context = replace(context, background=context.background.without(artefacts.patterns))
-    result = _detect(context, values, groups, threshold)
+    result = _detect(context, intact, values, groups, threshold)
     warn_at_edge(context.beamformer.grid, result.peaks)
     settings = {"data": repr(raw), "band": context.stream.band, "window": window}
     settings |= {"threshold": threshold, "extent": bool(extent), "null": described(null)}
@@ -186,10 +186,31 @@ def _intruders(vectors: Array, units: Array, own: int, context: SpikeContext) ->
     return ratios > max(0.5, 3 * np.median(ratios))
 
 
+def _also_spikes(vectors: Array, is_clean: Array, context: SpikeContext, threshold: float) -> Array:
+    """Which events hold one of the clean spikes, beside a recurring transient."""
+    if not is_clean.any():
+        return is_clean
+    # The filter is aimed at their own pattern, since it would cancel them too at a dipole's.
+    whole = context.background.whole()
+    unit = np.linalg.svd(vectors[is_clean], full_matrices=False)[2][0] @ whole
+    unit /= np.linalg.norm(unit)
+    scores = np.abs(vectors @ whole @ unit)
+    least = max(threshold * np.linalg.norm(whole @ unit), np.median(scores[is_clean]) / 2)
+    return (scores > least) & ~unexplained(scores, vectors @ whole, context)
+
+
 def _detect(
-    context: SpikeContext, values: Array, groups: list[SpikeCluster], threshold: float
+    context: SpikeContext,
+    intact: SpikeContext,
+    values: Array,
+    groups: list[SpikeCluster],
+    threshold: float,
 ) -> Spikes:
-    """Find every spike at the full sampling rate, and give it to the source that sees it best."""
+    """Find every spike at the full sampling rate, and give it to the source that sees it best.
+
+    ``intact`` is the context before any artefact was removed. Events are judged in that one, or
+    what the removal leaves of an artefact would pass for a spike.
+    """
     stream, matrix = context.stream, context.matrix
     units = np.reshape([group.fitted.unit for group in groups], (-1, len(matrix)))
     courses, sfreq = stream.courses(units @ matrix, "Spikes"), stream.reader.sfreq
@@ -197,9 +218,11 @@ def _detect(
     scores = np.reshape([deviations(row) for row in sizes], sizes.shape)
     gap = round(SPIKE_GAP * sfreq)
     samples = crossings(scores.max(axis=0, initial=0), threshold, gap, stream.reach)
-    vectors = np.reshape([stream.read(matrix, s, s + 1) for s in samples], (-1, len(matrix)))
+    to_intact = intact.matrix
+    events = np.reshape([stream.read(to_intact, s, s + 1) for s in samples], (-1, len(to_intact)))
+    vectors = events @ np.linalg.solve(intact.background.whitener, context.background.whitener)
     owners = sizes[:, samples].argmax(axis=0) if len(samples) else np.zeros(0, int)
-    odd = unexplained(sizes[owners, samples], vectors, context)
+    odd = unexplained(sizes[owners, samples], events, intact)
     in_brain = []
     for k, group in enumerate(groups):
         own = owners == k
@@ -209,6 +232,7 @@ def _detect(
         in_brain.append(k)
         if own.any():
             odd[own] |= _intruders(vectors[own], units, k, context)
+            odd[own] &= ~_also_spikes(events[own], ~odd[own], intact, threshold)
             odd[own] |= prominence(scores[k], samples[own], sfreq) < threshold
     if odd.any():
         why = "they fit no peak, come from muscle or from one sensor, or are part of a burst"
