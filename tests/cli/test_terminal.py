@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from queue import Queue
 
 import numpy as np
 import pytest
@@ -62,6 +63,15 @@ def test_a_log_gets_occasional_lines_with_the_time_left(clock, capsys):
         "Progress after 30 s: Recordings, 2 of 40 done, about 8 min left; "
         "Scan, 40 of 100 done, about 8 s left."
     )
+
+
+def test_a_long_step_without_parts_writes_lines_too(monkeypatch):
+    written = Queue()
+    monkeypatch.setattr(waiting, "LOG_INTERVAL", 0.05)
+    monkeypatch.setattr(waiting, "print", lambda line, **_: written.put(line), raising=False)
+    with waiting.progress_lines(), step("Solving the BEM"):
+        lines = [written.get(timeout=60) for _ in range(2)]
+    assert all(line.endswith(" s: Solving the BEM.") for line in lines)
 
 
 def test_short_work_leaves_a_log_empty(clock, capsys):

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from threading import Event, Lock, Thread
 from time import monotonic
 
 from ..base import progress
@@ -53,11 +54,10 @@ def duration(seconds: float) -> str:
 def progress_lines() -> Iterator[None]:
     """Now and then, write what is under way to standard error. Short work writes nothing."""
     steps, started = _Steps(), monotonic()
-    written = started
+    written, lock, ended = started, Lock(), Event()
 
-    def show(description: str, done: int, total: int) -> None:
+    def write_if_due() -> None:
         nonlocal written
-        steps.advance(description, done, total)
         if not steps or monotonic() - written < LOG_INTERVAL:
             return
         written, parts = monotonic(), []
@@ -67,8 +67,25 @@ def progress_lines() -> Iterator[None]:
         line = f"Progress after {duration(written - started)}: {'; '.join(parts)}."
         print(line, file=sys.stderr, flush=True)
 
-    with progress.listen(show):
-        yield
+    def show(description: str, done: int, total: int) -> None:
+        with lock:
+            steps.advance(description, done, total)
+            write_if_due()
+
+    def watch() -> None:
+        """A step with no parts, such as solving a BEM, says nothing until it is over."""
+        while not ended.wait(LOG_INTERVAL / 10):
+            with lock:
+                write_if_due()
+
+    watcher = Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        with progress.listen(show):
+            yield
+    finally:
+        ended.set()
+        watcher.join()
 
 
 @contextmanager
