@@ -149,7 +149,8 @@ def waveform(case, rng):
     return lambda times: first(times) - 0.6 * second(times)
 
 
-def draw(name, seed):
+def draw(name, seed, gain=1):
+    """``gain`` makes the same sources so many times as strong."""
     case = (CASES | CLEAR)[name]
     rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
     epochs = background(case, rng)
@@ -164,8 +165,16 @@ def draw(name, seed):
         simulate.Dipole([0, 0, 0], [0, 0, 1], 1e-9, waveform(case, rng), 0.01 * case.flawed)
         for _ in parts
     ]
-    courses = case.amplitude * simulate.time_courses(
-        activity, epochs.times, len(epochs), correlation=case.correlation, seed=rng.integers(2**31)
+    courses = (
+        gain
+        * case.amplitude
+        * simulate.time_courses(
+            activity,
+            epochs.times,
+            len(epochs),
+            correlation=case.correlation,
+            seed=rng.integers(2**31),
+        )
     )
     sources = [
         simulate.Dipole(point + shift, moment, 1e-9 * np.linalg.norm(moment), 1e9 * courses[:, k])

@@ -14,6 +14,7 @@ from .peers import peers
 
 OTHERS = ("lcmv", "sam", "eigenspace", "prewhitening", "pfa")
 QUICK = qb.Statistics(permutations=19, bootstraps=20)  # with the count given, they move no peak
+FLOOR_GAIN = 20
 KEPT_PEERS = Path(__file__).with_name("peers.jsonl")
 
 
@@ -57,11 +58,23 @@ def run_auto(item):
     return {"errors": {"auto": scored(item, positions)}, "radii": radii}
 
 
+def run_floor(item):
+    """The default on the same sources far above the background, which leaves the models' errors."""
+    peaks = localize(item, n_sources=item.case.count, statistics=QUICK).peaks
+    return {"errors": {"floor": scored(item, [peak.position for peak in peaks])}}
+
+
 def run_count(item):
     return {"count": len(localize(item).peaks)}
 
 
-PARTS = {"auto": run_auto, "count": run_count, "others": run_others, "peers": run_peers}
+PARTS = {
+    "auto": run_auto,
+    "floor": run_floor,
+    "count": run_count,
+    "others": run_others,
+    "peers": run_peers,
+}
 
 
 def jobs(part, draws, first_seed):
@@ -91,6 +104,6 @@ def run(folder, part, draws, first_seed, resume):
     with path_of(folder, part).open("a" if resume else "w") as file:
         for name, seed in jobs(part, draws, first_seed):
             if (name, seed) not in done:
-                item = draw(name, seed)
+                item = draw(name, seed, FLOOR_GAIN if part == "floor" else 1)
                 row = {"case": name, "seed": seed, "draw": fingerprint(item)} | PARTS[part](item)
                 print(json.dumps(row, separators=(",", ":")), file=file, flush=True)

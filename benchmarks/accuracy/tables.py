@@ -49,7 +49,7 @@ def with_means(header, rows):
     return table(["Case", *header], [*cells, ["**Mean**", *means]])
 
 
-def versus_table(cases):
+def versus_table(cases, floors):
     rows = {}
     for name, case in cases.items():
         peer, ours = best_peer(case, DELIVERED), case["auto"]
@@ -61,9 +61,10 @@ def versus_table(cases):
             interval(lead),
             ours[:, ON_GRID].mean(),
             case[best_peer(case, ON_GRID)][:, ON_GRID].mean(),
+            np.mean(floors[name]) if floors[name] else "",
         ]
     header = ["quietbeam", "Best peer", "Which", "Our lead", "quietbeam on grid", "Best on grid"]
-    return with_means(header, rows)
+    return with_means([*header, "Floor"], rows)
 
 
 def methods_table(cases, methods, frame=DELIVERED):
@@ -72,6 +73,19 @@ def methods_table(cases, methods, frame=DELIVERED):
         for name, case in cases.items()
     }
     return with_means(methods, rows)
+
+
+def leads_table(cases):
+    """Our other methods against LCMV on the grid, draw by draw."""
+    rows = []
+    for method in OTHERS:
+        leads = {n: (c["LCMV"] - c[method])[:, ON_GRID].mean(axis=1) for n, c in cases.items()}
+        if leads:
+            worst = min(leads, key=lambda name: leads[name].mean())
+            behind = sum(lead.mean() < 0 for lead in leads.values())
+            overall = interval(np.concatenate(list(leads.values())))
+            rows.append([method, overall, behind, worst, interval(leads[worst])])
+    return table(["Method", "Lead", "Cases behind", "Worst case", "Lead there"], rows)
 
 
 def summary_table(cases, methods):
@@ -118,12 +132,16 @@ def count_table(folder):
 def tables(folder):
     auto = collect(folder, "auto")
     others = {name: case for name, case in collect(folder, "others").items() if "LCMV" in case}
+    floors = defaultdict(list)
+    for row in read(folder, "floor"):
+        floors[row["case"]] += row["errors"]["floor"][DELIVERED]
     return [
-        versus_table(auto),
+        versus_table(auto, floors),
         summary_table(auto, PEERS),
         methods_table(auto, PEERS),
         methods_table(others, (*OTHERS, "LCMV")),
         methods_table(others, (*OTHERS, "LCMV"), ON_GRID),
+        leads_table(others),
         count_table(folder),
         radius_table(folder),
     ]
