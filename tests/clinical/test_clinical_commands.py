@@ -92,7 +92,7 @@ def test_marked_spikes(quietbeam):
     assert nibabel.load(out / "images.nii.gz").shape[3] == len(column(out / "spikes.tsv", "x_mm"))
     assert reloaded(out, "24 marked spikes, at 2 places").peaks[1].count == 12
     page = (out / "again.html").read_text("utf-8")
-    assert "of its spikes together" in page and page.count('"values": [null]') == 2
+    assert "spikes together" in page and "root mean square" not in page and "[null]" not in page
 
 
 def test_extent(quietbeam, real_raw, cortex_file, files):

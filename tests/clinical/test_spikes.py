@@ -10,6 +10,7 @@ import quietbeam as qb
 from benchmarks.trust.backgrounds import background, eegmmi
 from quietbeam.analysis.clinical import stream
 from quietbeam.clinical import marked_spikes, patch_extent, spikes
+from quietbeam.report.write import report_of
 
 RIGHT = BROCA * (-1, 1, 1)
 
@@ -35,6 +36,25 @@ def test_rare_frequent_and_huge_spikes_on_real_background(real_raw, real_forward
     hits, false = detection(result.times, onsets)
     assert millimetres(result.peaks[0].position, RIGHT) < 5
     assert hits >= 0.75 * count and false <= 1
+
+
+@pytest.mark.filterwarnings("ignore:Transients")
+@pytest.mark.parametrize(
+    ("position", "nam", "fewest"),
+    [((-0.055, 0.01, 0.055), 300, 7), ((0.04, 0.01, 0.03), 500, 9), ((0.04, 0, 0.08), 1500, 9)],
+)
+def test_spikes_on_heartbeats_make_no_spikes_of_the_other_beats(
+    real_raw, real_forward, position, nam, fewest
+):
+    events = mne.preprocessing.find_ecg_events(real_raw)[0][:, 0]
+    beats = (events - real_raw.first_samp) / real_raw.info["sfreq"]
+    onsets = np.r_[beats[[3, 9, 15]], beats[[1, 5, 7, 11, 17, 19]] + 0.4]
+    train = sum(qb.simulate.Pulse(at, width=0.01)(real_raw.times) for at in onsets)
+    source = qb.simulate.Dipole(position, (0, 1, 0), 1e-9 * nam, train)
+    result = spikes(qb.simulate.add(real_raw, [source]), real_forward)
+    hits, false = detection(result.times, onsets)
+    assert hits >= fewest and not false and len(result.views) == hits
+    assert result.explained_variance > 0.5
 
 
 def test_background_alone_has_no_spikes(real_raw, real_forward, quiet, forward):
@@ -123,6 +143,8 @@ def test_marked_spikes_are_clustered_and_an_empty_mark_is_not_placed(two_foci, f
         assert millimetres(peak.position, truth) < 3 and 0 < peak.spread < 0.008
         best = result.image.positions[result.maps[result.sources == k].argmax(axis=1)]
         assert np.linalg.norm(best - truth, axis=1).max() < 0.018
+        near = np.linalg.norm(result.image.positions - truth, axis=1) < 0.015
+        assert 0.85 * peak.value < result.peak_image.values[near].max() < 1.01 * peak.value
 
 
 def test_averaging_places_spikes_too_weak_to_place_alone(quiet, forward, onsets):
@@ -160,6 +182,11 @@ def test_patch_extent_of_an_evoked_response(real_trials, cortical):
     extent = patch_extent(data, cortical, **windows)
     assert extent.area == pytest.approx(15e-4, rel=0.3)
     assert extent.density == pytest.approx(0.5e-3, rel=0.3)
+    assert extent.latency == pytest.approx(0.1, abs=0.01)
+    assert extent.field_fit.maps[0].explained > 0.9
+    page = report_of(extent)
+    assert f"{len(data)} trials" in page.title and "right" in page.places
+    assert all(f">{name}</h2>" in page.render() for name in ("Where", "Fit", "Data quality"))
     assert millimetres(patch_extent(data, fixed, **windows).position, centre) < 15
     with pytest.warns(qb.QuietbeamWarning, match="far off|not determined"):
         patch_extent(real_trials, cortical, **windows)

@@ -143,7 +143,10 @@ class VirtualSensors(ShownCourses, Saveable):
     def _markers(self) -> list[Marker]:
         names = self.settings.get("names") or self._regions()
         sources = zip(self.positions, self.orientations, names, strict=True)
-        return [Marker(k, at, axis, name=name) for k, (at, axis, name) in enumerate(sources, 1)]
+        return [
+            Marker(k, at, axis, name=name, noun="Position")
+            for k, (at, axis, name) in enumerate(sources, 1)
+        ]
 
     def __repr__(self) -> str:
         return "<VirtualSensors: {} trials, {} sources, {} times>".format(*self.trials.shape)

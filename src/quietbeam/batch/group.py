@@ -7,10 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from mne.transforms import apply_trans
 
+from ..analysis.image import Image
 from ..base.errors import InputError, listing
 from ..base.types import Array
 from ..head.anatomy import Anatomy
+from ..head.layout import Layout
 from ..head.naming import region_of
 from ..io.folder import output_folder, written_files
 from ..io.tables import write_table
@@ -27,6 +30,7 @@ Side = dict[str, list[tuple[Path, dict[str, Any]]]]
 """One analysis's images of each participant, with their summaries. Several are averaged."""
 
 _RECORD = "summary.json"
+FIGURES = ("figure.png", "cortex.png")  # the glass brain, and the inflated cortex
 
 
 @dataclass(frozen=True)
@@ -114,10 +118,8 @@ def _grid(job: GroupJob) -> Any:
     return nibabel.load(next(iter(job.sides[0].values()))[0][0])
 
 
-def _save(grid: Any, volume: Array, path: Path) -> Any:
-    image = type(grid)(volume.astype(np.float32), grid.affine, grid.header)
-    image.to_filename(path)
-    return image
+def _save(grid: Any, volume: Array, path: Path) -> None:
+    type(grid)(volume.astype(np.float32), grid.affine, grid.header).to_filename(path)
 
 
 def _volume(images: list[tuple[Path, dict[str, Any]]]) -> Array:
@@ -135,10 +137,11 @@ def _mean(job: GroupJob, folder: Path) -> dict[str, Any]:
         total += np.nan_to_num(volume)
         count += np.isfinite(volume)
     mean = np.where(2 * count >= len(side), total / np.maximum(count, 1), 0)
-    image = _save(grid, mean, folder / "mean.nii.gz")
-    if job.figure:
-        _draw(image, (np.median(mean[mean != 0]) + mean.max()) / 2, folder / "figure.png")
+    _save(grid, mean, folder / "mean.nii.gz")
     top = grid.affine @ [*np.unravel_index(mean.argmax(), mean.shape), 1]
+    if job.figure:
+        halfway = (np.median(mean[mean != 0]) + mean.max()) / 2
+        _draw(job, folder, mean, f"mean {job.quantities[0]}", halfway, top[:3] / 1e3)
     return dict(participants=[len(side)], quantity=job.quantities[0], peak_mm=top[:3].tolist())
 
 
@@ -161,13 +164,11 @@ def _test(job: GroupJob, test: GroupTest, folder: Path) -> dict[str, Any]:
     found = infer(test, model, images, np.array(measures), grid.affine, sources)
     for name, volume in found.volumes.items():
         _save(grid, volume, folder / f"{name}.nii.gz")
-    in_mni = Anatomy(np.eye(4), np.eye(4), np.eye(4), approximate=job.mostly_templates)
     places = np.transpose([found.peaks[f"mni_{axis}_mm"] for axis in "xyz"]) / 1e3
-    peaks = found.peaks | dict(region=[region_of(place, None, in_mni) for place in places])
+    peaks = found.peaks | dict(region=[region_of(place, None, _in_mni(job)) for place in places])
     write_table(folder / "peaks.tsv", peaks)
     if job.figure and (sizes := np.abs(found.significant)).any():
-        shown = type(grid)(found.significant, grid.affine)
-        _draw(shown, sizes[sizes > 0].min() / 2, folder / "figure.png")
+        _draw(job, folder, found.significant, "effect", sizes[sizes > 0].min() / 2, places)
     return dict(
         participants=job.roster.counts(test),
         left_out=job.roster.left_out,
@@ -177,19 +178,21 @@ def _test(job: GroupJob, test: GroupTest, folder: Path) -> dict[str, Any]:
     )
 
 
-def _draw(image: Any, threshold: float, path: Path) -> None:
-    from matplotlib.figure import Figure
-    from nilearn.plotting import plot_glass_brain
+def _draw(
+    job: GroupJob, folder: Path, volume: Array, quantity: str, threshold: float, places: Array
+) -> None:
+    """Write `FIGURES` of a volume whose zeros are empty, with some places in metres numbered."""
+    from ..analysis.drawing.glass import glass_brain
+    from ..analysis.drawing.inflated import inflated_cortex
 
-    figure = Figure(figsize=(9, 3.4))
-    is_signed = image.get_fdata().min() < 0
-    colours = "RdBu_r" if is_signed else "YlOrRd"
-    plot_glass_brain(
-        image,
-        figure=figure,
-        threshold=float(threshold),
-        cmap=colours,
-        plot_abs=False,
-        symmetric_cbar=bool(is_signed),
-    )
-    figure.savefig(path, dpi=110)
+    affine, voxels = np.diag([1e-3, 1e-3, 1e-3, 1]) @ _grid(job).affine, np.argwhere(volume)
+    positions, numbers = apply_trans(affine, voxels), (np.flatnonzero(volume),)
+    layout = Layout(positions, None, "volume", numbers, None, abs(affine[0, 0]), affine)
+    image = Image(layout, volume[volume != 0], quantity, _in_mni(job))
+    for name, draw in zip(FIGURES, (glass_brain, inflated_cortex), strict=True):
+        draw(image, places, threshold=float(threshold)).savefig(folder / name, dpi=110)
+
+
+def _in_mni(job: GroupJob) -> Anatomy:
+    """The anatomy of positions that are in MNI space already."""
+    return Anatomy(np.eye(4), np.eye(4), np.eye(4), approximate=job.mostly_templates)

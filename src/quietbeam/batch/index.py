@@ -12,13 +12,25 @@ from ..report.alignment import KEY
 from ..report.fit import percent
 from ..report.page import Card, Link, Page
 from ..report.sketch import Picture
+from .group import FIGURES
 from .job import GLANCE, read_record
 from .outcome import Outcome, outliers
 from .people import left_out_lines
 from .plan import Plan
 from .study import GroupTest
 
-_PEAK_COLUMNS = ["MNI x (mm)", "y", "z", "Effect", "t", "p", "Volume (ml)", "Cluster", "Region"]
+_PEAK_COLUMNS = [
+    "No.",
+    "MNI x (mm)",
+    "y",
+    "z",
+    "Effect",
+    "t",
+    "p",
+    "Volume (ml)",
+    "Cluster",
+    "Region",
+]
 _GLANCE = {
     "anatomy": "Head",
     "scalp_mm": "Scalp (mm)",
@@ -239,12 +251,14 @@ def _group_section(page: Page, outcome: Outcome) -> None:
             * (test.inference == "cluster"),
         )
         if summary["peaks"]["t"]:
-            rows = zip(*summary["peaks"].values(), strict=True)
+            numbers = range(1, len(summary["peaks"]["t"]) + 1)
+            rows = zip(numbers, *summary["peaks"].values(), strict=True)
             page.table(_PEAK_COLUMNS, rows, "Each local peak of the significant regions.")
         caption = f"The effect wherever the corrected p is at most {test.alpha:g}."
     else:
         place = ", ".join(f"{x:.0f}" for x in summary["peak_mm"])
         page.text(f"The mean image of {people} is largest at MNI ({place}) mm.")
         caption = f"Mean {summary['quantity']}, above halfway from its median to its maximum."
-    if (job.folder / "figure.png").exists():
-        page.figure(job.folder / "figure.png", caption)
+    for name, words in zip(FIGURES, (caption, "The same on the inflated cortex."), strict=True):
+        if (job.folder / name).exists():
+            page.figure(job.folder / name, words, folded="Inflated cortex" * (name != FIGURES[0]))

@@ -1,5 +1,6 @@
 """Measured against modelled fields."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -43,13 +44,17 @@ def percent(share: float) -> str:
     return f"{100 * share:.0f} %"
 
 
-def add_fit(page: Page, result: Any, measured: str = _SIGNLESS) -> None:
+def add_fit(
+    page: Page, result: Any, measured: str = _SIGNLESS, sources: Mapping[str, Any] | None = None
+) -> None:
     """Add each source's field maps and, for an evoked response, the explained variance over time.
 
-    ``measured`` says what the measured maps are, unless they are an average's. A result without
-    peaks or a ``field_fit`` gets no section.
+    ``measured`` says what the measured maps are, unless they are an average's. ``sources`` are
+    those of the maps by name, and by default the peaks. Without them or a ``field_fit``, there is
+    no section.
     """
-    if (fit := getattr(result, "field_fit", None)) is None or not result.peaks:
+    sources = sources or {f"Source {k}": peak for k, peak in enumerate(result.peaks, 1)}
+    if (fit := getattr(result, "field_fit", None)) is None or not sources:
         return
     page.section(
         "Fit",
@@ -58,17 +63,18 @@ def add_fit(page: Page, result: Any, measured: str = _SIGNLESS) -> None:
         "clear poles may be a source that is missing or misplaced.",
     )
     layouts, cards = sensor_maps(result.quality)[:2], []
-    for k, (peak, field) in enumerate(zip(result.peaks[:MOST_DRAWN], fit.maps, strict=False), 1):
+    for (name, peak), field in zip(sources.items(), fit.maps[:MOST_DRAWN], strict=False):
         when = "" if fit.times is None else f", at {1e3 * peak.latency:.0f} ms"
         text = f"It explains {percent(field.alone)}"
         is_shared = percent(field.alone) != percent(field.explained)
         text += f" alone, and all sources {percent(field.explained)}." if is_shared else "."
-        cards.append(Card(f"Source {k}{when}", text, [own.compared(field) for own in layouts]))
+        cards.append(Card(name + when, text, [own.compared(field) for own in layouts]))
     planar = " Planar gradiometers show the size of each pair." * any(
         own.kind == "grad" for own in layouts
     )
-    whose = measured if fit.times is None else "The model is that of all sources together."
-    page.cards(cards, f"{whose} {MAPS}{planar}" if layouts else "")
+    whose = "The model is that of all sources together." * (len(sources) > 1)
+    whose = measured if fit.times is None else whose
+    page.cards(cards, f"{whose} {MAPS}{planar}".strip() if layouts else "")
     if fit.times is not None and len(fit.times) > 1:
         page.figure(
             _over_time(fit, result.settings.get("active")),

@@ -125,7 +125,9 @@ def _add_places(page: Page, filters: RegionFilters) -> None:
     caption = "These are the regions' centres, and the anatomy is that of the centre."
     add_places(page, filters.positions, anatomy, {"Name": filters.names}, caption, regions)
     centres = enumerate(zip(filters.positions, filters.names, strict=True), 1)
-    markers = [Marker(number, centre, name=name) for number, (centre, name) in centres]
+    markers = [
+        Marker(number, centre, name=name, noun="Region") for number, (centre, name) in centres
+    ]
     caption = "The regions' centres, numbered as in the table."
     if image is not None:
         image = replace(image, values=(image.values > 0).astype(float))

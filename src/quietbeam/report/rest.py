@@ -6,6 +6,7 @@ import numpy as np
 
 from ..analysis.drawing.canvas import blank
 from ..analysis.drawing.glass import glass_brain
+from ..analysis.drawing.inflated import has_cortex, inflated_cortex
 from ..analysis.rest.plots import MEASURES, draw_networks
 from ..analysis.rest.result import Rest, RestRegions
 from ..head.naming import region_of
@@ -61,6 +62,9 @@ def _add_maps(page: Page, result: Rest) -> None:
         if image is result.image:
             for kind, maps in (("absolute", absolute), ("relative", relative)):
                 page.figure(glass_brain(maps[f"{band}, {kind}"]), f"The {kind} power of {band}.")
+            if has_cortex(image.anatomy):
+                cortex = inflated_cortex(relative[f"{band}, relative"])
+                page.figure(cortex, "The same relative power on the inflated cortex.")
     page.slices(absolute | relative, caption="Every band's absolute and relative power.")
     frequency, sought = result.peak_frequency, interval(result.settings["peak_band"], "Hz")
     if (has_peak := np.isfinite(frequency.values)).any():

@@ -1,16 +1,13 @@
-"""The reports of spikes and of a source's extent."""
+"""The report of spikes."""
 
-from dataclasses import replace
-from itertools import cycle
 from typing import Any
 
 import numpy as np
 
-from ..analysis.clinical.extent import Extent
-from ..analysis.clinical.spike_result import Spikes
+from ..analysis.clinical.spike_result import TOGETHER, Spikes
 from ..analysis.drawing.glass import glass_brain
-from ..analysis.drawing.inflated import has_cortex, inflated_cortex
-from ..analysis.drawing.markers import Marker, place
+from ..analysis.drawing.markers import Marker
+from .extent import PATCHES, add_extents, area_of
 from .fit import add_fit
 from .heading import start_page
 from .page import Mark, Page
@@ -24,16 +21,12 @@ from .parts import (
     value_heading,
 )
 from .spike_review import add_review
-from .style import COLOURS, DASHES, MOST_DRAWN, new_figure
+from .style import COLOURS, MOST_DRAWN, new_figure
 from .where import add_where
 from .write import page_of
 
 _MOST_TRACES, _BINS = 40, 1200
 _AROUND = 0.15  # seconds drawn to each side of a spike
-_PATCHES = (
-    "Patches with a uniform current along the cortical normals were grown from many centres, and "
-    "fitted to the whitened field."
-)
 
 
 @page_of.register
@@ -45,11 +38,11 @@ def _spikes_page(result: Spikes) -> Page:
     page.summary(*details)
     if peaks:
         _add_sources(page, result)
-    caption = f"Colour shows {result.image.quantity}. A spot's size is not its source's."
-    marks = None
-    if result.positions is not None:  # the peaks' values are not of this image
+    image, marks = result.peak_image or result.image, None
+    caption = f"Colour shows {image.quantity}. A spot's size is not its source's."
+    if result.positions is not None and result.peak_image is None:  # saved without it
         marks = [Mark(f"Source {k}", peak.position) for k, peak in enumerate(peaks, 1)]
-    add_where(page, result.image, result, caption, marks=marks)
+    add_where(page, image, result, caption, marks=marks)
     if peaks and result.positions is not None:
         placed = np.flatnonzero(result.sources >= 0)
         single = [Marker(1 + int(k), result.positions[k]) for k in placed]
@@ -67,21 +60,8 @@ def _spikes_page(result: Spikes) -> Page:
         )
     add_review(page, result)
     if extents := {k: peak.extent for k, peak in enumerate(peaks, 1) if peak.extent}:
-        _add_extents(page, {f"Source {k}": extent for k, extent in extents.items()})
-    page.methods(_methods(result.settings) + f" {_PATCHES}" * bool(extents), ["robinson1999"])
-    return page
-
-
-@page_of.register
-def _extent_page(extent: Extent) -> Page:
-    page = Page("Extent of a source")
-    page.summary(
-        f"The best patch covers {_area(extent)}.",
-        f"Its centre is at ({place(extent.position)}) mm in the head frame, and it explains "
-        f"{extent.fits.max():.0%} of the whitened field, at {1e3 * extent.density:.2g} nAm/mm².",
-    )
-    _add_extents(page, {"Patch": extent})
-    page.methods(_PATCHES)
+        add_extents(page, extents)
+    page.methods(_methods(result.settings) + f" {PATCHES}" * bool(extents), ["robinson1999"])
     return page
 
 
@@ -95,7 +75,7 @@ def _findings(result: Spikes, is_marked: bool) -> list[str]:
             k,
             peak,
             f"{counted(peak.count, 'spike')} ",
-            f", from a patch of {_area(peak.extent)}" if peak.extent else "",
+            f", from a patch of {area_of(peak.extent)}" if peak.extent else "",
         )
         for k, peak in enumerate(result.peaks[:MOST_DRAWN], 1)
     ]
@@ -106,15 +86,10 @@ def _findings(result: Spikes, is_marked: bool) -> list[str]:
     return [finding, *lines, caveat + NOT_A_DEVICE]
 
 
-def _area(extent: Extent) -> str:
-    low, high = 1e4 * np.array(extent.plausible)
-    return f"{1e4 * extent.area:.2g} cm² ({low:.2g} to {high:.2g} fit about as well)"
-
-
 def _add_sources(page: Page, result: Spikes) -> None:
     peaks, heading = result.peaks, value_heading(result.image)
     if result.positions is not None:
-        heading = "Value (z-score of its spikes together)"
+        heading = f"Value ({TOGETHER})"
     columns: dict[str, list[Any]] = {
         heading: [peak.value for peak in peaks],
         "Spikes": [peak.count for peak in peaks],
@@ -152,29 +127,6 @@ def _traces(result: Spikes) -> Any:
     axes[-1, 0].set_xlabel("Time (s)")
     axes[-1, 1].set_xlabel("From the spike (ms)")
     return figure
-
-
-def _add_extents(page: Page, extents: dict[str, Extent]) -> None:
-    figure, ((ax,),) = new_figure(height=2.6)
-    for (name, extent), dashes in zip(extents.items(), cycle(DASHES)):
-        ax.semilogx(1e4 * extent.areas, 100 * extent.fits, "o", ls=dashes, ms=3, label=name)
-    ticks = [0.5, 1, 2, 4, 8, 16, 32, 64]
-    ax.set_xticks(ticks, map(str, ticks))
-    ax.minorticks_off()
-    ax.set(xlabel="Area (cm²)", ylabel="Field explained (%)")
-    ax.legend(frameon=False)
-    page.section("Extent")
-    page.figure(
-        figure,
-        "The best patch of each area. A flat curve leaves the extent open, and a few mm of "
-        "coregistration error can move its top.",
-    )
-    first = next(iter(extents.values())).image
-    if has_cortex(first.anatomy):
-        patches = replace(first, values=np.max([e.image.values for e in extents.values()], axis=0))
-        page.figure(inflated_cortex(patches), "The best patch, on the inflated cortex.")
-    marks = [Mark(name, extent.position, name) for name, extent in extents.items()]
-    page.slices({name: extent.image for name, extent in extents.items()}, marks, "The best patch.")
 
 
 def _methods(settings: dict[str, Any]) -> str:

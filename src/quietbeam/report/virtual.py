@@ -41,7 +41,10 @@ def _virtual_page(sensors: VirtualSensors) -> Page:
     caption = "SNR is a ratio of powers."
     add_places(page, sensors.positions, sensors.anatomy, columns, caption, regions)
     axes = zip(sensors.positions, sensors.orientations, names, strict=True)
-    markers = [Marker(k, at, axis, name=name) for k, (at, axis, name) in enumerate(axes, 1)]
+    markers = [
+        Marker(k, at, axis, name=name, noun="Position")
+        for k, (at, axis, name) in enumerate(axes, 1)
+    ]
     add_positions(page, sensors.anatomy, markers, "The positions, numbered as in the table.")
     _add_figure(page, sensors)
     page.methods(
@@ -60,7 +63,7 @@ def _add_figure(page: Page, sensors: VirtualSensors) -> None:
     figure, axes = new_figure(count, 1 if power is None else 2, 0.6 + 1.7 * count, sharex=True)
     for k, (ax, *beside) in enumerate(axes):
         ax.plot(sensors.times, 1e9 * courses[k], color=COLOURS[k % len(COLOURS)], linewidth=1)
-        name = sensors.settings["names"][k] if "names" in sensors.settings else f"Source {k + 1}"
+        name = sensors.settings["names"][k] if "names" in sensors.settings else f"Position {k + 1}"
         ax.set_title(plain(name), loc="left", fontsize=10)
         ax.set(ylabel="nAm", xlim=sensors.times[[0, -1]])
         if active := sensors.settings.get("active"):
@@ -69,7 +72,7 @@ def _add_figure(page: Page, sensors: VirtualSensors) -> None:
         if sensors.noise is not None:
             unit = 1e9 * sensors.noise[k]
             scales = (lambda y, unit=unit: y / unit, lambda z, unit=unit: z * unit)
-            ax.secondary_yaxis("right", scales).set_ylabel("pseudo-Z")
+            ax.secondary_yaxis("right", functions=scales).set_ylabel("pseudo-Z")
         if power is not None:
             top = 100 * np.nanquantile(np.abs(power.change[k]), 0.99)
             colours = {"cmap": "RdBu_r", "vmin": -top, "vmax": top}

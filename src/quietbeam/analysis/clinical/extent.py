@@ -32,10 +32,12 @@ from ...sensors.recording import Control, Recordings, kind_of
 from ..archive import Saveable
 from ..beamformer import Beamformer
 from ..drawing.markers import Marker
+from ..fit import DipoleModel, FieldFit
 from ..image import Image
 from ..lead_field import ProjectedLeadField
 from ..null_constraints import Null, described
 from ..prepare import prepare
+from ..quality import DataQuality, data_quality
 from ..run import analysis
 from ..showing.columns import Columns, anatomy_columns, position_columns
 from ..showing.shown import Shown
@@ -68,6 +70,8 @@ class Extent(Shown, Saveable):
         ``warnings``, and the automatic ``choices`` with their ``reasons``.
     settings : dict
         The arguments that were used.
+    latency : float or None
+        When the patch's current is largest, in seconds. None for the patch of a spike source.
     """
 
     position: Array
@@ -79,6 +83,9 @@ class Extent(Shown, Saveable):
     image: Image
     notes: Notes = field(default_factory=Notes)
     settings: dict[str, Any] = field(default_factory=dict)
+    latency: float | None = field(default=None, kw_only=True)
+    quality: DataQuality | None = field(default=None, kw_only=True)
+    field_fit: FieldFit | None = field(default=None, kw_only=True)
 
     _views = ("cortex", "glass", "slices")
 
@@ -89,12 +96,17 @@ class Extent(Shown, Saveable):
             **area_columns([self]),
             "density_nAm_per_mm2": [1e3 * self.density],
             **anatomy_columns(centre, self.image.anatomy),
-            "region": [self._markers()[0].name],
+            "region": [self.region],
         }
 
-    def _markers(self) -> list[Marker]:
+    @property
+    def region(self) -> str | None:
+        """The anatomical name of the patch, as for a `~quietbeam.Peak`."""
         radius = max(float(np.sqrt(self.area / np.pi)), USUAL_RADIUS)
-        return [Marker(1, self.position, name=region_of(self.position, radius, self.image.anatomy))]
+        return region_of(self.position, radius, self.image.anatomy)
+
+    def _markers(self) -> list[Marker]:
+        return [Marker(1, self.position, name=self.region, noun="Patch")]
 
     def __repr__(self) -> str:
         low, high = 1e4 * np.array(self.plausible)
@@ -178,8 +190,18 @@ def patch_extent(
     prepared = prepare(spec, forward, null=null)
     whitener = prepared.response.noise_whitener
     beamformer = Beamformer.of(prepared.fields(), z_score_design(whitener))
-    extent = fit_extent(beamformer, cortex, whitener.T @ prepared.trials.mean()[:, prepared.active])
-    return replace(extent, settings=spec.settings() | {"null": described(null)})
+    average, times = prepared.trials.mean(), prepared.reader.times
+    whitened = whitener.T @ average[:, prepared.active]
+    extent, patch_field = fit_extent(beamformer, cortex, whitened)
+    latency = float(times[prepared.active][np.abs(patch_field @ whitened).argmax()])
+    model = DipoleModel(prepared.space, whitener, np.linalg.solve(whitener.T, patch_field)[None])
+    return replace(
+        extent,
+        settings=spec.settings() | {"null": described(null)},
+        latency=latency,
+        quality=data_quality(prepared),
+        field_fit=model.of_average(average, times, prepared.active, [latency]),
+    )
 
 
 def cortex_of(forward: mne.Forward) -> Cortex:
@@ -194,8 +216,11 @@ def cortex_of(forward: mne.Forward) -> Cortex:
     return Cortex.of(forward["src"], forward["mri_head_t"])
 
 
-def fit_extent(beamformer: Beamformer, cortex: Cortex, average: Array) -> Extent:
-    """Fit patches to the strongest pattern of an average, given in the basis of z-scores."""
+def fit_extent(beamformer: Beamformer, cortex: Cortex, average: Array) -> tuple[Extent, Array]:
+    """Fit patches to the strongest pattern of an average, given in the basis of z-scores.
+
+    The best patch is returned with its field, in the same basis.
+    """
     patterns, sizes, courses = np.linalg.svd(average, full_matrices=False)
     pattern, positions = patterns[:, 0], beamformer.fields.positions
 
@@ -233,7 +258,7 @@ def fit_extent(beamformer: Beamformer, cortex: Cortex, average: Array) -> Extent
     density = abs(unit @ pattern) / (unit @ unit) * sizes[0] * np.abs(courses[0]).max()
     inside = np.isin(tree.query(positions)[1], members)
     inside[owners[centres[row]]] = True
-    return Extent(
+    extent = Extent(
         position,
         float(AREAS[column]),
         (float(plausible[0]), float(plausible[-1])),
@@ -242,6 +267,7 @@ def fit_extent(beamformer: Beamformer, cortex: Cortex, average: Array) -> Extent
         best,
         beamformer.fields.image(inside.astype(float), "patch"),
     )
+    return extent, unit
 
 
 def _thinned(index: Array, most: int) -> Array:

@@ -21,7 +21,7 @@ from ..null_constraints import Null, described
 from ..peaks import warn_at_edge
 from ..run import analysis
 from .spike_context import Fitted, SpikeContext, check_threshold
-from .spike_result import Spikes
+from .spike_result import TOGETHER, Spikes
 from .spike_review import with_review
 
 
@@ -178,10 +178,14 @@ def _one_by_one(context: SpikeContext, starts: Array, pieces: Array, threshold: 
         (members, *_cluster_fit(context, vectors[members], maps[members]))
         for members in _clusters(positions)
     ]
-    clusters.sort(key=lambda cluster: -cluster[2])
+    clusters.sort(key=lambda cluster: -abs(cluster[2] @ cluster[1].unit))
+    peak_image = None
+    if clusters:
+        together = _z_scores(beamformer, np.array([pattern for _, _, pattern in clusters]))
+        peak_image = beamformer.fields.image(together.max(axis=1).astype(float), TOGETHER)
     sources, peaks = np.full(len(pieces), -1), []
-    for k, (members, fitted, value) in enumerate(clusters):
-        sources[members] = k
+    for k, (members, fitted, pattern) in enumerate(clusters):
+        sources[members], value = k, float(abs(pattern @ fitted.unit))
         spread = np.sqrt(np.mean(np.sum((positions[members] - fitted.position) ** 2, axis=1)))
         peaks.append(replace(context.source(fitted, value, scores[members]), spread=float(spread)))
     result = Spikes(
@@ -195,6 +199,7 @@ def _one_by_one(context: SpikeContext, starts: Array, pieces: Array, threshold: 
         scores,
         positions,
         maps,
+        peak_image=peak_image,
     )
     return with_review(result, context, [fitted for _, fitted, _ in clusters])
 
@@ -210,11 +215,11 @@ def _clusters(positions: Array) -> list[Array]:
     return [placed[labels == label] for label in np.unique(labels)]
 
 
-def _cluster_fit(context: SpikeContext, vectors: Array, maps: Array) -> tuple[Fitted, float]:
-    """The dipole of a cluster's spikes, whatever their polarities, and their average's z-score."""
+def _cluster_fit(context: SpikeContext, vectors: Array, maps: Array) -> tuple[Fitted, Array]:
+    """The dipole of a cluster's spikes, whatever their polarities, and their sum at unit noise."""
     weights = np.linalg.svd(vectors, full_matrices=False)[0][:, 0]
     fitted = context.dipole(int(np.sum(maps**2, axis=0).argmax()), vectors, weights)
-    return fitted, float(abs(weights @ vectors @ fitted.unit))
+    return fitted, weights @ vectors
 
 
 def _z_scores(beamformer: Beamformer, samples: Array) -> Array:

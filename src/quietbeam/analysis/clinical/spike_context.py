@@ -116,7 +116,7 @@ class SpikeContext:
         source = SpikeSource(*fitted[:2], float(value), len(scores), moment, fitted.fit)
         if self.cortex is None:
             return source
-        extent = fit_extent(self.beamformer, self.cortex, fitted.pattern[:, None])
+        extent, _ = fit_extent(self.beamformer, self.cortex, fitted.pattern[:, None])
         return replace(source, extent=extent)
 
     def sensors(self, fits: list[Fitted], sources: Array, scores: Array) -> VirtualSensors:

@@ -18,6 +18,8 @@ from ..showing.peaks import ShownPeaks, signs_at
 from ..virtual_result import VirtualSensors, sensors_of
 from .extent import Extent, area_columns
 
+TOGETHER = "z-score of a source's spikes together"
+
 
 @dataclass(frozen=True, eq=False)
 class SpikeSource(Record):
@@ -103,6 +105,9 @@ class Spikes(ShownPeaks, WithFit, Saveable):
         Sizes, in standard deviations of the background.
     positions, maps : ndarray or None
         For marked spikes imaged one by one: (spikes, 3) peaks and (spikes, locations) z-scores.
+    peak_image : Image or None
+        For the same, the image whose quantity is the peaks' ``value``: the z-score of a source's
+        spikes together, for the source that is largest at each location. Figures show this one.
     views : tuple of SpikeView
         The traces and fields of up to 100 spikes, in the order of time.
     notes : Notes
@@ -124,6 +129,7 @@ class Spikes(ShownPeaks, WithFit, Saveable):
     quality: DataQuality | None = field(default=None, kw_only=True)
     field_fit: FieldFit | None = field(default=None, kw_only=True)
     views: tuple[SpikeView, ...] = field(default=(), kw_only=True)
+    peak_image: Image | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -153,6 +159,9 @@ class Spikes(ShownPeaks, WithFit, Saveable):
             columns |= area_columns(extents) | position_columns(centres, "patch_")
         columns |= anatomy_columns(positions, anatomy)
         return columns | {"region": [name_of(peak, anatomy) for peak in peaks]}
+
+    def _image(self) -> Image:
+        return self.peak_image or self.image
 
     def _latencies(self) -> list[float | None]:
         """The time of each source's largest spike."""

@@ -20,7 +20,8 @@ class Marker:
     """A numbered position in the head frame, in metres, with what else is known of its source.
 
     ``radius`` is the 95 % confidence radius. A ``directed`` orientation is that of the current.
-    Others are axes whose sign means nothing, as for a change of power.
+    Others are axes whose sign means nothing, as for a change of power. ``noun`` says what is
+    marked, since a position that a user chose is not known to be a source.
     """
 
     number: int
@@ -29,6 +30,7 @@ class Marker:
     radius: float | None = None
     name: str | None = None
     directed: bool = False
+    noun: str = "Source"
 
 
 def as_markers(marks: Any) -> list[Marker]:

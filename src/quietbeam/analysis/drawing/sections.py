@@ -139,7 +139,7 @@ def _described(marker: Marker, anatomy: Anatomy | None) -> tuple[str, str]:
         lines.append(f"MNI: {about}{place(anatomy.to_mni(marker.position))} mm")
     if marker.radius is not None and np.isfinite(marker.radius):
         lines.append(f"95 % radius: {1e3 * marker.radius:.1f} mm")
-    return f"Source {marker.number}", plain("\n".join(lines))
+    return f"{marker.noun} {marker.number}", plain("\n".join(lines))
 
 
 def _legend(shown: list[Marker], count: int) -> str:
@@ -152,5 +152,5 @@ def _legend(shown: list[Marker], count: int) -> str:
     if any(marker.radius is not None for marker in shown):
         parts.append("The blue ring is the 95 % confidence region.")
     if count > len(shown):
-        parts.append(f"These are the first {len(shown)} of {count} sources.")
+        parts.append(f"These are the first {len(shown)} of {count}.")
     return " ".join(parts)

@@ -190,7 +190,9 @@ class RegionFilters(Shown, Saveable):
 
     def _markers(self) -> list[Marker]:
         regions = enumerate(zip(self.positions, self.names, strict=True), 1)
-        return [Marker(number, centre, name=name) for number, (centre, name) in regions]
+        return [
+            Marker(number, centre, name=name, noun="Region") for number, (centre, name) in regions
+        ]
 
     def _caption(self) -> str:
         return "The marks are the regions' centres."

@@ -18,8 +18,10 @@ def draw_networks(
     order, lefts = np.lexsort((positions[:, 1], is_right)), int(np.sum(~is_right))
     sides = {"left": (0, lefts), "right": (lefts, len(order))}
     ticks = {side: (start + stop - 1) / 2 for side, (start, stop) in sides.items() if start < stop}
-    figure = new_figure(1 + 2 * min(7.5 / len(networks), 2.8), "constrained")
-    axes = figure.subplots(2, len(networks), squeeze=False, sharex=True, sharey=True)
+    is_lone = len(networks) == 1  # its two measures then stand side by side
+    figure = new_figure(3.9 if is_lone else 1 + 2 * min(7.5 / len(networks), 2.8), "compressed")
+    shape = (1, 2) if is_lone else (2, len(networks))
+    axes = figure.subplots(*shape, sharex=True, sharey=True).reshape(2, -1)
     for row, (measure, label) in zip(axes, MEASURES.items(), strict=True):
         matrices = [getattr(network, measure) for network in networks.values()]
         top = np.abs(matrices).max() or 1.0
