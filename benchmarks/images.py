@@ -9,7 +9,7 @@ import warnings
 
 import mne
 import numpy as np
-from spikes import cases, median, real_background, table
+from spikes import DATA, cases, median, real_background, table
 
 import quietbeam as qb
 
@@ -84,11 +84,21 @@ def null_rows(raw):
     yield (f"{count} of {NULL_DRAWS}" for count in counts)
 
 
+def auditory_rows(raw, forward):
+    """The real response to tones, which is in both hemispheres at once."""
+    stimuli = mne.find_events(mne.io.read_raw_fif(DATA / "audvis" / "audvis_raw.fif"))
+    data = mne.Epochs(raw, stimuli, [1, 2], tmin=-0.2, tmax=0.3, baseline=None)
+    for analyse in (qb.clinical.event_related, qb.localize):
+        peaks = analyse(data, forward, active=(0.05, 0.15), control=(-0.2, 0)).peaks
+        yield analyse.__name__, *(sum(side * p.position[0] > 0 for p in peaks) for side in (-1, 1))
+
+
 def main():
     raw = real_background().filter(1, 40)
     trials, forward = cases.real_trials(raw), qb.make_forward(raw.info, spacing=0.008)
     rows = [*movement_rows(), *braces_rows(trials, forward)]
     table(["Case", "Right sign and time", "Median error (mm)", "Largest (mm)"], rows)
+    table(["Tones", "Peaks on the left", "On the right"], auditory_rows(raw, forward))
     verdicts = ["left", "right", "bilateral", "undetermined"]
     table(["Left (nAm)", "Right (nAm)", *verdicts], verdict_rows(trials, forward))
     table(["A differential peak", "An event-related peak", "A verdict"], null_rows(raw))

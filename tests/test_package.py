@@ -44,8 +44,8 @@ def test_the_wheel_runs_the_demo_outside_the_checkout_with_nowhere_to_cache(tmp_
     )
     assert done.returncode == 0, done.stderr
     assert done.stdout.startswith(str(site))
-    errors = {line.split()[0]: float(line.split()[1]) for line in done.stdout.splitlines()[2:5]}
-    assert max(errors["default"], errors["prewhitened"]) < 10
+    errors = {line.split()[0]: float(line.split()[1]) for line in done.stdout.splitlines()[2:6]}
+    assert max(errors["default"], errors["prewhitened"], errors["dipole_fit"]) < 10
     for name in ("comparison.png", "comparison.html", "report.html", "peaks.tsv", "image.nii.gz"):
         assert (tmp_path / "quietbeam-demo" / name).stat().st_size
     assert (tmp_path / "quietbeam-demo" / "simulated-epo.fif").exists()  # The README reads it.

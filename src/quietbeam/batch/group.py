@@ -184,13 +184,15 @@ def _draw(
     """Write `FIGURES` of a volume whose zeros are empty, with some places in metres numbered."""
     from ..analysis.drawing.glass import glass_brain
     from ..analysis.drawing.inflated import inflated_cortex
+    from ..report.style import pixels
 
     affine, voxels = np.diag([1e-3, 1e-3, 1e-3, 1]) @ _grid(job).affine, np.argwhere(volume)
     positions, numbers = apply_trans(affine, voxels), (np.flatnonzero(volume),)
     layout = Layout(positions, None, "volume", numbers, None, abs(affine[0, 0]), affine)
     image = Image(layout, volume[volume != 0], quantity, _in_mni(job))
     for name, draw in zip(FIGURES, (glass_brain, inflated_cortex), strict=True):
-        draw(image, places, threshold=float(threshold)).savefig(folder / name, dpi=110)
+        picture = pixels(draw(image, places, threshold=float(threshold)), 110)
+        picture.quantize().save(folder / name)  # a third of the size, as an index holds many
 
 
 def _in_mni(job: GroupJob) -> Anatomy:

@@ -43,7 +43,7 @@ _GLANCE = {
     "p_value": "p",
     "radius_mm": "Radius (mm)",
 }
-_MOST_BYTES = 3_500_000  # of pictures, so that the page stays under 5 MB
+_MOST_BYTES = 4_200_000  # of all pictures, so that the page stays under 5 MB
 _METHODS = (
     "Each recording was analysed as its report describes. Its image was brought to MNI305 space "
     "through the participant's MRI or, without one, through a template fitted to the head, which "
@@ -104,7 +104,7 @@ def write_index(plan: Plan, outcomes: list[Outcome], groups: list[Outcome], titl
         "Scalp is the median distance of the digitised points from the MRI's scalp, and error that "
         "of the coregistration. The place, p and radius are the top peak's.",
     )
-    _add_glances(page, plan, outcomes, remarks)
+    _add_glances(page, plan, outcomes, remarks, _figure_bytes(groups))
     if told := _warnings(outcomes):
         page.section("Warnings about recordings")
         page.table(["Warning", "Recordings"], told)
@@ -113,15 +113,26 @@ def write_index(plan: Plan, outcomes: list[Outcome], groups: list[Outcome], titl
     return sum(map(bool, remarks))
 
 
-def _add_glances(page: Page, plan: Plan, outcomes: list[Outcome], remarks: list[str]) -> None:
-    """Pictures of each analysis or, in a large study, of those most in need of a look."""
+def _figure_bytes(groups: list[Outcome]) -> int:
+    """What the groups' figures take in the page, as Base64."""
+    files = (outcome.job.folder / name for outcome in groups for name in FIGURES)
+    return sum(file.stat().st_size for file in files if file.exists()) * 4 // 3
+
+
+def _add_glances(
+    page: Page, plan: Plan, outcomes: list[Outcome], remarks: list[str], size: int
+) -> None:
+    """Pictures of each analysis or, in a large study, of those most in need of a look.
+
+    ``size`` is that of the page's other pictures.
+    """
 
     def concern(at: int) -> tuple[bool, int, float]:
         summary = outcomes[at].summary
         return not remarks[at], -summary["warnings"], summary.get("explained_variance") or 0
 
     done = [at for at, outcome in enumerate(outcomes) if not outcome.error]
-    cards, size, is_cut = {}, 0, False
+    cards, is_cut = {}, False
     for at in sorted(done, key=concern):
         outcome = outcomes[at]
         stored = read_record(outcome.job.file(GLANCE)).get("Pictures", [])

@@ -5,11 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import mne
 import numpy as np
 
 from .. import simulate
 from ..base.errors import QuietbeamWarning
 from ..base.progress import step
+from ..base.types import Array
+from ..head.conductor import fit_sphere
 from ..io.folder import output_folder
 from ..report.demo import comparison_page
 from .command import build
@@ -38,16 +41,26 @@ def run_demo(out: Path, seed: int, overwrite: bool) -> dict[str, float]:
             files = dict(recording=out / _RECORDING, out=out / "again")
             command = build(LocalizeOptions, _WINDOWS | method | files)
             results[name] = run_recorded(command, replace(command, recording=folder / _RECORDING))
-        errors = {
-            name: float(1000 * np.linalg.norm(result.peaks[0].position - TRUTH))
-            for name, result in results.items()
-        }
+        found = {name: result.peaks[0].position for name, result in results.items()}
+        with step("Fitting a dipole with MNE-Python"), mne.use_log_level("error"):
+            found["dipole_fit"] = _dipole_fit(mne.read_epochs(folder / _RECORDING))
+        errors = {name: float(1000 * np.linalg.norm(at - TRUTH)) for name, at in found.items()}
         write_outputs(command, results["default"], folder, "Demo")
         with step("Drawing the comparison"):
             page, figure = comparison_page(results, errors, TRUTH, ratio)
             figure.savefig(folder / "comparison.png", dpi=110)
             page.write(folder / "comparison.html")
     return errors
+
+
+def _dipole_fit(trials: mne.BaseEpochs) -> Array:
+    """MNE-Python's dipole at the peak of the whitened field, with the benchmark's settings."""
+    noise = mne.compute_covariance(trials.copy().subtract_evoked(), rank="info")
+    noise = mne.cov.regularize(noise, trials.info, rank="info")
+    average = trials.average().crop(*_WINDOWS["active"])
+    time = average.times[np.sum(mne.whiten_evoked(average, noise).data ** 2, axis=0).argmax()]
+    sphere = mne.make_sphere_model(fit_sphere(trials.info)[0], None)
+    return mne.fit_dipole(average.crop(time, time), noise, sphere)[0].pos[0]
 
 
 def _simulate(path: Path, seed: int) -> float:

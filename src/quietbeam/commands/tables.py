@@ -42,7 +42,7 @@ def peak_summary(columns: dict[str, list[Any]], nothing: str, quantity: str = ""
 
 def result_summary(result: Any, nothing: str) -> str:
     """The `peak_summary` of a result's own table."""
-    return peak_summary(result._columns(), nothing, result.image.quantity)
+    return peak_summary(result._columns(), nothing, result._image().quantity)
 
 
 def write_peak_courses(folder: Path, times: Array, moments: Array) -> None:

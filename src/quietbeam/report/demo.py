@@ -15,7 +15,9 @@ TITLES = {
     "conventional": "LCMV, with a noise covariance",
     "prewhitened": "The prewhitening beamformer",
     "default": "quietbeam's default",
+    "dipole_fit": "MNE-Python's dipole fit",
 }
+_PEERS = ("conventional", "dipole_fit")
 
 
 def comparison_page(
@@ -33,10 +35,19 @@ def comparison_page(
         column[0].set_title(f"{TITLES[name]}\nerror {errors[name]:.1f} mm")
     figure.supxlabel("Ring: the true source. Cross: the peak found. Brighter is stronger.", size=10)
     page = Page("quietbeam demo", "Simulated on the CTF 275 helmet")
+    best = min(_PEERS, key=errors.__getitem__)
     page.summary(
         f"One source is hidden in 120 trials whose background is {ratio:.0f} times as large as it. "
-        "All three images use a control window to remove it. The first is the scalar beamformer "
-        "that MNE-Python makes with a noise covariance, with its peak refined between grid points."
+        f"quietbeam's default is {errors['default']:.1f} mm from it, and the better of two usual "
+        f"methods is {errors[best]:.1f} mm from it ({TITLES[best]}).",
+        "One draw with an exact head model ranks nothing, and --seed gives others. "
+        "docs/accuracy.md compares seven of MNE-Python's methods over 160 harder draws.",
+    )
+    page.table(
+        ["Method", "Error (mm)"],
+        [(TITLES[name], round(error, 1)) for name, error in errors.items()],
+        "LCMV is the scalar beamformer that MNE-Python makes, with its peak refined between grid "
+        "points. The dipole is fitted at the peak of the whitened field, and has no image.",
     )
     page.figure(figure, "Maximum projections from above and from behind, each on its own scale.")
     page.text("report.html, beside this page, is what quietbeam localize writes for the default.")

@@ -9,7 +9,7 @@ import numpy as np
 from ..analysis.clinical.extent import Extent
 from ..analysis.drawing.inflated import has_cortex, inflated_cortex
 from ..analysis.drawing.markers import Marker, as_markers, place
-from .fit import add_fit
+from .fit import add_fit, percent
 from .heading import anatomy_of, start_page
 from .page import Mark, Page
 from .parts import add_places
@@ -33,7 +33,7 @@ def _extent_page(extent: Extent) -> Page:
     page = start_page(extent, "Extent of a source", finding, names=[anatomy_of(extent.region)])
     page.summary(
         f"Its centre is at ({place(extent.position)}) mm in the head frame, and it explains "
-        f"{extent.fits.max():.0%} of the strongest whitened field pattern.",
+        f"{percent(extent.fits.max())} of the strongest whitened field pattern.",
         "Nothing was tested against chance: some patch always fits best, even in noise.",
     )
     page.section("Patch")

@@ -78,8 +78,8 @@ def add_fit(
     if fit.times is not None and len(fit.times) > 1:
         page.figure(
             _over_time(fit, result.settings.get("active")),
-            "Above, the whitened average and what the dipoles leave of it. With a good fit, that "
-            "is no larger in the shaded active window than outside it. Below, what they explain.",
+            "Above, the whitened average and what the model leaves of it. With a good fit, that "
+            "is no larger in the shaded active window than outside it. Below, what it explains.",
         )
 
 
