@@ -1,4 +1,5 @@
 import tracemalloc
+from dataclasses import replace
 
 import mne
 import numpy as np
@@ -61,6 +62,19 @@ def test_background_alone_has_no_spikes(real_raw, real_forward, quiet, forward):
     for raw, model in ((real_raw, real_forward), (quiet, forward)):
         result = spikes(raw, model)
         assert not result.peaks and not len(result.annotations)
+
+
+def test_a_report_does_not_call_a_place_without_spikes_one_of_theirs(two_foci, forward):
+    result = spikes(two_foci, forward)
+    first, second = result.peaks
+    one = replace(result, peaks=(first, replace(second, count=0, region="elsewhere")))
+    page = report_of(one)
+    assert "at 1 place" in page.render() and "without a spike" in page.render()
+    assert "elsewhere" not in page.places
+    none = replace(
+        one, peaks=(replace(first, count=0), one.peaks[1]), sources=result.sources * 0 - 1, views=()
+    )
+    assert "no candidate spike, but high kurtosis at 2 places" in report_of(none).render()
 
 
 def test_eeg_at_a_low_sampling_rate():

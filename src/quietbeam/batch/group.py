@@ -192,7 +192,7 @@ def _draw(
     image = Image(layout, volume[volume != 0], quantity, _in_mni(job))
     for name, draw in zip(FIGURES, (glass_brain, inflated_cortex), strict=True):
         picture = pixels(draw(image, places, threshold=float(threshold)), 110)
-        picture.quantize().save(folder / name)  # a third of the size, as an index holds many
+        picture.quantize().save(folder / name)  # half the size, as an index holds many
 
 
 def _in_mni(job: GroupJob) -> Anatomy:

@@ -9,7 +9,7 @@ from ..analysis.drawing.glass import glass_brain
 from ..analysis.drawing.markers import Marker
 from .extent import PATCHES, add_extents, area_of
 from .fit import add_fit
-from .heading import start_page
+from .heading import anatomy_of, start_page
 from .page import Mark, Page
 from .parts import (
     NO_PROOF,
@@ -27,6 +27,7 @@ from .write import page_of
 
 _MOST_TRACES, _BINS = 40, 1200
 _AROUND = 0.15  # seconds drawn to each side of a spike
+_NO_SPIKE = "high kurtosis without a spike, as bursts of a normal rhythm can give, "
 
 
 @page_of.register
@@ -34,7 +35,8 @@ def _spikes_page(result: Spikes) -> Page:
     is_marked, peaks = "marks" in result.settings, result.peaks
     title = "Marked spikes" if is_marked else "Spikes"
     finding, *details = _findings(result, is_marked)
-    page = start_page(result, title, finding)
+    named = [peak for peak in peaks if peak.count] or peaks
+    page = start_page(result, title, finding, names=[anatomy_of(peak.region) for peak in named])
     page.summary(*details)
     if peaks:
         _add_sources(page, result)
@@ -74,7 +76,7 @@ def _findings(result: Spikes, is_marked: bool) -> list[str]:
         source_line(
             k,
             peak,
-            f"{counted(peak.count, 'spike')} ",
+            f"{counted(peak.count, 'spike')} " if peak.count else _NO_SPIKE,
             f", from a patch of {area_of(peak.extent)}" if peak.extent else "",
         )
         for k, peak in enumerate(result.peaks[:MOST_DRAWN], 1)
@@ -82,7 +84,10 @@ def _findings(result: Spikes, is_marked: bool) -> list[str]:
     caveat = "" if is_marked else "Sharp rhythms and artefacts can pass too, so review each one. "
     total = counted(int(np.sum(result.sources >= 0)), noun)
     verb = "is" if total.startswith("1 ") else "are"
-    finding = f"there {verb} {total}, at {counted(len(result.peaks), 'place')}"
+    places = sum(peak.count > 0 for peak in result.peaks)
+    finding = f"there {verb} {total}, at {counted(places, 'place')}"
+    if not places:
+        finding = f"there is no {noun}, but high kurtosis at {counted(len(result.peaks), 'place')}"
     return [finding, *lines, caveat + NOT_A_DEVICE]
 
 
