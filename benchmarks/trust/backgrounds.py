@@ -18,7 +18,7 @@ TUNING = ("simulated mag148", "simulated eeg64", "real EEG, eyes closed")
 def eegmmi(run):
     raw = mne.io.read_raw_edf(DATA / f"eegmmi/S001R{run:02}.edf", preload=True)
     mne.datasets.eegbci.standardize(raw)
-    return raw.set_montage("standard_1005")
+    return raw.set_montage("colin27_1005")
 
 
 @cache

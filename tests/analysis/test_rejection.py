@@ -69,7 +69,7 @@ def test_real_backgrounds_keep_their_trials_and_lose_their_bad_channels(shared):
     raw = mne.io.read_raw_fif(shared / "audvis" / "audvis_raw.fif", preload=True)
     eeg = mne.io.read_raw_edf(shared / "eegmmi" / "S001R03.edf", preload=True)
     mne.datasets.eegbci.standardize(eeg)
-    for data, bad in (raw, ["MEG 2443", "EEG 053"]), (eeg.set_montage("standard_1005"), []):
+    for data, bad in (raw, ["MEG 2443", "EEG 053"]), (eeg.set_montage("colin27_1005"), []):
         forward = qb.make_forward(data.info, spacing=0.015)
         epochs = mne.make_fixed_length_epochs(data, 0.4, preload=True, proj=False)
         for band in (1, 40), (15, 30):

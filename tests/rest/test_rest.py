@@ -208,7 +208,7 @@ def test_alpha_is_posterior_and_stronger_with_the_eyes_closed(shared):
     runs = [mne.io.read_raw_edf(shared / f"eegmmi/S001R0{number}.edf") for number in (1, 2)]
     for raw in runs:
         mne.datasets.eegbci.standardize(raw)
-        raw.set_montage("standard_1005")
+        raw.set_montage("colin27_1005")
     grid = qb.make_forward(runs[0].info, spacing=0.012)
     opened, closed = (qb.rest(raw, grid, bands="alpha") for raw in runs)
     for kind, ratio in (("absolute", 5), ("relative", 2)):

@@ -61,7 +61,7 @@ def test_eeg_in_another_unit_is_named_unless_the_forward_has_it_too(factor):
 
 
 def test_a_forward_for_other_electrodes_is_named():
-    data = trials([], "eeg64").set_montage("standard_1020", match_case=False)
+    data = trials([], "eeg64").set_montage("colin27_1020", match_case=False)
     assert said(data, array("eeg64")[1]) == ["sensor positions"]
 
 

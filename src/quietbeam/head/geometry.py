@@ -98,7 +98,7 @@ def _located(info: mne.Info) -> tuple[list[Any], list[Any]]:
     good[: len(meg)] &= np.isfinite(locs[: len(meg)]).all(axis=1) & locs[: len(meg), 9:].any(axis=1)
     lost = [c["ch_name"] for c, ok in zip(meg + eeg, good, strict=True) if not ok]
     remedy = (
-        'Give EEG positions with set_montage, as in raw.set_montage("standard_1020").'
+        'Give EEG positions with set_montage, as in raw.set_montage("colin27_1020").'
         if not good[len(meg) :].all()
         else "Read the recording together with its sensor positions."
     )
