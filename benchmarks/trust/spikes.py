@@ -11,10 +11,10 @@ PUBLISHED = {
     "simulated CTF": lambda: background("simulated ctf151"),
 }
 TUNING = {f"eegmmi, run {run}": lambda run=run: eegmmi(run) for run in (2, 3, 7, 11)}
+TUNING["eegmmi, runs 3, 7 and 11 together"] = lambda: [eegmmi(run) for run in (3, 7, 11)]
 
 
 def false_spikes(case, *_):
     """The seconds, the spikes and the peaks of a recording as it is."""
-    raw = (PUBLISHED | TUNING)[case]()
-    found = qb.clinical.spikes(raw)
-    return [round(raw.times[-1]), len(found.times), len(found.peaks)]
+    found = qb.clinical.spikes((PUBLISHED | TUNING)[case]())
+    return [round(found.sensors.times[-1]), len(found.times), len(found.peaks)]

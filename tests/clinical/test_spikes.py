@@ -77,6 +77,17 @@ def test_a_report_does_not_call_a_place_without_spikes_one_of_theirs(two_foci, f
     assert "no candidate spike, but high kurtosis at 2 places" in report_of(none).render()
 
 
+def test_events_as_brief_as_muscle_are_kept_with_a_warning(quiet, forward, onsets):
+    def with_pulses(width):
+        train = sum(qb.simulate.Pulse(at, width=width)(quiet.times) for at in onsets)
+        source = qb.simulate.Dipole(HAND, cases.tangent(HAND), 500e-9, train)
+        return spikes(qb.simulate.add(quiet, [source]), forward)
+
+    with pytest.warns(qb.QuietbeamWarning, match="peak 1 are briefer"):
+        assert detection(with_pulses(0.003).times, onsets) == (24, 0)
+    assert not with_pulses(0.007).notes.warnings
+
+
 def test_eeg_at_a_low_sampling_rate():
     info, onsets = qb.simulate.helmet("eeg64", 128), np.arange(1.0, 30, 2.3)
     raw = qb.simulate.raw(info, [spiking(HAND, 400, onsets)], duration=30)

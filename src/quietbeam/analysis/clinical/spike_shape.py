@@ -44,9 +44,14 @@ def is_on_scalp(fitted: Fitted, course: Array, samples: Array, context: SpikeCon
     if alone > ONE_SENSOR:
         return True
     is_outermost = alone > NEAR_SENSOR or context.beamformer.grid.is_at_edge(fitted.position)
+    return is_outermost and (not len(samples) or is_brief(course, samples, context))
+
+
+def is_brief(course: Array, samples: Array, context: SpikeContext) -> bool:
+    """Whether some events are as brief as muscle, if there are any and the band can tell."""
     low, high = context.stream.band
-    if not is_outermost or not len(samples) or not 1.3 * low < MUSCLE_FREQUENCY < high / 1.3:
-        return is_outermost and not len(samples)
+    if not len(samples) or not 1.3 * low < MUSCLE_FREQUENCY < high / 1.3:
+        return False
     return _mean_frequency(course, samples, context.stream.reader.sfreq) > MUSCLE_FREQUENCY
 
 

@@ -17,7 +17,7 @@ from ...base.heuristics import (
     SPIKE_GAP,
     SPIKE_ROUNDS,
 )
-from ...base.notes import record_choice
+from ...base.notes import record_choice, warn
 from ...base.types import Array, Band, Reject
 from ...core.common_filter import z_score_design
 from ...core.kurtosis import Kurtosis, crossings, deviations
@@ -31,7 +31,7 @@ from .spike_classifier import Artefacts, KurtosisPeak, SpikeClassifier, SpikeClu
 from .spike_context import SpikeContext, check_threshold
 from .spike_result import Spikes
 from .spike_review import with_review
-from .spike_shape import is_on_scalp, keeps_a_beat, prominence
+from .spike_shape import is_brief, is_on_scalp, keeps_a_beat, prominence
 from .stream import Stream
 
 
@@ -244,6 +244,12 @@ def _detect(
     samples, owners, strengths = samples[credible], owners[credible], strengths[credible]
     kept = [k for k in in_brain if k in owners or (groups[k].top.stands_out and k not in explained)]
     sources = np.searchsorted(kept, owners)
+    for number, k in enumerate(kept, 1):
+        if is_brief(courses[k], samples[owners == k], context):
+            warn(
+                f"The events of peak {number} are briefer than epileptic spikes usually are. They "
+                "may come from muscle, such as that of the eyes at the start of a saccade."
+            )
     peaks = tuple(
         context.source(
             groups[k].fitted, values[groups[k].top.location], sizes[k, samples[owners == k]]
