@@ -92,7 +92,8 @@ def localize(
         ``"auto"``, ``"lcmv"``, ``"sam"``, ``"eigenspace"``, ``"prewhitening"``, ``"whitened"``,
         ``"pfa"``, ``"mcmv"`` or ``"champagne"``, or an instance of that method's class.
     n_sources : int, optional
-        Report so many peaks, whether or not they stand out. By default the number is found.
+        Report so many peaks. If fewer stand out, the next best follow them. By default the number
+        is found.
     versus : mne.Epochs or mne.Evoked, optional
         A second condition. Evoked responses are subtracted. For power it replaces ``control``.
     null : region or topography, or a list of them, optional

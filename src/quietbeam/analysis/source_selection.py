@@ -147,27 +147,37 @@ class SourceSelector:
     ) -> list[FittedSource]:
         """Take an image's local maxima, from the top, if they stand out.
 
-        ``source_at`` refines one of them, and gives its field in ``basis``.
+        If more are asked for, the highest of the rest follow them. ``source_at`` refines a
+        maximum, and gives its field in ``basis``.
         """
         tops = local_maxima(image.positions, image.values)[: MOST_SOURCES + (self.n_sources or 0)]
         refined = map(source_at, tops)
         peaks: list[Source] = []
         fits: list[Source] = []
-        p_values = []
-        for peak in distinct(peak for peak in refined if peak.orientation.any()):
+        p_values: list[float | None] = []
+
+        def take(peak: Source, is_needed: bool = False) -> bool:
             # What a peak stands for is removed as well as a dipole can, so it is not found twice.
             fit = self.fit.propose(fits, peak.position)
-            asked = fit._replace(position=peak.position)
-            p_value, stands = self._assess([*fits, asked], self.whitener)
-            if stands and self._lone_sensor([*fits, asked], self.whitener) is not None:
-                continue
-            if stands or self.n_sources is not None:
-                peaks.append(peak)
-                fits.append(fit)
-                p_values.append(p_value)
+            asked = [*fits, fit._replace(position=peak.position)]
+            p_value, stands = self._assess(asked, self.whitener)
+            if not is_needed and not (stands and self._lone_sensor(asked, self.whitener) is None):
+                return False
+            peaks.append(peak)
+            fits.append(fit)
+            p_values.append(p_value)
+            return True
+
+        passed_over = []
+        for peak in distinct(peak for peak in refined if peak.orientation.any()):
+            if not take(peak):
+                passed_over.append(peak)
             if len(peaks) == (self.n_sources or MOST_SOURCES):
                 break
-        order = np.argsort([-peak.value for peak in peaks], kind="stable")
+        standing = len(peaks)
+        for peak in passed_over[: self.n_sources - standing if self.n_sources else 0]:
+            take(peak, is_needed=True)
+        order = sorted(range(len(peaks)), key=lambda k: (k >= standing, -peaks[k].value))
         peaks, fits, p_values = ([items[k] for k in order] for items in (peaks, fits, p_values))
         fields = _reduced(peaks, basis)
         return self._report(peaks, fields, _reduced(fits, self.whitener), p_values)
@@ -180,7 +190,7 @@ class SourceSelector:
         if is_leftover and self.n_sources is None:
             return None, False
         p_value = self.test.p_value(np.array([source.position for source in sources]), fields)
-        return p_value, self.test.accepts(p_value, gains[-1])
+        return p_value, self.test.accepts(p_value, gains[-1]) and not is_leftover
 
     def _report(
         self, sources: list[Source], fields: Array, fitted: Array, p_values: list[float | None]
