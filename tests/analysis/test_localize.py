@@ -338,3 +338,14 @@ def test_pfa_whitens_in_localize_unless_asked_not_to(one):
 def test_the_record_has_the_source_directions_that_were_used(one):
     result = locate(one, method=qb.SAM(reduce_rank=False))
     assert result.notes.choices["source directions"] == 3
+
+
+@pytest.mark.parametrize("method", ["sam", "lcmv", "prewhitening"])
+def test_a_source_in_every_trial_comes_before_a_higher_maximum_from_one(method):
+    once = np.zeros((30, 81))
+    once[7] = qb.simulate.Pulse(0.15)(np.linspace(-0.2, 0.2, 81))
+    data = trials([dipole(RIGHT, 50), dipole(LEFT, 3000, once)])
+    first, second = locate(data, method=method, n_sources=2, reject=None).peaks
+    assert np.linalg.norm(first.position - RIGHT) < 0.01 and first.p_value <= 0.05
+    assert np.linalg.norm(second.position - LEFT) < 0.01 and second.p_value > 0.05
+    assert second.value > first.value

@@ -61,7 +61,8 @@ class Result(ShownResponse, WithFit, Saveable):
     Attributes
     ----------
     peaks : tuple of Peak
-        Strongest first. Empty if nothing stands out.
+        Strongest first, but those that stand out come before any that only make up ``n_sources``.
+        Empty if nothing stands out.
     image : Image
         For a decrease too, larger values mean a larger change.
     maps : tuple of Image
