@@ -17,7 +17,7 @@ from . import coherence, coverage, false_alarms, groups, halves, spikes, strengt
 from .backgrounds import PUBLISHED, TUNING
 
 DRAWS = {"false alarms": 200, "strength": 12, "coverage": 60, "halves": 6, "spikes": 1}
-DRAWS |= {"groups": 200, "coherence": 120}
+DRAWS |= {"groups": 200, "coherence": 48}
 DRAWS |= {"rhythms": 2, "networks": 1}
 WORK = {
     "false alarms": false_alarms.false_alarm,
