@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from ...base.heuristics import (
-    LONE_SPIKE,
-    SPIKE_GAP,
-)
+from ...base.heuristics import LONE_SPIKE, SPIKE_GAP
 from ...base.notes import record_choice, warn
 from ...base.types import Array
 from ...core.kurtosis import crossings, deviations
