@@ -178,9 +178,8 @@ class SourceSelector:
         for peak in passed_over[: self.n_sources - standing if self.n_sources else 0]:
             take(peak, is_needed=True)
         order = sorted(range(len(peaks)), key=lambda k: (k >= standing, -peaks[k].value))
-        peaks, fits, p_values = ([items[k] for k in order] for items in (peaks, fits, p_values))
-        fields = _reduced(peaks, basis)
-        return self._report(peaks, fields, _reduced(fits, self.whitener), p_values)
+        listed, fitted = [peaks[k] for k in order], _reduced(fits, self.whitener)[order]
+        return self._report(listed, _reduced(listed, basis), fitted, [p_values[k] for k in order])
 
     def _assess(self, sources: Sequence[Source], basis: Array) -> tuple[float | None, bool]:
         """The p-value of the last source given those before it, and whether it stands out."""
