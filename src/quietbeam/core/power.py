@@ -10,6 +10,7 @@ from scipy.fft import rfft, rfftfreq
 from ..base.errors import InputError
 from ..base.heuristics import (
     DISTRIBUTED_DIPOLES,
+    HARMFUL_SUPPRESSION,
     HELD_OUT_ERRORS,
     IN_SAMPLE_ERRORS,
     LEAST_LOADING,
@@ -173,7 +174,8 @@ class PowerResponse:
             return whitener
         # Many patterns may be widespread activity. Spared fully, the strongest would hide that.
         patterns, fields = self.spared
-        return sparing(whitener, patterns, fields, fully and len(patterns) < DISTRIBUTED_DIPOLES)
+        is_full = fully and len(patterns) < DISTRIBUTED_DIPOLES
+        return sparing(whitener, patterns, fields, HARMFUL_SUPPRESSION if is_full else np.inf)
 
     def folds(self) -> list[Fold]:
         """The covariances without each fold of the blocks, and those of that fold."""
