@@ -76,8 +76,8 @@ def sparing(whitener: Array, patterns: Array, fields: Array, fully_from: float =
        share of its power. Otherwise a huge source would be fitted in the quietest directions.
     2. The whitener passes S times less of a pattern than of typical ``fields`` of the same size.
        Beyond a harmless S, the suppression grows as √S only, since undoing all of it would flood
-       the rest of an image. Where dipoles are fitted, all of an S above ``fully_from`` is undone,
-       or what the head model leaves would pass for further sources.
+       the rest of an image. Where dipoles are fitted, all of it is undone once any S exceeds
+       ``fully_from``, or what the head model leaves would pass for further sources.
 
     The covariance is shrunk along the patterns as the sensors see them. An estimated pattern holds
     some of the background, which whitening magnifies, so the whitened pattern can point to a
@@ -90,9 +90,8 @@ def sparing(whitener: Array, patterns: Array, fields: Array, fully_from: float =
     span = np.linalg.qr(patterns.T)[0]
     _, passed, turn = np.linalg.svd(whitener.T @ span, full_matrices=False)
     axes, suppression = span @ turn.T, typical / passed**2
-    undone = np.where(
-        suppression > fully_from, suppression, np.sqrt(suppression / HARMLESS_SUPPRESSION)
-    )
+    is_full = suppression.max() > fully_from
+    undone = suppression if is_full else np.sqrt(suppression / HARMLESS_SUPPRESSION)
     return whitener + (axes * (np.sqrt(np.maximum(undone, 1)) - 1)) @ (axes.T @ whitener)
 
 
