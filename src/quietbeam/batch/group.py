@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from mne.transforms import apply_trans
 
 from ..analysis.image import Image
 from ..base.errors import InputError, listing
 from ..base.types import Array
 from ..head.anatomy import Anatomy
-from ..head.layout import Layout
+from ..head.grid import Grid
 from ..head.naming import region_of
 from ..io.folder import output_folder, written_files
 from ..io.tables import write_table
@@ -186,10 +185,9 @@ def _draw(
     from ..analysis.drawing.inflated import inflated_cortex
     from ..report.style import pixels
 
-    affine, voxels = np.diag([1e-3, 1e-3, 1e-3, 1]) @ _grid(job).affine, np.argwhere(volume)
-    positions, numbers = apply_trans(affine, voxels), (np.flatnonzero(volume),)
-    layout = Layout(positions, None, "volume", numbers, None, abs(affine[0, 0]), affine)
-    image = Image(layout, volume[volume != 0], quantity, _in_mni(job))
+    affine, values = np.diag([1e-3, 1e-3, 1e-3, 1]) @ _grid(job).affine, volume.ravel("F")
+    used = np.flatnonzero(values)
+    image = Image(Grid(affine, volume.shape, used).layout(), values[used], quantity, _in_mni(job))
     for name, draw in zip(FIGURES, (glass_brain, inflated_cortex), strict=True):
         picture = pixels(draw(image, places, threshold=float(threshold)), 110)
         picture.quantize().save(folder / name)  # half the size, as an index holds many

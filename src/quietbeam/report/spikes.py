@@ -40,7 +40,7 @@ def _spikes_page(result: Spikes) -> Page:
     page.summary(*details)
     if peaks:
         _add_sources(page, result)
-    image, marks = result.peak_image or result.image, None
+    image, marks = result._image(), None
     caption = f"Colour shows {image.quantity}. A spot's size is not its source's."
     if result.positions is not None and result.peak_image is None:  # saved without it
         marks = [Mark(f"Source {k}", peak.position) for k, peak in enumerate(peaks, 1)]

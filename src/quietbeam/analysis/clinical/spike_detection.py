@@ -90,12 +90,13 @@ def _intruders(vectors: Array, units: Array, own: int, context: SpikeContext) ->
 
 def _also_spikes(vectors: Array, is_clean: Array, context: SpikeContext, threshold: float) -> Array:
     """Which events hold one of the clean spikes, beside a recurring transient."""
-    if not is_clean.any():
+    if is_clean.all() or not is_clean.any():
         return is_clean
     # The filter is aimed at their own pattern, since it would cancel them too at a dipole's.
     whole = context.background.whole()
     unit = np.linalg.svd(vectors[is_clean], full_matrices=False)[2][0] @ whole
     unit /= np.linalg.norm(unit)
-    scores = np.abs(vectors @ whole @ unit)
+    seen = vectors @ whole
+    scores = np.abs(seen @ unit)
     least = max(threshold * np.linalg.norm(whole @ unit), np.median(scores[is_clean]) / 2)
-    return (scores > least) & ~unexplained(scores, vectors @ whole, context)
+    return (scores > least) & ~unexplained(scores, seen, context)
