@@ -13,7 +13,8 @@ from .cases import CASES, CLEAR, draw, errors, localize
 from .peers import peers
 
 OTHERS = ("lcmv", "sam", "eigenspace", "prewhitening", "pfa")
-QUICK = qb.Statistics(permutations=19, bootstraps=20)  # with the count given, they move no peak
+# With the count given, these move no peak of the default. They rank the other methods' maxima.
+QUICK = qb.Statistics(permutations=19, bootstraps=20)
 FLOOR_GAIN = 20
 KEPT_PEERS = Path(__file__).with_name("peers.jsonl")
 

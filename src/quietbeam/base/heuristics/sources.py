@@ -118,7 +118,7 @@ HUGE_CHANGE, HUGE_LEVEL = 1.0, 0.975
 FEW_COMPONENTS = (2, 6)
 # Tuned. A source that a whitener suppresses by less, in power, does not cancel itself.
 HARMLESS_SUPPRESSION = 4.0
-# Tuned. Beyond this, what a head model gets wrong of the source rivals the source itself. Undoing a
+# Beyond this, what a head model gets wrong of the source rivals the source itself. Undoing a
 # lesser suppression in full would only let in the background that the pattern holds.
 HARMFUL_SUPPRESSION = 30.0
 # Tuned. What the head model and a source's extent add to the 95 % radius of a patch of cortex
