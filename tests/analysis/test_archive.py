@@ -12,7 +12,7 @@ import quietbeam as qb
 from quietbeam.analysis.archive import Record
 from quietbeam.core.methods import METHODS
 
-SAVED = Path(__file__).parents[1] / "saved"
+SAVED = Path(__file__).parents[1] / "saved" / "c6399c1"
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +52,7 @@ def test_the_saved_settings_rerun_the_analysis(result, tmp_path):
 
 def test_a_result_of_format_1_opens_whole():
     """The file holds 150 nAm at (43.1, 11.2, 71.3) mm under the eeg64 cap. Never rewrite it."""
-    old = qb.load(SAVED / "format-1-result.h5")
+    old = qb.load(SAVED / "result.h5")
     assert np.linalg.norm(old.peaks[0].position - dipole().position) < 0.01
     assert old.peaks[0].p_value == 0.01
     assert old.time_courses[0, 60] == pytest.approx(150e-9, rel=0.2)
@@ -98,6 +98,6 @@ def test_damaged_foreign_and_newer_files_are_refused(result, tmp_path):
 
 
 def test_every_kind_of_format_1_can_still_be_built_from_its_saved_fields():
-    qb.load(SAVED / "format-1-result.h5")  # which imports every kind
-    for kind, saved in json.loads((SAVED / "format-1-fields.json").read_text()).items():
+    qb.load(SAVED / "result.h5")  # which imports every kind
+    for kind, saved in json.loads((SAVED / "fields.json").read_text()).items():
         inspect.signature(Record.kinds[kind]).bind(**dict.fromkeys(saved.split()))

@@ -19,12 +19,12 @@ from quietbeam.analysis.archive import Record, Saveable
 from quietbeam.analysis.showing import markup
 from quietbeam.analysis.showing.shown import Shown
 
-SAVED = Path(__file__).parents[1] / "saved"
-KINDS = sorted(path.stem.removeprefix("format-1-") for path in SAVED.glob("format-1-*.h5"))
+SAVED = Path(__file__).parents[1] / "saved" / "c6399c1"
+KINDS = sorted(path.stem for path in SAVED.glob("*.h5"))
 
 
 def saved(kind):
-    return qb.load(SAVED / f"format-1-{kind}.h5")
+    return qb.load(SAVED / f"{kind}.h5")
 
 
 def words(figure):

@@ -2,8 +2,8 @@
 
 python -m release.record COMMIT DATA_FOLDER
 
-It writes ``release/COMMIT.json``, and any kind of saved file that ``saved`` lacks. Neither is ever
-rewritten.
+It writes ``release/COMMIT.json``, and one saved file of each kind into ``saved/COMMIT``. Neither is
+ever rewritten.
 """
 
 import contextlib
@@ -13,7 +13,6 @@ import tempfile
 import warnings
 from pathlib import Path
 
-import h5py
 import mne
 
 import quietbeam as qb
@@ -39,7 +38,11 @@ def small_results(data):
     source_space = data / "subjects" / "fsaverage5" / "bem" / "fsaverage5-ico-3-src.fif"
     cortex = qb.make_forward(meg, src=source_space, trans="fsaverage")
     patch = simulate.epochs(meg, [simulate.Patch(cortex["src"], RIGHT, 10e-4, 4e-7)], n_trials=8)
+    ongoing = surface.driven("eeg64").copy().crop(0, 20)
     return {
+        "result": qb.localize(evoked, forward, **EVOKED),
+        "coherence": qb.coherence(ongoing, forward, reference="EMG", band=(15, 30)),
+        "rest": qb.rest(ongoing, forward, bands=["alpha"], regions=spheres),
         "filters": filters,
         "image": filters.image,
         "virtual-sensors": qb.virtual_sensors(evoked, forward, RIGHT, **EVOKED),
@@ -73,10 +76,7 @@ def main(commit, data):
             "real peaks": {name: surface.peaks(result) for name, result in real.items()},
         }
         for name, result in small_results(data).items():
-            with h5py.File(result.save(f"{name}.h5")) as file:
-                target = HERE.parent / "saved" / f"format-{file.attrs['format_version']}-{name}.h5"
-            if not target.exists():
-                result.save(target)
+            result.save(HERE.parent / "saved" / commit / f"{name}.h5")
     parts = (
         f'"{part}": {{\n' + ",\n".join(f' "{k}": {json.dumps(v)}' for k, v in rows.items()) + "\n}"
         for part, rows in pins.items()

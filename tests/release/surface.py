@@ -121,6 +121,21 @@ def spiking(name):
     return raw.set_annotations(mne.Annotations(ONSETS, 0, "spike"))
 
 
+@cache
+def driven(name):
+    """A source that a channel named EMG follows with a delay, and another with an alpha rhythm."""
+    rng = np.random.default_rng(4)
+    beta, alpha = (
+        mne.filter.filter_data(rng.normal(size=6000), 200, *band, verbose="error")
+        for band in ((15, 30), (8, 12))
+    )
+    sources = [dipole(LEFT, 40, beta / beta.std()), dipole(RIGHT, 80, alpha / alpha.std())]
+    raw = simulate.raw(helmet(name)[0], sources, duration=30, seed=5)
+    muscle = 1e-4 * (np.roll(beta, 3) + rng.normal(size=6000))
+    emg = mne.io.RawArray(muscle[None], mne.create_info(["EMG"], 200, "emg"), verbose="error")
+    return raw.add_channels([emg], force_update_info=True)
+
+
 def _on(analyse, data, name, *more, **options):
     return lambda: analyse(data(name, *more), helmet(name)[1], **options)
 
@@ -144,6 +159,8 @@ ANALYSES = {
     "event-related": _on(clinical.event_related, evoked, "ctf151", **EVOKED),
     "spikes": _on(clinical.spikes, spiking, "ctf151"),
     "marked spikes": _on(clinical.marked_spikes, spiking, "ctf151", times=ONSETS),
+    "coherence": _on(qb.coherence, driven, "ctf151", reference="EMG", band=(15, 30)),
+    "champagne": _on(qb.localize, evoked, "mag148", **EVOKED, method="champagne", n_sources=1),
 }
 REAL = {
     "audvis 3": "audvis/audvis_raw.fif --events 3 --active 0.05 0.15 --control -0.2 0",
@@ -177,6 +194,8 @@ COMMANDS = {
     "laterality": f"laterality {_BETA} --band 15 30",
     "spikes": "spikes spikes_raw.fif",
     "marked": "spikes spikes_raw.fif --events spike",
+    "coherence": "coherence driven_raw.fif --reference EMG --band 15 30",
+    "rest": "rest driven_raw.fif --bands alpha,beta --regions a=43,11,71 --regions b=-47,-8,64",
 }
 
 
@@ -184,6 +203,7 @@ def write_recordings(folder):
     evoked("ctf151").save(folder / "evoked-epo.fif")
     induced("ctf151", 0.4, 1).save(folder / "fall-epo.fif")
     spiking("ctf151").save(folder / "spikes_raw.fif")
+    driven("ctf151").save(folder / "driven_raw.fif")
 
 
 def outputs(folder):

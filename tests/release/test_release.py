@@ -1,7 +1,10 @@
-"""Programs, command lines, study files and saved results of release c6399c1 keep working."""
+"""Programs, command lines, study files and saved results of every release keep working."""
 
 import json
+import subprocess
+import sys
 from dataclasses import fields
+from functools import cache
 from pathlib import Path
 
 import h5py
@@ -14,8 +17,8 @@ import quietbeam as qb
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
 
 HERE = Path(__file__).parent
-PINS = json.loads((HERE / "c6399c1.json").read_text())
-SAVED = sorted((HERE.parent / "saved").glob("*.h5"))
+PINS = {path.stem: json.loads(path.read_text()) for path in sorted(HERE.glob("*.json"))}
+SAVED = sorted((HERE.parent / "saved").glob("*/*.h5"))
 # Where the real responses are known to arise, in mm.
 CORTICES = {
     "audvis 3": [(15, -66, 69)],
@@ -23,20 +26,40 @@ CORTICES = {
     "audvis 1,2": [(-61, 5, 58), (58, 13, 64)],
     "magnes248": [(-49, -3, 80)],
 }
+# Peaks that a later release corrected, and whose own pins hold them. c6399c1 did not whiten before
+# these two methods. It modelled an average's background on a grid that left the brain.
+CORRECTED = {("c6399c1", name) for name in ("prewhitening", "pfa", "magnes248", "somMDYO")}
 # A value for every flag, spelled as the release takes it. Any other takes a word.
 VALUES = {
     **dict.fromkeys(["--active", "--control"], "-0.2 end"),
     **dict.fromkeys(["--permutations", "--seed", "--n-sources", "--components", "--workers"], "99"),
     **dict.fromkeys(["--spacing", "--loading", "--alpha", "--length", "--step"], "0.5"),
-    **dict.fromkeys(["--window", "--threshold"], "4.5"),
+    **dict.fromkeys(["--window", "--threshold", "--extent-mm", "--max-delay", "--wait"], "4.5"),
+    **dict.fromkeys(["--archive", "--no-archive", "--imaginary", "--rectify"], ""),
+    **dict.fromkeys(["--subtract-average", "--no-subtract-average"], ""),
     **dict.fromkeys(["--overwrite", "--report", "--no-report", "--average", "--extent"], ""),
     **dict.fromkeys(["--init", "--dry-run", "--serial", "--quick", "--help"], ""),
     "--band": "0,5 none",
+    "--peak-band": "7 13",
+    "--reject": "mag=4000fT",
+    "--trigger-mask": "0xFF",
     "--bands": "8-13,15-30",
     "--at": "-40 10.5 60",
     "--regions": "a=mni:-40,10,60:15",
     "--null": "-40,10,60",
 }
+
+
+def pinned(part):
+    """Run a test on each name that any release has in one part of its pins, with those pins."""
+    by_name = {}
+    for release, pins in PINS.items():
+        for name, pin in pins[part].items():
+            by_name.setdefault(name, {})[release] = pin
+    return pytest.mark.parametrize(("name", "pins"), by_name.items(), ids=list(by_name))
+
+
+interface = cache(surface.interface)
 
 
 def assert_calls_still_bind(released, now):
@@ -49,27 +72,27 @@ def assert_calls_still_bind(released, now):
     assert all(default is not None for _, _, default in by_name.values()), by_name
 
 
-@pytest.mark.parametrize("name", PINS["interface"])
-def test_names_signatures_and_fields(name):
-    released, now = PINS["interface"][name], surface.interface()[name]
-    for key in ("bases", "fields", "members"):
-        assert set(released.get(key, ())) <= set(now.get(key, ()))
-    assert_calls_still_bind(released.get("parameters", []), now.get("parameters", []))
-    for member, parameters in released.get("members", {}).items():
-        assert (parameters is None) == (now["members"][member] is None), member
-        assert_calls_still_bind(parameters or [], now["members"][member] or [])
+@pinned("interface")
+def test_names_signatures_and_fields(name, pins):
+    now = interface()[name]
+    for released in pins.values():
+        for key in ("bases", "fields", "members"):
+            assert set(released.get(key, ())) <= set(now.get(key, ()))
+        assert_calls_still_bind(released.get("parameters", []), now.get("parameters", []))
+        for member, parameters in released.get("members", {}).items():
+            assert (parameters is None) == (now["members"][member] is None), member
+            assert_calls_still_bind(parameters or [], now["members"][member] or [])
 
 
-@pytest.mark.parametrize("command", PINS["flags"])
-def test_flags_are_listed_and_parsed(command, tmp_path, monkeypatch):
-    released = PINS["flags"][command]
-    assert set(released) <= set(surface.flags(command))
+@pinned("flags")
+def test_flags_are_listed_and_parsed(name, pins, tmp_path, monkeypatch):
+    released = sorted({flag for flags in pins.values() for flag in flags})
+    assert set(released) <= set(surface.flags(name))
     monkeypatch.chdir(tmp_path)
     Path("x").touch()  # No recording, study or folder: every command refuses it after parsing.
     words = [f"{flag} {VALUES.get(flag, 'x')}" for flag in released if flag != "--help"]
-    code, said = surface.run(
-        f"{command} {'x' * (command not in ('demo', 'reproduce'))} {' '.join(words)}"
-    )
+    recording = "" if name in ("demo", "reproduce") else "x"
+    code, said = surface.run(f"{name} {recording} {' '.join(words)}")
     assert code == 1 and said.startswith("Error: "), said
 
 
@@ -79,6 +102,7 @@ def test_study_keys(study, tmp_path):
     meg.mkdir(parents=True)
     (meg / "sub-01_ses-1_task-a_run-1_meg.fif").touch()
     (tmp_path / "bids" / "dataset_description.json").write_text("{}")
+    (tmp_path / "people.tsv").write_text("participant_id\tage\tsex\n01\t30\tF\n02\t40\tM\n")
     (tmp_path / study.name).write_text(study.read_text())
     code, said = surface.run(f"batch {tmp_path / study.name} --dry-run")
     assert code == 0 and "jobs are left" in said, said
@@ -96,15 +120,19 @@ def assert_files_and_columns_are_kept(released, now):
         assert header is None or now[file][: len(header)] == header, file
 
 
-@pytest.mark.parametrize("name", PINS["outputs"])
-def test_files_and_table_headers(name, recordings, monkeypatch):
+@pinned("outputs")
+def test_files_and_table_headers(name, pins, recordings, monkeypatch):
     monkeypatch.chdir(recordings)
-    assert_files_and_columns_are_kept(PINS["outputs"][name], surface.command_outputs(name))
+    now = surface.command_outputs(name)
+    for released in pins.values():
+        assert_files_and_columns_are_kept(released, now)
 
 
 def test_files_and_table_headers_of_a_study(recordings, monkeypatch):
     monkeypatch.chdir(recordings)
-    assert_files_and_columns_are_kept(PINS["study outputs"], surface.study_outputs())
+    now = surface.study_outputs()
+    for pins in PINS.values():
+        assert_files_and_columns_are_kept(pins["study outputs"], now)
 
 
 def assert_whole(node, value, file):
@@ -126,7 +154,7 @@ def assert_whole(node, value, file):
             np.testing.assert_equal(value, node)
 
 
-@pytest.mark.parametrize("path", SAVED, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_saved_files_open_whole_save_again_and_draw_their_report(path, tmp_path):
     result = qb.load(path)
     with h5py.File(path) as file:
@@ -140,34 +168,38 @@ def test_saved_files_open_whole_save_again_and_draw_their_report(path, tmp_path)
             assert "Data quality" not in page and ">Fit<" not in page
 
 
-def assert_near(released, result, count, limit=2):
+def test_saved_files_open_in_a_process_that_has_imported_nothing_else():
+    program = (
+        "import sys, quietbeam; print(*(type(quietbeam.load(p)).__name__ for p in sys.argv[1:]))"
+    )
+    done = subprocess.run([sys.executable, "-c", program, *SAVED], capture_output=True, text=True)
+    assert done.stdout.split() == [type(qb.load(path)).__name__ for path in SAVED], done.stderr
+
+
+def assert_near(released, result, count):
     """The first peaks stay within 2 mm, and their moments within 15 %."""
     now = np.array(surface.peaks(result))
     for *position, moment in released[:count]:
         distances = np.linalg.norm(now[:, :3] - position, axis=1)
-        assert distances.min() < limit
-        assert np.abs(now[distances < limit, 3] / moment - 1).min() < 0.15
+        assert distances.min() < 2
+        assert np.abs(now[distances < 2, 3] / moment - 1).min() < 0.15
 
 
-@pytest.mark.parametrize("name", PINS["peaks"])
-def test_peaks_of_ordinary_analyses(name):
+@pinned("peaks")
+def test_peaks_of_ordinary_analyses(name, pins):
     result, n_sources = surface.ANALYSES[name](), 2 if name.startswith("two") else 1
-    if name in ("prewhitening", "pfa"):  # corrected since, so they must be nearer the source
-        places = [PINS["peaks"][name][0][:3], 1e3 * result.peaks[0].position]
-        then, now = np.linalg.norm(np.array(places) - 1e3 * surface.RIGHT, axis=1)
-        assert now < then
-    else:
-        assert_near(PINS["peaks"][name], result, n_sources)
-    assert n_sources <= len(result.peaks) <= len(PINS["peaks"][name])
+    for release, released in pins.items():
+        if (release, name) not in CORRECTED:
+            assert_near(released, result, n_sources)
+        assert n_sources <= len(result.peaks) <= len(released)
 
 
-@pytest.mark.parametrize("name", PINS["real peaks"])
-def test_peaks_of_real_recordings(name, shared, tmp_path):
+@pinned("real peaks")
+def test_peaks_of_real_recordings(name, pins, shared, tmp_path):
     result = surface.real(name, shared, tmp_path / "out")
-    # The release fitted two deep dipoles as well, which so short a control cannot support.
-    # An average's model of the background is made on the grid, which in the release left the brain.
-    limit = {"somMDYO": 4, "magnes248": 3}.get(name, 2)
-    assert_near(PINS["real peaks"][name], result, 2 if name == "audvis 1,2" else 1, limit)
+    for release, released in pins.items():
+        if (release, name) not in CORRECTED:
+            assert_near(released, result, 2 if name == "audvis 1,2" else 1)
     found = np.array(surface.peaks(result))[:, :3]
     if name == "somMDYO":
         assert np.all((found[0] >= (-60, -20, 85)) & (found[0] <= (-20, 20, 120)))
