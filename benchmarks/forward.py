@@ -19,10 +19,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import quietbeam as qb
-from quietbeam.head.bem import solve_bem
-from quietbeam.head.leadfield import make_lead_field
-from quietbeam.head.mesh import Mesh
-from quietbeam.head.template import template_points
+from quietbeam.head.forward.bem import solve_bem
+from quietbeam.head.forward.leadfield import make_lead_field
+from quietbeam.head.geometry.mesh import Mesh
+from quietbeam.head.geometry.template import template_points
 
 SPACING = 0.0058  # about 11,000 locations; at ten times as many, MNE takes a minute
 

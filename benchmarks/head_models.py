@@ -12,10 +12,10 @@ import numpy as np
 from scipy.optimize import least_squares
 
 import quietbeam as qb
-from quietbeam.head.best_model import best_model
-from quietbeam.head.geometry import read_geometry
-from quietbeam.head.head_model import make_head_model
-from quietbeam.head.leadfield import as_lead_field
+from quietbeam.head.forward.build import best_model
+from quietbeam.head.forward.head_model import make_head_model
+from quietbeam.head.forward.leadfield import as_lead_field
+from quietbeam.head.geometry.digitisation import read_geometry
 
 DATA = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[2] / "shared" / "data"
 

@@ -23,10 +23,10 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 import quietbeam as qb
-from quietbeam.head.alignment import checked
-from quietbeam.head.frames import MNI305_TO_152
-from quietbeam.head.geometry import read_geometry
-from quietbeam.head.mesh import Mesh
+from quietbeam.head.anatomy.check import checked
+from quietbeam.head.geometry.digitisation import read_geometry
+from quietbeam.head.geometry.frames import MNI305_TO_152
+from quietbeam.head.geometry.mesh import Mesh
 from quietbeam.head.mri.scan import mni152, read_scan
 from quietbeam.head.mri.survey import check_survey, survey
 

@@ -11,9 +11,9 @@ import mne
 import numpy as np
 
 import quietbeam as qb
-from quietbeam.head.atlas import aal
-from quietbeam.head.names import freesurfer_part
-from quietbeam.head.naming import region_of
+from quietbeam.head.labels.atlas import aal
+from quietbeam.head.labels.naming import region_of
+from quietbeam.head.labels.parts import freesurfer_part
 
 FOLDS = {"MRI": 0.012, "None": 0.024}  # 95 % radii, through an MRI and through a fitted template
 # AAL's parts that FreeSurfer does not have, and those of FreeSurfer that hold them.

@@ -9,7 +9,7 @@ import numpy as np
 from mne.transforms import Transform, apply_trans
 
 import quietbeam as qb
-from quietbeam.head.cortex import Cortex
+from quietbeam.head.source_space.cortex import Cortex
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 TRANS = DATA / "audvis" / "audvis-trans.fif"

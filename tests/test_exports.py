@@ -26,7 +26,7 @@ from scipy.spatial.transform import Rotation
 
 import quietbeam as qb
 from quietbeam.commands.tables import write_image
-from quietbeam.head.volume import to_mni_grid
+from quietbeam.head.source_space.volume import to_mni_grid
 
 SOURCE = np.array([-0.045, 0.025, 0.085])
 

@@ -5,7 +5,7 @@ import numpy as np
 
 import quietbeam as qb
 from quietbeam import simulate
-from quietbeam.head.conductor import fit_sphere
+from quietbeam.head.geometry.sphere_fit import fit_sphere
 from quietbeam.simulate.sources import coloured
 
 from ..tables import table

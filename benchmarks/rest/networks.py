@@ -12,7 +12,7 @@ from quietbeam.analysis.rest.sources import Candidates, noise_basis, regions_of
 from quietbeam.analysis.spec import ContrastSpec
 from quietbeam.base.heuristics import NETWORK_LOADING
 from quietbeam.core.connectivity import Coupling
-from quietbeam.head.forward import make_forward
+from quietbeam.head.forward.forward import make_forward
 
 from ..tables import table
 from .scenes import ALPHA, PAIRS, SPACING, lead_field, network, recorded

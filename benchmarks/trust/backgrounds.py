@@ -7,7 +7,7 @@ import numpy as np
 
 from quietbeam import simulate
 from quietbeam.analysis.prepare import with_anatomy
-from quietbeam.head.leadfield import make_lead_field
+from quietbeam.head.forward.leadfield import make_lead_field
 
 from ..subject import DATA
 

@@ -8,7 +8,7 @@ from mne.transforms import Transform, translation
 
 import quietbeam as qb
 from quietbeam import simulate
-from quietbeam.head.leadfield import make_lead_field
+from quietbeam.head.forward.leadfield import make_lead_field
 
 from ..subject import DATA, TRANS, anatomy, bem, cortex, is_inside
 from .backgrounds import cut, onsets

@@ -20,8 +20,8 @@ from quietbeam.batch.inequality import measures_of
 from quietbeam.batch.inference import infer, smoothed
 from quietbeam.batch.people import Roster
 from quietbeam.batch.study import GroupTest
-from quietbeam.head.leadfield import as_lead_field
-from quietbeam.head.volume import to_mni_grid
+from quietbeam.head.forward.leadfield import as_lead_field
+from quietbeam.head.source_space.volume import to_mni_grid
 
 from ..tables import table
 from .backgrounds import background, cut, onsets

@@ -7,8 +7,8 @@ import numpy as np
 
 import quietbeam as qb
 from quietbeam import simulate
-from quietbeam.head.conductor import fit_sphere
-from quietbeam.head.leadfield import make_lead_field
+from quietbeam.head.forward.leadfield import make_lead_field
+from quietbeam.head.geometry.sphere_fit import fit_sphere
 
 from ..subject import DATA
 from .backgrounds import background, cut, eegmmi, onsets

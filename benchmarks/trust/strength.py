@@ -5,7 +5,7 @@ import numpy as np
 
 import quietbeam as qb
 from quietbeam import clinical, simulate
-from quietbeam.head.conductor import fit_sphere
+from quietbeam.head.geometry.sphere_fit import fit_sphere
 
 from .backgrounds import background, cut, lead_field, onsets
 from .false_alarms import QUICK, SPAN

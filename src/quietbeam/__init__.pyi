@@ -30,11 +30,11 @@ from .core.methods.pfa import PFA as PFA
 from .core.methods.prewhitening import Prewhitening as Prewhitening
 from .core.methods.sam import SAM as SAM
 from .core.methods.whitened import WhitenedScan as WhitenedScan
-from .head.anatomy import Anatomy as Anatomy
-from .head.forward import make_forward as make_forward
-from .head.regions import Atlas as Atlas
-from .head.regions import Parcellation as Parcellation
-from .head.regions import Sphere as Sphere
+from .head.anatomy.anatomy import Anatomy as Anatomy
+from .head.forward.forward import make_forward as make_forward
+from .head.labels.regions import Atlas as Atlas
+from .head.labels.regions import Parcellation as Parcellation
+from .head.labels.regions import Sphere as Sphere
 from .io.dicom import write_dicom as write_dicom
 from .report.write import write_report as write_report
 

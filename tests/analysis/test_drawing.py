@@ -20,7 +20,7 @@ from quietbeam.analysis.drawing.inflated import has_cortex, inflated_cortex, on_
 from quietbeam.analysis.drawing.markers import Marker
 from quietbeam.analysis.drawing.raster import Raster, box_around
 from quietbeam.analysis.drawing.sections import sources_on_anatomy
-from quietbeam.head.layout import Layout
+from quietbeam.head.source_space.layout import Layout
 
 TURN = Rotation.from_euler("xyz", [12, 4, -6], degrees=True).as_matrix()
 TO_MNI = from_matvec(np.diag([1.1, 0.95, 1.0]) @ TURN, [0.002, -0.03, -0.04])

@@ -5,7 +5,7 @@ from scenes import LEFT, RIGHT, WINDOWS, array, dipole, tangential, trials
 import quietbeam as qb
 from benchmarks.time_courses import compare
 from quietbeam import simulate
-from quietbeam.head.forward import dipole_fields
+from quietbeam.head.forward.forward import dipole_fields
 
 SOURCES = [dipole(LEFT, 150, simulate.Pulse(0.08)), dipole(RIGHT, 100, simulate.Pulse(0.13))]
 

@@ -12,7 +12,7 @@ from batch.studies import LEFT, RIGHT, recording, write_study
 import quietbeam as qb
 from quietbeam import simulate
 from quietbeam.batch.contrast import contrast_values
-from quietbeam.head.leadfield import make_lead_field
+from quietbeam.head.forward.leadfield import make_lead_field
 
 TESTS = """
 [analyses.flash]

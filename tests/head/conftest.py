@@ -1,7 +1,7 @@
 import mne
 import pytest
 
-from quietbeam.head.anatomy import Anatomy
+from quietbeam.head.anatomy.anatomy import Anatomy
 
 
 @pytest.fixture(scope="session")

@@ -9,10 +9,10 @@ from mne.io.constants import FIFF
 from numpy.testing import assert_allclose, assert_array_equal
 
 from quietbeam import Image, InputError, QuietbeamWarning
-from quietbeam.head.anatomy import Anatomy
-from quietbeam.head.frames import mne_data
-from quietbeam.head.leadfield import make_lead_field
-from quietbeam.head.volume import to_mni_grid, to_nifti
+from quietbeam.head.anatomy.anatomy import Anatomy
+from quietbeam.head.forward.leadfield import make_lead_field
+from quietbeam.head.geometry.frames import mne_data
+from quietbeam.head.source_space.volume import to_mni_grid, to_nifti
 from quietbeam.report.slices import Volumes, browser_data
 
 POINTS = np.array([[-0.05, 0.01, 0.06], [0.02, -0.06, 0.07], [0.03, 0.07, 0.05], [0, 0, 0.11]])

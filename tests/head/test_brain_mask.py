@@ -9,9 +9,9 @@ from scenes import array, locate, trials
 from scipy.spatial import KDTree
 
 import quietbeam as qb
-from quietbeam.head.brain_mask import may_be_brain
-from quietbeam.head.leadfield import make_lead_field
-from quietbeam.head.template import fit_template, template_mesh
+from quietbeam.head.forward.leadfield import make_lead_field
+from quietbeam.head.geometry.template import fit_template, template_mesh
+from quietbeam.head.source_space.brain_mask import may_be_brain
 
 
 def test_a_real_brain_is_kept_whole_even_with_few_points_and_careless_fiducials(

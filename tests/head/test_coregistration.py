@@ -14,8 +14,8 @@ from benchmarks.mri import digitisation
 from quietbeam.base.treatment import treatment
 from quietbeam.commands.head import lead_field
 from quietbeam.commands.options import HeadOptions
-from quietbeam.head.coregistration import displacement
-from quietbeam.head.leadfield import make_lead_field
+from quietbeam.head.anatomy.coregistration import displacement
+from quietbeam.head.forward.leadfield import make_lead_field
 
 pytestmark = pytest.mark.filterwarnings("error::quietbeam.QuietbeamWarning")
 WRONG = dict(expected_warning=qb.QuietbeamWarning, match="coregistration looks wrong")

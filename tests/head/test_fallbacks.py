@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 
 from quietbeam import InputError
 from quietbeam.base.notes import collect
-from quietbeam.head.anatomy import Anatomy
-from quietbeam.head.conductor import fit_sphere
-from quietbeam.head.forward import make_forward
-from quietbeam.head.leadfield import as_lead_field, make_lead_field
+from quietbeam.head.anatomy.anatomy import Anatomy
+from quietbeam.head.forward.forward import make_forward
+from quietbeam.head.forward.leadfield import as_lead_field, make_lead_field
+from quietbeam.head.geometry.sphere_fit import fit_sphere
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
 CARDINAL, EEG, EXTRA = FIFF.FIFFV_POINT_CARDINAL, FIFF.FIFFV_POINT_EEG, FIFF.FIFFV_POINT_EXTRA

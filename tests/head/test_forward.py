@@ -14,13 +14,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import KDTree
 
 from quietbeam import InputError, QuietbeamWarning
-from quietbeam.head.bem import solve_bem
-from quietbeam.head.coils import sphere_coils
-from quietbeam.head.conductor import fit_sphere, local_centres
-from quietbeam.head.forward import dipole_fields, make_forward
-from quietbeam.head.leadfield import as_lead_field, make_lead_field
-from quietbeam.head.mesh import Mesh, even_directions
-from quietbeam.head.model import head_model_of
+from quietbeam.head.forward.bem import solve_bem
+from quietbeam.head.forward.build import head_model_of
+from quietbeam.head.forward.forward import dipole_fields, make_forward
+from quietbeam.head.forward.leadfield import as_lead_field, make_lead_field
+from quietbeam.head.geometry.coils import sphere_coils
+from quietbeam.head.geometry.mesh import Mesh, even_directions
+from quietbeam.head.geometry.sphere_fit import fit_sphere, local_centres
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
 CENTRE = (0.002, 0.01, 0.04)

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
 from quietbeam import InputError
-from quietbeam.head.forward import dipole_fields, make_forward
-from quietbeam.head.layout import find_lattice
-from quietbeam.head.leadfield import as_lead_field, make_lead_field
+from quietbeam.head.forward.forward import dipole_fields, make_forward
+from quietbeam.head.forward.leadfield import as_lead_field, make_lead_field
+from quietbeam.head.source_space.layout import find_lattice
 
 SPHERE = mne.make_sphere_model((0, 0.01, 0.04), None)
 

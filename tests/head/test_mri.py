@@ -13,13 +13,13 @@ from test_exports import brightest, brightest_ras, mri_slices, saved
 import quietbeam as qb
 from benchmarks.mri import MM, brain_points, copies
 from quietbeam.commands.app import main
-from quietbeam.head.coregistration import displacement
-from quietbeam.head.forward import dipole_fields
+from quietbeam.head.anatomy.coregistration import displacement
+from quietbeam.head.anatomy.surfaces import skin_of
+from quietbeam.head.forward.forward import dipole_fields
+from quietbeam.head.geometry.template import template_points
 from quietbeam.head.mri import register
 from quietbeam.head.mri.layers import make_layers
 from quietbeam.head.mri.scan import Scan, read_scan
-from quietbeam.head.surfaces import skin_of
-from quietbeam.head.template import template_points
 from quietbeam.io.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::quietbeam.QuietbeamWarning")

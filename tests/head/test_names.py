@@ -15,11 +15,11 @@ import quietbeam as qb
 from benchmarks.names import judged
 from quietbeam.commands.options import HeadOptions
 from quietbeam.commands.region_spec import read_regions
-from quietbeam.head.atlas import aal
-from quietbeam.head.leadfield import make_lead_field
-from quietbeam.head.names import freesurfer_part
-from quietbeam.head.naming import region_of
-from quietbeam.head.regions import locate_regions
+from quietbeam.head.forward.leadfield import make_lead_field
+from quietbeam.head.labels.atlas import aal
+from quietbeam.head.labels.naming import region_of
+from quietbeam.head.labels.parts import freesurfer_part
+from quietbeam.head.labels.regions import locate_regions
 
 MNI = qb.Anatomy(np.eye(4), np.eye(4), np.eye(4))
 TEMPLATE = replace(MNI, approximate=True)

@@ -14,7 +14,7 @@ from quietbeam.base.notes import collect
 from quietbeam.batch.plan import make_plan
 from quietbeam.commands.load import load
 from quietbeam.commands.options import ReadOptions
-from quietbeam.head.geometry import read_geometry
+from quietbeam.head.geometry.digitisation import read_geometry
 from quietbeam.io.events import read_events
 from quietbeam.io.recording import read_recording
 from quietbeam.sensors.annotations import Marks

@@ -6,7 +6,7 @@ from scipy.linalg import eigh
 
 import quietbeam as qb
 from quietbeam.core.resolution import full_width
-from quietbeam.head.forward import dipole_fields
+from quietbeam.head.forward.forward import dipole_fields
 
 SOURCE, ALONG = np.array([0.02, 0.01, 0.09]), np.array([1.0, -2.0, 0.0]) / 5**0.5
 

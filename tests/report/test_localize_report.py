@@ -8,7 +8,7 @@ from report.browser import browser, coloured_centre, visit  # noqa: F401
 
 import quietbeam as qb
 from quietbeam.core.methods import METHODS
-from quietbeam.head.leadfield import make_lead_field
+from quietbeam.head.forward.leadfield import make_lead_field
 from quietbeam.report.localize import _add_peaks, _details
 from quietbeam.report.localize_methods import describe_methods
 from quietbeam.report.page import Page

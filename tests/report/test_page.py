@@ -7,7 +7,7 @@ from report.browser import browser, coloured_centre, visit  # noqa: F401
 
 import quietbeam as qb
 from quietbeam.base.notes import Notes
-from quietbeam.head.leadfield import make_lead_field
+from quietbeam.head.forward.leadfield import make_lead_field
 from quietbeam.report.page import Link, Mark, Page
 from quietbeam.report.style import new_figure, plain
 from quietbeam.report.write import page_of

@@ -11,8 +11,8 @@ from quietbeam import simulate
 from quietbeam.analysis.prepare import prepare
 from quietbeam.analysis.spec import ContrastSpec
 from quietbeam.core.covariance import scatter
-from quietbeam.head.forward import dipole_fields
-from quietbeam.head.movement import field_maps
+from quietbeam.head.forward.forward import dipole_fields
+from quietbeam.head.forward.movement import field_maps
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
 

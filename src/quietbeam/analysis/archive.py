@@ -13,8 +13,8 @@ from ..base.errors import InputError
 from ..base.files import PathLike, atomic_file
 from ..base.notes import Notes
 from ..base.types import Array
-from ..head.anatomy import Anatomy
-from ..head.layout import Layout
+from ..head.anatomy.anatomy import Anatomy
+from ..head.source_space.layout import Layout
 from ..sensors.space import SensorSpace
 
 FORMAT = 1

@@ -30,7 +30,7 @@ from .spec import ContrastSpec
 if TYPE_CHECKING:
     from mne.time_frequency import CrossSpectralDensity
 
-    from ..head.layout import SourceEstimate
+    from ..head.source_space.layout import SourceEstimate
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..base.errors import InputError, check_choice
 from ..base.types import Array
-from ..head.anatomy import Anatomy
-from ..head.layout import Layout
+from ..head.anatomy.anatomy import Anatomy
+from ..head.source_space.layout import Layout
 from .archive import Saveable
 from .drawing.canvas import window
 from .drawing.markers import as_markers
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from mne import SourceSpaces
     from nibabel import Nifti1Image
 
-    from ..head.layout import SourceEstimate
+    from ..head.source_space.layout import SourceEstimate
     from .result import Peak
 
 
@@ -72,7 +72,7 @@ class Image(Shown, Saveable):
         mne.SourceSpaces
             With it, MNE-Python draws and morphs the estimate.
         """
-        from ..head.grid import source_spaces_of
+        from ..head.source_space.grid import source_spaces_of
 
         return source_spaces_of(self.layout, self.anatomy)
 
@@ -90,7 +90,7 @@ class Image(Shown, Saveable):
         nibabel.Nifti1Image
             The volume, which ``to_filename`` writes.
         """
-        from ..head.volume import to_nifti
+        from ..head.source_space.volume import to_nifti
 
         return to_nifti(self.layout, self.values, self.anatomy, frame)
 

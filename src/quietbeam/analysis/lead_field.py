@@ -19,7 +19,7 @@ from ..core.interpolation import LeadFieldInterpolator
 from ..core.linalg3 import combine, eigh, gram
 from ..core.scan import POLARITY, SILENT, OrientationRank, batch_matmul
 from ..core.subset import even_subset
-from ..head.leadfield import LeadField
+from ..head.forward.leadfield import LeadField
 from ..sensors.channels import channel_types
 from ..sensors.names import locate
 from ..sensors.space import SensorSpace

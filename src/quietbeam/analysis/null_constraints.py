@@ -17,8 +17,8 @@ from ..base.heuristics import EVOKED_POWER, FEW_PATTERNS, NULL_LOCATIONS, REGION
 from ..base.notes import record_choice, warn
 from ..base.types import Array
 from ..core.scan import safe_reciprocal
-from ..head.leadfield import LeadField
-from ..head.regions import Atlas, Parcellation, Regions, Sphere, locate_regions
+from ..head.forward.leadfield import LeadField
+from ..head.labels.regions import Atlas, Parcellation, Regions, Sphere, locate_regions
 from ..sensors.channels import at_grade, channel_types
 from ..sensors.names import locate
 

@@ -16,16 +16,15 @@ from ..base.heuristics import (
     PLAUSIBLE_SIZES,
     SENSORS_MOVED,
 )
-from ..base.notes import warn
+from ..base.notes import quietly, warn
 from ..base.types import Array
-from ..head.geometry import read_geometry
-from ..head.leadfield import LeadField
+from ..head.forward.leadfield import LeadField
+from ..head.geometry.digitisation import read_geometry
 from ..sensors.arrangement import sampled_terms, smoothness
 from ..sensors.channels import channel_types, positions_of
 from ..sensors.covariance import CovarianceEstimate
 from ..sensors.names import locate
 from ..sensors.reader import DataReader
-from .quiet import quietly
 from .runs import Run
 
 _WORDS = {

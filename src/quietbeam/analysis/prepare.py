@@ -9,8 +9,8 @@ from ..base.errors import InputError
 from ..base.heuristics import HEAD_MOVED
 from ..base.notes import replay, warn
 from ..base.progress import step
-from ..head.anatomy import Anatomy
-from ..head.leadfield import LeadField, as_lead_field, make_lead_field
+from ..head.anatomy.anatomy import Anatomy
+from ..head.forward.leadfield import LeadField, as_lead_field, make_lead_field
 from ..sensors.channels import common_channels
 from ..sensors.covariance import from_covariance
 from ..sensors.position import distance, head_position

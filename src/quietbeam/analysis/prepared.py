@@ -29,7 +29,7 @@ from ..core.overlap import independent_runs, shared_lags
 from ..core.power import PowerResponse
 from ..core.response import ResponseData
 from ..core.trials import Difference, StoredTrials, Trials, block_bounds
-from ..head.leadfield import LeadField
+from ..head.forward.leadfield import LeadField
 from ..sensors.channels import channel_types
 from ..sensors.continuous import ContinuousReader
 from ..sensors.covariance import CovarianceEstimate, from_pieces

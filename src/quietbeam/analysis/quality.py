@@ -7,12 +7,13 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from ..base.errors import InputError
+from ..base.notes import quietly
 from ..base.types import Array
 from ..core.power import band_bins, fourier_terms
-from ..head.coils import device_to_head
-from ..head.conductor import find_sphere
-from ..head.coregistration import digitised
-from ..head.geometry import read_geometry
+from ..head.anatomy.coregistration import digitised
+from ..head.geometry.coils import device_to_head
+from ..head.geometry.digitisation import read_geometry
+from ..head.geometry.sphere_fit import find_sphere
 from ..sensors.continuous import ContinuousReader
 from ..sensors.epoching import EventTrials
 from ..sensors.reader import DataReader, Segment, tiles
@@ -20,7 +21,6 @@ from ..sensors.recording import Recording
 from ..sensors.runs import runs_of
 from .archive import Record
 from .prepared import PreparedData
-from .quiet import quietly
 from .screening import Screening
 
 # The spectrum is that of a few short pieces, so that it costs little beside any analysis.

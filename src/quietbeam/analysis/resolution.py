@@ -14,11 +14,11 @@ from ..base.types import Array
 from ..core.covariance import loaded_whitener, scatter
 from ..core.resolution import full_width, resolution
 from ..core.scan import OrientationRank, polarity
-from ..head.forward import dipole_fields
-from ..head.frames import Trans
-from ..head.head_model import Conductor
-from ..head.leadfield import make_lead_field
-from ..head.model import head_model_of
+from ..head.forward.build import head_model_of
+from ..head.forward.forward import dipole_fields
+from ..head.forward.head_model import Conductor
+from ..head.forward.leadfield import make_lead_field
+from ..head.geometry.frames import Trans
 from ..sensors.covariance import check_covariance
 from .archive import Saveable
 from .drawing.kernel import KERNEL_HEIGHT, kernel_profiles

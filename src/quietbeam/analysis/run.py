@@ -8,8 +8,8 @@ from typing import Any, ParamSpec, TypeVar
 from ..base.heuristics import heuristics
 from ..base.notes import Notes, collect
 from ..base.threads import block_threads
+from ..head.labels.naming import with_regions
 from .archive import Saveable
-from .peak_names import with_regions
 from .plausibility import check_moments
 
 Arguments = ParamSpec("Arguments")

@@ -10,13 +10,13 @@ import numpy as np
 from ..base.advice import advice
 from ..base.errors import InputError
 from ..base.heuristics import HEAD_MOVED, MAXWELL_EMPTY, SAME_POSITION, TOO_FAR_TO_MAP
-from ..base.notes import record_choice, warn
+from ..base.notes import quietly, record_choice, warn
 from ..base.treatment import MOVED, RUN_STARTS
 from ..base.types import Array, Band
 from ..core.covariance import scatter
 from ..core.power import PowerResponse
 from ..core.sensor_noise import noise_levels, shortfalls, with_noise
-from ..head.movement import field_maps
+from ..head.forward.movement import field_maps
 from ..sensors.channels import at_grade, channel_types
 from ..sensors.covariance import CovarianceEstimate
 from ..sensors.position import distance, head_position, placed
@@ -25,7 +25,6 @@ from ..sensors.reader import DataReader
 from ..sensors.recording import Recording
 from ..sensors.runs import Runs, joined, runs_of
 from ..sensors.windows import check_band
-from .quiet import quietly
 from .spec import EMPTY_ROOM, ContrastSpec
 
 Moves = Sequence[tuple[float, Array | None]]

@@ -12,16 +12,15 @@ import numpy as np
 from ..base.advice import advice
 from ..base.errors import InputError
 from ..base.heuristics import BRAIN_LOCATIONS, BRAIN_SHARE, SPIKE_SHARE
-from ..base.notes import warn
+from ..base.notes import quietly, warn
 from ..base.types import Array
 from ..core.subset import even_subset
-from ..head.leadfield import LeadField, make_lead_field
+from ..head.forward.leadfield import LeadField, make_lead_field
 from ..sensors.names import locate
 from ..sensors.reader import DataReader
 from ..sensors.rejection import Judgement, OutlierRule, above_limits, leave_out
 from ..sensors.space import projected_directions
 from .archive import Record
-from .quiet import quietly
 from .runs import Run
 from .spec import ContrastSpec
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from ..base.errors import InputError
 from ..base.notes import Notes
 from ..base.types import Array, Window
-from ..head.anatomy import Anatomy
-from ..head.naming import region_of
+from ..head.anatomy.anatomy import Anatomy
+from ..head.labels.naming import region_of
 from .archive import Saveable
 from .drawing.markers import Marker
 from .quality import DataQuality

@@ -1,11 +1,11 @@
 """Warnings and automatic choices, collected so that they reach the result and its report."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import Context, ContextVar
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 from .errors import QuietbeamWarning
 
@@ -61,3 +61,15 @@ def replay(earlier: Notes) -> None:
         notes.warnings.extend(w for w in earlier.warnings if w not in notes.warnings)
         notes.choices.update(earlier.choices)
         notes.reasons.update(earlier.reasons)
+
+
+Arguments = ParamSpec("Arguments")
+Outcome = TypeVar("Outcome")
+
+
+def quietly(
+    function: Callable[Arguments, Outcome], *args: Arguments.args, **kwargs: Arguments.kwargs
+) -> Outcome:
+    """Call a function where no one collects its notes, as for a stand-in model of the head."""
+    with warnings.catch_warnings(action="ignore"):
+        return Context().run(function, *args, **kwargs)

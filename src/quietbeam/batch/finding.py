@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError, check_choice, listing
-from ..head.fiducials import side_file_of
+from ..head.anatomy.fiducials import side_file_of
 from .inputs import entities
 from .study import Bids, Entry
 

@@ -11,9 +11,9 @@ import numpy as np
 from ..analysis.image import Image
 from ..base.errors import InputError, listing
 from ..base.types import Array
-from ..head.anatomy import Anatomy
-from ..head.grid import Grid
-from ..head.naming import region_of
+from ..head.anatomy.anatomy import Anatomy
+from ..head.labels.naming import region_of
+from ..head.source_space.grid import Grid
 from ..io.folder import output_folder, written_files
 from ..io.tables import write_table
 from .contrast import amplitude

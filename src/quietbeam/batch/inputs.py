@@ -11,7 +11,7 @@ from typing import Any
 
 from .. import __version__
 from ..commands.command import Option
-from ..head.fiducials import side_file_of
+from ..head.anatomy.fiducials import side_file_of
 from ..io.bids import bids_root
 from ..io.vendors import is_4d_run
 

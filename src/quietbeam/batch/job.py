@@ -30,7 +30,7 @@ from ..commands.analysis import AnalysisCommand
 from ..commands.folder import run_recorded, write_outputs
 from ..commands.localize import LocalizeOptions
 from ..commands.tables import peak_columns
-from ..head.volume import to_mni_grid
+from ..head.source_space.volume import to_mni_grid
 from ..io.guard import one_line
 from ..report.glance import glance
 from ..report.parts import anatomy_and_quality

@@ -12,7 +12,7 @@ from .. import simulate
 from ..base.errors import QuietbeamWarning
 from ..base.progress import step
 from ..base.types import Array
-from ..head.conductor import fit_sphere
+from ..head.geometry.sphere_fit import fit_sphere
 from ..io.folder import output_folder
 from ..report.demo import comparison_page
 from .command import build

@@ -8,15 +8,15 @@ import mne
 import numpy as np
 
 from ..analysis.clinical.extent import cortex_of
-from ..analysis.quiet import quietly
 from ..base.errors import InputError
+from ..base.notes import quietly
 from ..base.progress import step
-from ..head.alignment import checked
-from ..head.anatomy import Anatomy
-from ..head.cortex import Cortex
-from ..head.forward import make_forward
-from ..head.geometry import read_geometry
-from ..head.leadfield import EXTRA, LeadField, as_lead_field, make_lead_field
+from ..head.anatomy.anatomy import Anatomy
+from ..head.anatomy.check import checked
+from ..head.forward.forward import make_forward
+from ..head.forward.leadfield import EXTRA, LeadField, as_lead_field, make_lead_field
+from ..head.geometry.digitisation import read_geometry
+from ..head.source_space.cortex import Cortex
 from ..io.fif import fif_kind, is_fif
 from ..io.guard import reading
 from ..io.tables import read_positions

@@ -10,8 +10,8 @@ import mne
 
 from ..base.errors import InputError, QuietbeamWarning, listing
 from ..base.notes import collect
-from ..head.conductor import head_sphere
-from ..head.geometry import read_geometry
+from ..head.geometry.digitisation import read_geometry
+from ..head.geometry.sphere_fit import head_sphere
 from ..io.averages import describe_averages
 from ..io.events import describe
 from ..io.montage import fitting_template, place_electrodes, read_montage

@@ -8,10 +8,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..analysis.quiet import quietly
 from ..base.errors import InputError
 from ..base.heuristics import TRIAL_MARGIN
-from ..base.notes import record_choice
+from ..base.notes import quietly, record_choice
 from ..base.progress import step
 from ..base.types import Array, Window
 from ..io.averages import average_names, choose_averages

@@ -9,8 +9,8 @@ import mne
 
 from ..base.choices import FRAMES
 from ..base.errors import InputError
-from ..head.atlas import AAL
-from ..head.regions import Atlas, Parcellation, Sphere
+from ..head.labels.atlas import AAL
+from ..head.labels.regions import Atlas, Parcellation, Sphere
 from ..io.guard import reading
 from ..io.tables import read_positions, read_table
 from .options import HeadOptions

@@ -67,7 +67,7 @@ class SpikeOptions(AnalysisCommand):
     def write(self, result: Spikes, folder: Path) -> None:
         import mne
 
-        from ..head.volume import to_nifti
+        from ..head.source_space.volume import to_nifti
         from ..io.tables import write_table
         from .tables import position_columns, write_image
 

@@ -9,8 +9,8 @@ from ..analysis.showing.columns import anatomy_columns as anatomy_columns
 from ..analysis.showing.columns import peak_columns as peak_columns
 from ..analysis.showing.columns import position_columns as position_columns
 from ..base.types import Array
-from ..head.frames import is_rigid
-from ..head.grid import Grid
+from ..head.geometry.frames import is_rigid
+from ..head.source_space.grid import Grid
 from ..io.tables import write_table
 from .terminal import format_sources
 

@@ -12,9 +12,9 @@ from ..analysis.image import Image
 from ..base.errors import InputError, check_choice
 from ..base.files import PathLike
 from ..base.types import Array
-from ..head.anatomy import head_to
+from ..head.anatomy.anatomy import head_to
 from ..head.mri.dicom_series import Series, read_series
-from ..head.volume import resample
+from ..head.source_space.volume import resample
 from .dicom_alignment import check_alignment
 from .folder import output_folder
 

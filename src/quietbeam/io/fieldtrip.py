@@ -10,7 +10,7 @@ import numpy as np
 from ..base.errors import InputError, check_choice, listing
 from ..base.notes import record_choice, warn
 from ..base.types import Array
-from ..head.electrodes import metres_per_unit
+from ..head.geometry.electrodes import metres_per_unit
 from .fieldtrip_original import info_of_original
 from .grad import HEAD_FRAMES, UNITS, meg_info, read_grad
 from .montage import montage_in_head, place_electrodes

@@ -11,8 +11,8 @@ from mne.transforms import apply_trans
 from ..base.errors import InputError, listing
 from ..base.heuristics import SAME_SENSORS
 from ..base.notes import warn
-from ..head.coils import device_to_head
-from ..head.geometry import read_geometry
+from ..head.geometry.coils import device_to_head
+from ..head.geometry.digitisation import read_geometry
 from ..sensors.names import locate
 from .grad import read_grad, stated_grade
 

@@ -20,7 +20,7 @@ from scipy.sparse import issparse
 from ..base.errors import InputError
 from ..base.notes import warn
 from ..base.types import Array
-from ..head.electrodes import FRONT_LEFT_UP, metres_per_unit
+from ..head.geometry.electrodes import FRONT_LEFT_UP, metres_per_unit
 
 UNITS = {"m": 1.0, "dm": 0.1, "cm": 1e-2, "mm": 1e-3}
 HEAD_FRAMES = {

@@ -13,15 +13,15 @@ from ..base.errors import InputError, check_choice, listing
 from ..base.heuristics import UNIT_SPHERE
 from ..base.notes import record_choice, warn
 from ..base.types import Array
-from ..head.electrodes import (
+from ..head.geometry.digitisation import are_fiducials
+from ..head.geometry.electrodes import (
     FRONT_LEFT_UP,
     electrode_key,
     metres_per_unit,
     template_for,
     to_head_frame,
 )
-from ..head.frames import read_head_to_mri
-from ..head.geometry import are_fiducials
+from ..head.geometry.frames import read_head_to_mri
 from .bids import json_number, read_json
 from .fif import is_fif
 from .guard import reading

@@ -14,9 +14,9 @@ from ..base.errors import InputError
 from ..base.types import Array
 from ..core.covariance import scatter
 from ..core.maxima import local_maxima
-from ..head.coils import device_to_head
-from ..head.forward import dipole_fields, make_forward
-from ..head.leadfield import LeadField, make_lead_field
+from ..head.forward.forward import dipole_fields, make_forward
+from ..head.forward.leadfield import LeadField, make_lead_field
+from ..head.geometry.coils import device_to_head
 from ..simulate.helmets import CENTRE, RADIUS, helmet
 
 APEX = 0.12  # from the sphere's centre up to the top sensor, as in Sekihara's figure 1

@@ -9,7 +9,7 @@ from ..analysis.filters import Filters, make_filters
 from ..base.types import Array
 from ..core.methods.sam import SAM
 from ..core.resolution import full_width
-from ..head.leadfield import LeadField
+from ..head.forward.leadfield import LeadField
 from ..simulate.helmets import CENTRE, helmet
 from .bench import Setup, at_points, covariance, miss, observed, on_plane, topographies, value_at
 from .findings import Claim, Curves, Finding, Picture, series

@@ -11,7 +11,7 @@ from ..analysis.clinical.extent import patch_extent
 from ..analysis.filters import make_filters
 from ..base.types import Array
 from ..core.methods.sam import SAM
-from ..head.leadfield import LeadField, make_lead_field
+from ..head.forward.leadfield import LeadField, make_lead_field
 from ..simulate.helmets import helmet
 from ..simulate.recordings import SENSOR_NOISE, add, epochs
 from ..simulate.sources import Dipole, Patch, Pulse

@@ -12,7 +12,7 @@ import numpy as np
 from ..analysis.regions.make import make_region_filters
 from ..base.errors import InputError
 from ..base.types import Array
-from ..head.cortex import Cortex
+from ..head.source_space.cortex import Cortex
 from ..simulate.helmets import helmet
 from ..simulate.recordings import add, epochs
 from ..simulate.sources import Dipole

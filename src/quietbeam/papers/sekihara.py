@@ -15,7 +15,7 @@ from ..core.methods.pfa import PFA
 from ..core.methods.prewhitening import Prewhitening
 from ..core.methods.sam import SAM
 from ..core.methods.whitened import WhitenedScan
-from ..head.leadfield import make_lead_field
+from ..head.forward.leadfield import make_lead_field
 from .bench import Setup, above_half, at_points, covariance, miss, topographies
 from .findings import Claim, Curves, Finding, Picture, series
 from .scene import ALONG, SAMPLES, SOURCES, Scene, image_of, plane

@@ -15,7 +15,7 @@ from ..core.methods.eigenspace import Eigenspace
 from ..core.methods.prewhitening import Prewhitening
 from ..core.methods.sam import SAM
 from ..core.power import band_terms
-from ..head.leadfield import LeadField, make_lead_field
+from ..head.forward.leadfield import LeadField, make_lead_field
 from ..simulate.helmets import CENTRE, helmet
 from ..simulate.recordings import add, epochs
 from ..simulate.sources import Dipole, Oscillation, Pulse

@@ -8,9 +8,9 @@ from mne.transforms import apply_trans
 
 from ..analysis.quality import DataQuality
 from ..base.types import Array
-from ..head.anatomy import Anatomy
-from ..head.skin import Skin
-from ..head.template import template_mesh, template_points
+from ..head.anatomy.anatomy import Anatomy
+from ..head.geometry.skin import Skin
+from ..head.geometry.template import template_mesh, template_points
 from .page import Card, Page
 from .sketch import DIVERGING, STEPS, Picture, Sketch
 

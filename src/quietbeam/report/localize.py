@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ..analysis.drawing.markers import place
 from ..analysis.result import Peak, Result
-from ..head.anatomy import Anatomy, is_outside_brain
+from ..head.anatomy.anatomy import Anatomy, is_outside_brain
 from . import figures
 from .fit import add_fit, fit_column, fit_sentence
 from .heading import start_page

@@ -13,7 +13,7 @@ from ..analysis.drawing.glass import GLASS_HEIGHT, PANELS, glass_brain, spacing_
 from ..base.errors import InputError
 from ..base.files import PathLike, atomic_file
 from ..base.types import Array
-from ..head.anatomy import head_to
+from ..head.anatomy.anatomy import head_to
 from .style import ACTIVE, COLOURS, legend_above, pixels
 
 MOST_FRAMES = 80

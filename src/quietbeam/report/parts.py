@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..analysis.drawing.markers import place
-from ..head.anatomy import is_outside_brain
+from ..head.anatomy.anatomy import is_outside_brain
 from .page import Page
 
 _MOST_COLUMNS = 8  # which is what fits the page

@@ -9,7 +9,7 @@ from ..analysis.drawing.glass import glass_brain
 from ..analysis.drawing.inflated import has_cortex, inflated_cortex
 from ..analysis.rest.plots import MEASURES, draw_networks
 from ..analysis.rest.result import Rest, RestRegions
-from ..head.naming import region_of
+from ..head.labels.naming import region_of
 from .heading import start_page
 from .page import Page
 from .parts import counted, interval

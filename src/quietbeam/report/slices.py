@@ -20,9 +20,9 @@ from ..analysis.drawing.canvas import default_threshold
 from ..analysis.drawing.sections import background
 from ..base.errors import InputError
 from ..base.types import Array
-from ..head.anatomy import Anatomy, head_to
+from ..head.anatomy.anatomy import Anatomy, head_to
 from ..head.mri.scan import Scan, mni152
-from ..head.volume import rasterise
+from ..head.source_space.volume import rasterise
 
 _LEVELS, _ABSENT = 4000, -32768
 _MOST_VOXELS = 9_000_000

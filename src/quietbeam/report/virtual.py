@@ -7,7 +7,7 @@ import numpy as np
 from ..analysis.drawing.markers import Marker
 from ..analysis.spectrogram import overview_power
 from ..analysis.virtual_result import VirtualSensors
-from ..head.naming import region_of
+from ..head.labels.naming import region_of
 from .heading import anatomy_of, start_page
 from .page import Page
 from .parts import add_places, counted

@@ -10,7 +10,7 @@ from ..analysis.drawing.glass import glass_brain
 from ..analysis.drawing.inflated import has_cortex, inflated_cortex
 from ..analysis.drawing.markers import as_markers
 from ..analysis.drawing.sections import sources_on_anatomy
-from ..head.anatomy import Anatomy
+from ..head.anatomy.anatomy import Anatomy
 from .page import Mark, Page
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..base.types import Array
-from ..head.conductor import fit_sphere
-from ..head.forward import dipole_fields
-from ..head.frames import Trans
-from ..head.head_model import Conductor
+from ..head.forward.forward import dipole_fields
+from ..head.forward.head_model import Conductor
+from ..head.geometry.frames import Trans
+from ..head.geometry.sphere_fit import fit_sphere
 from ..sensors.names import locate
 from ..sensors.recording import Recording, check_recording, open_reader
 from .sources import Dipole, Patch, coloured, time_courses

@@ -12,8 +12,8 @@ from scipy.fft import irfft, rfft, rfftfreq
 
 from ..base.errors import InputError
 from ..base.types import Array
-from ..head.cortex import Cortex
-from ..head.frames import Trans
+from ..head.geometry.frames import Trans
+from ..head.source_space.cortex import Cortex
 
 RAMP = 0.02  # seconds over which an oscillation's amplitude changes
 

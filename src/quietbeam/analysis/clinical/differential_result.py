@@ -8,7 +8,7 @@ import numpy as np
 from ...base.errors import InputError
 from ...base.notes import Notes
 from ...base.types import Array, Band
-from ...head.volume import to_nifti
+from ...head.source_space.volume import to_nifti
 from ..archive import Saveable
 from ..fit import FieldFit, WithFit
 from ..image import Image

@@ -8,7 +8,7 @@ import numpy as np
 from ...base.errors import InputError
 from ...base.notes import Notes
 from ...base.types import Array
-from ...head.volume import to_nifti
+from ...head.source_space.volume import to_nifti
 from ..archive import Saveable
 from ..fit import FieldFit, WithFit
 from ..image import Image
@@ -20,7 +20,7 @@ from ..showing.peaks import ShownResponse
 if TYPE_CHECKING:
     from nibabel import Nifti1Image
 
-    from ...head.layout import SourceEstimate
+    from ...head.source_space.layout import SourceEstimate
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -26,8 +26,8 @@ from ...base.progress import track
 from ...base.types import Array, Band, Reject, Window
 from ...core.common_filter import strongest, z_score_design
 from ...core.scan import safe_reciprocal
-from ...head.cortex import Cortex
-from ...head.naming import region_of
+from ...head.labels.naming import region_of
+from ...head.source_space.cortex import Cortex
 from ...sensors.recording import Control, Recordings, kind_of
 from ..archive import Saveable
 from ..beamformer import Beamformer

@@ -23,8 +23,8 @@ from ...core.differential import PowerContrast, laterality_curves, weighted
 from ...core.linalg3 import eigh, largest
 from ...core.maxima import local_maxima
 from ...core.permutation import PermutedImage, bootstrap_counts, bootstrap_deviations
-from ...head.leadfield import LeadField
-from ...head.regions import Regions, Sphere, check_apart, locate_regions
+from ...head.forward.leadfield import LeadField
+from ...head.labels.regions import Regions, Sphere, check_apart, locate_regions
 from ...sensors.recording import Control, Recordings
 from ..archive import Saveable
 from ..beamformer import Beamformer, RefinedPeak

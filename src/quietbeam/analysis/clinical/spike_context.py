@@ -14,7 +14,7 @@ from ...base.notes import warn
 from ...base.types import Array, Band, Reject
 from ...core.common_filter import strongest, z_score_design
 from ...core.scan import safe_reciprocal
-from ...head.cortex import Cortex
+from ...head.source_space.cortex import Cortex
 from ...sensors.continuous import ContinuousReader
 from ...sensors.recording import Recordings, as_recording, kind_of
 from ..beamformer import Beamformer

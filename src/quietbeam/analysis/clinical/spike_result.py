@@ -8,10 +8,10 @@ import numpy as np
 
 from ...base.notes import Notes
 from ...base.types import Array
+from ...head.labels.naming import name_of
 from ..archive import Record, Saveable
 from ..fit import FieldFit, FieldMap, WithFit
 from ..image import Image
-from ..peak_names import name_of
 from ..quality import DataQuality
 from ..showing.columns import Columns, anatomy_columns, position_columns
 from ..showing.peaks import ShownPeaks, signs_at

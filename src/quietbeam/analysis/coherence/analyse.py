@@ -10,7 +10,7 @@ from ...base.advice import advice, argument
 from ...base.checks import check_count
 from ...base.notes import record_choice, warn
 from ...base.types import Array, Reject
-from ...head.regions import Regions
+from ...head.labels.regions import Regions
 from ...sensors.recording import Recordings
 from ..null_constraints import Null, described
 from ..peaks import warn_at_edge

@@ -13,7 +13,7 @@ from ...base.notes import record_choice
 from ...base.types import Array
 from ...core.coherence import robust_filter
 from ...core.scan import polarity
-from ...head.regions import Sphere, locate_regions
+from ...head.labels.regions import Sphere, locate_regions
 from ..lead_field import ProjectedLeadField
 from ..prepared import PreparedData
 

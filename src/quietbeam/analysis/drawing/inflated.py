@@ -9,9 +9,9 @@ from mne.transforms import apply_trans
 from ...base.errors import InputError, listing
 from ...base.heuristics import FAR_FROM_GREY
 from ...base.types import Array
-from ...head.anatomy import Anatomy
+from ...head.anatomy.anatomy import Anatomy
 from ...head.mri.scan import Scan
-from ...head.volume import rasterise
+from ...head.source_space.volume import rasterise
 from .canvas import ABOVE, BELOW, INK, LEFT, RIGHT, Scale, View, blank, footnote, panel, show
 from .glass import spacing_of
 from .hemispheres import Hemispheres, cortex_of

@@ -6,7 +6,7 @@ from textwrap import wrap
 from typing import Any
 
 from ...base.errors import InputError
-from ...head.anatomy import Anatomy
+from ...head.anatomy.anatomy import Anatomy
 from .canvas import INK, Scale, plain
 from .markers import MOST_NUMBERS, Marker
 

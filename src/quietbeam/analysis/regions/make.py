@@ -23,8 +23,8 @@ from ...core import nulling
 from ...core.covariance import CovariancePair, loaded_whitener, loading_for
 from ...core.methods.sam import SAM
 from ...core.scan import polarity
-from ...head.forward import make_forward
-from ...head.regions import Members, Regions, check_apart, locate_regions
+from ...head.forward.forward import make_forward
+from ...head.labels.regions import Members, Regions, check_apart, locate_regions
 from ...sensors.recording import Control, Recordings, kind_of
 from ..lead_field import ProjectedLeadField
 from ..null_constraints import Null, described

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...base.notes import record_choice
 from ...base.types import Array
-from ...head.leadfield import LeadField
+from ...head.forward.leadfield import LeadField
 from ...sensors.channels import channel_types
 from ...sensors.names import locate
 from ...sensors.space import SensorSpace

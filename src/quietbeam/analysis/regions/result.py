@@ -9,7 +9,7 @@ from ...base.errors import InputError, listing
 from ...base.notes import Notes
 from ...base.types import Array
 from ...core.nulling import off_diagonal
-from ...head.anatomy import Anatomy
+from ...head.anatomy.anatomy import Anatomy
 from ...sensors.reader import Segment
 from ...sensors.recording import Recording
 from ...sensors.space import SensorSpace

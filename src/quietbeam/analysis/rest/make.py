@@ -19,7 +19,7 @@ from ...base.notes import record_choice
 from ...base.types import Array, Band, Reject
 from ...core.common_filter import NoiseBasis
 from ...core.connectivity import Coupling
-from ...head.regions import Members, Regions
+from ...head.labels.regions import Members, Regions
 from ...sensors.recording import Recordings, as_recording
 from ...sensors.windows import as_pair
 from ..null_constraints import Null, described

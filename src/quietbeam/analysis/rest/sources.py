@@ -7,18 +7,17 @@ import numpy as np
 
 from ...base.errors import InputError, listing
 from ...base.heuristics import NETWORK_LOCATIONS, NETWORK_RANK, NETWORK_RIDGE, NETWORK_SOURCES
-from ...base.notes import record_choice, warn
+from ...base.notes import quietly, record_choice, warn
 from ...base.types import Array
 from ...core.common_filter import NoiseBasis, z_score_design
 from ...core.covariance import loaded_whitener, loading_for
 from ...core.scan import Best, QuadraticForm, batch_matmul, polarity
 from ...core.search import ConditionalLocalizer
 from ...core.subset import even_subset
-from ...head.atlas import AAL, aal
-from ...head.names import Part
-from ...head.regions import Atlas, Members, Regions, check_apart, locate_regions, members_of
+from ...head.labels.atlas import AAL, aal
+from ...head.labels.parts import Part
+from ...head.labels.regions import Atlas, Members, Regions, check_apart, locate_regions, members_of
 from ..prepared import PreparedData
-from ..quiet import quietly
 
 _DEEP = ("basal ganglia", "thalamus", "cerebellum", "hippocampus", "amygdala")
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...base.types import Array
-from ...head.anatomy import Anatomy
-from ..peak_names import name_of, radii_of
+from ...head.anatomy.anatomy import Anatomy
+from ...head.labels.naming import name_of, radii_of
 
 Columns = dict[str, list[Any]]
 RADII = ("radius_mm", "noise_radius_mm")

@@ -8,10 +8,10 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...base.types import Array
+from ...head.labels.naming import name_of
 from ..drawing.courses import time_courses
 from ..drawing.markers import Marker, as_markers
 from ..drawing.scene import VIEWS
-from ..peak_names import name_of
 from .columns import Columns, peak_columns
 from .courses import as_evoked, source_names
 from .shown import NewFigure, Shown

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ...base.errors import InputError, check_choice
-from ...head.anatomy import Anatomy
+from ...head.anatomy.anatomy import Anatomy
 from ..drawing.canvas import blank, window
 from ..drawing.markers import Marker
 from ..drawing.scene import VIEWS, Scene

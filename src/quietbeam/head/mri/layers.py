@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from ...base.heuristics import SKULL_SHARE, SKULL_THICKNESS, TISSUE_THICKNESS
 from ...base.types import Array
-from ..mesh import Mesh, even_directions
-from ..template import template_points
+from ..geometry.mesh import Mesh, even_directions
+from ..geometry.template import template_points
 
 
 def make_layers(skin: Array, skull: Array, from_mni: Array, count: int) -> list[Mesh]:

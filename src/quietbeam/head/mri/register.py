@@ -19,7 +19,7 @@ from scipy.spatial.transform import Rotation
 from ...base.heuristics import SURE_MATCH
 from ...base.progress import track
 from ...base.types import Array
-from ..mesh import even_directions
+from ..geometry.mesh import even_directions
 from .scan import Scan, mni152
 
 # The template's deepest point below the skin, and that depth.

@@ -21,8 +21,8 @@ from ...base.notes import warn
 from ...base.progress import step
 from ...base.types import Array
 from ..cache import cached
-from ..frames import MNI305_TO_152
-from ..skin import Skin
+from ..geometry.frames import MNI305_TO_152
+from ..geometry.skin import Skin
 from .scan import Scan, check_geometry, read_scan
 
 _VOXEL = 0.002

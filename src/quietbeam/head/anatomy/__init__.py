@@ -1,0 +1,1 @@
+"""How the head frame relates to an MRI and to MNI space, and how that is found."""

@@ -1,0 +1,333 @@
+"""How the head frame relates to an MRI and to MNI space."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field, replace
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne.transforms import apply_trans
+
+from ...base.advice import advice, argument
+from ...base.errors import InputError
+from ...base.files import PathLike
+from ...base.notes import warn
+from ...base.types import Array
+from ..geometry.frames import MNI305_TO_152, Trans, is_rigid, read_head_to_mri
+from ..geometry.template import fit_template, template_points
+from .fiducials import Fiducials, bids_landmarks, read_fiducials
+
+
+@dataclass(frozen=True, eq=False)
+class Anatomy:
+    """The link from the head frame to a subject's MRI, or to a template fitted to the head.
+
+    Make one with `from_mri`, `from_subject` or `from_template`. All affines are 4 x 4, in metres.
+
+    Attributes
+    ----------
+    head_to_mri : ndarray
+        To FreeSurfer's surface RAS, which MNE calls the MRI frame.
+    mri_to_scanner : ndarray
+        From there to scanner RAS, the frame of NIfTI files and other viewers.
+    mri_to_mni : ndarray or None
+        From surface RAS to MNI space (MNI305, as ``mne.head_to_mni``); None if unknown.
+    mri_path : str or None
+        The subject's MRI volume, or its DICOM folder.
+    approximate : bool
+        True if the MRI is a template, not the subject's.
+    subject : str or None
+        The FreeSurfer subject.
+    coregistration_error : float or None
+        The distance within which an automatic coregistration places 95 % of the cortex. None for
+        one that was given, unless it failed its check.
+    alignment : dict or None
+        What the report draws of that check. Its content may change.
+    """
+
+    head_to_mri: Array
+    mri_to_scanner: Array
+    mri_to_mni: Array | None
+    mri_path: str | None = None
+    approximate: bool = False
+    subject: str | None = None
+    _: KW_ONLY
+    coregistration_error: float | None = None
+    alignment: dict[str, Array] | None = field(default=None, repr=False)
+
+    @classmethod
+    def from_mri(
+        cls,
+        path: PathLike,
+        info: mne.Info | None = None,
+        *,
+        trans: Trans | None = None,
+        fiducials: Fiducials | None = None,
+    ) -> "Anatomy":
+        """Find the scalp in a T1-weighted scan, register its brain to MNI space, and coregister.
+
+        This takes some seconds the first time. A failed registration is refused.
+
+        Parameters
+        ----------
+        path : path
+            A NIfTI or MGZ file, or a folder with one DICOM series. The face may be removed.
+        info : mne.Info, optional
+            The recording, whose fiducials, head shape and electrodes are fitted to the scalp.
+        trans : mne.Transform or path, optional
+            A coregistration to use instead, to the frame that FreeSurfer would give this scan.
+        fiducials : dict or path, optional
+            The MRI's "lpa", "nasion" and "rpa" in scanner RAS, in metres; or a ``-fiducials.fif``
+            file. By default those of a BIDS side file, or else the template's.
+
+        Returns
+        -------
+        Anatomy
+            For the ``anatomy`` of `make_forward`.
+        """
+        from ..mri.survey import check_survey, survey
+
+        _check_sources(trans, info, fiducials)
+        if isinstance(trans, str) and trans == "fsaverage":
+            raise InputError(
+                "The coregistration fsaverage is the template's, not this MRI's. "
+                f"Leave out {argument('trans')} to have it found."
+            )
+        path = Path(path).expanduser().absolute()
+        found = survey(path)
+        check_survey(found, path)
+        to_scanner = found.from_surface.copy()
+        anatomy = cls(np.eye(4), to_scanner, np.linalg.inv(found.from_mni) @ to_scanner, str(path))
+        voxel_to_mri = np.linalg.inv(to_scanner) @ found.from_voxels
+        return anatomy._placed(trans, info, fiducials, lambda: bids_landmarks(path, voxel_to_mri))
+
+    @classmethod
+    def from_subject(
+        cls,
+        subject: str,
+        subjects_dir: PathLike | None,
+        trans: Trans | None = None,
+        *,
+        info: mne.Info | None = None,
+        fiducials: Fiducials | None = None,
+    ) -> "Anatomy":
+        """Read a FreeSurfer subject's ``mri/T1.mgz`` and ``mri/transforms/talairach.xfm``.
+
+        Parameters
+        ----------
+        subject : str
+            The name of the subject's folder.
+        subjects_dir : path or None
+            The folder that holds it. None takes MNE's ``SUBJECTS_DIR`` setting.
+        trans : mne.Transform, path or "fsaverage", optional
+            The coregistration. Without it, one is found as `from_mri` does.
+        info : mne.Info, optional
+            The recording to coregister.
+        fiducials : dict or path, optional
+            As in `from_mri`. By default the subject's ``bem/*-fiducials.fif``, if there is one.
+
+        Returns
+        -------
+        Anatomy
+            For the ``anatomy`` of `make_forward`.
+        """
+        _check_sources(trans, info, fiducials)
+        root = Path(subjects_dir or mne.get_config("SUBJECTS_DIR") or ".").expanduser().resolve()
+        volumes = [root / subject / "mri" / f"{name}.mgz" for name in ("T1", "orig", "brain")]
+        path = next((volume for volume in volumes if volume.is_file()), None)
+        if subject.startswith("fsaverage") and subject[9:] in ("", *"3456"):
+            template = cls(np.eye(4), np.eye(4), np.eye(4), None, True, subject)
+            return template._placed(trans, info, fiducials, lambda: None)
+        if path is None:
+            raise InputError(
+                f"There is no {volumes[0]}. "
+                + advice(
+                    "Check the subject and subjects_dir.", "Check --subject and --subjects-dir."
+                )
+            )
+        to_scanner = _surface_to_scanner(path)
+        scanner_to_mni = _read_talairach(path.parent / "transforms" / "talairach.xfm")
+        to_mni = None if scanner_to_mni is None else scanner_to_mni @ to_scanner
+        marked = sorted(path.parents[1].glob("bem/*-fiducials.fif"))
+        return cls(np.eye(4), to_scanner, to_mni, str(path), False, subject)._placed(
+            trans,
+            info,
+            fiducials,
+            lambda: read_fiducials(marked[0], to_scanner) if marked else None,
+        )
+
+    @classmethod
+    def from_template(cls, info: mne.Info) -> "Anatomy | None":
+        """Fit fsaverage to the head shape, electrodes and fiducials; the result is approximate.
+
+        Parameters
+        ----------
+        info : mne.Info
+            The recording to fit.
+
+        Returns
+        -------
+        Anatomy or None
+            None if the recording says too little about the head.
+        """
+        affine = fit_template(info)
+        return None if affine is None else cls(affine, np.eye(4), np.eye(4), None, True)
+
+    def _placed(
+        self,
+        trans: Trans | None,
+        info: mne.Info | None,
+        fiducials: Fiducials | None,
+        stored: Callable[[], Array | None],
+    ) -> "Anatomy":
+        from .placement import placed  # which builds on this class
+
+        if trans is not None:
+            return replace(self, head_to_mri=read_head_to_mri(trans))
+        return placed(self, info, fiducials, stored)
+
+    @property
+    def trans(self) -> mne.transforms.Transform:
+        """The coregistration as MNE takes it, and as ``mne.write_trans`` saves it."""
+        if not is_rigid(self.head_to_mri):
+            raise InputError(
+                "A fitted template is stretched, and MNE takes only a rigid transform."
+            )
+        return mne.transforms.Transform("head", "mri", self.head_to_mri.copy())
+
+    def to_mri(self, points: Array) -> Array:
+        """Move points to MNE's MRI frame, which is FreeSurfer's surface RAS.
+
+        Parameters
+        ----------
+        points : ndarray, shape (n, 3)
+            In metres, in the head frame.
+
+        Returns
+        -------
+        ndarray, shape (n, 3)
+            In metres.
+        """
+        return apply_trans(self.head_to_mri, points)
+
+    def to_scanner(self, points: Array) -> Array:
+        """Move points to scanner RAS, as an MRI viewer shows them.
+
+        Parameters
+        ----------
+        points : ndarray, shape (n, 3)
+            In metres, in the head frame.
+
+        Returns
+        -------
+        ndarray, shape (n, 3)
+            In metres.
+        """
+        return apply_trans(self.mri_to_scanner, self.to_mri(points))
+
+    def to_mni(self, points: Array) -> Array:
+        """Move points to MNI space (MNI305).
+
+        Parameters
+        ----------
+        points : ndarray, shape (n, 3)
+            In metres, in the head frame.
+
+        Returns
+        -------
+        ndarray, shape (n, 3)
+            In metres. NaN if the subject's map to MNI space is unknown.
+        """
+        if self.mri_to_mni is None:
+            return np.full(np.shape(points), np.nan)
+        return apply_trans(self.mri_to_mni, self.to_mri(points))
+
+
+def _check_sources(trans: Trans | None, info: mne.Info | None, fiducials: Fiducials | None) -> None:
+    if trans is None and info is None:
+        raise InputError("Give info, the recording to coregister; or trans, its coregistration.")
+    if trans is not None and fiducials is not None:
+        raise InputError("fiducials would be ignored, because trans is given. Give one of them.")
+
+
+def subject_folder(anatomy: Anatomy) -> Path | None:
+    """The FreeSurfer folder that the subject's own MRI came from, if it came from one."""
+    if anatomy.mri_path is None or anatomy.subject is None:
+        return None
+    return Path(anatomy.mri_path).parents[1]
+
+
+def head_to(frame: str, anatomy: Anatomy | None) -> Array:
+    """The affine from the head frame to "head", "mri" (scanner RAS), "mni" or "mni152"."""
+    if frame == "head":
+        return np.eye(4)
+    if anatomy is None or (frame == "mri" and anatomy.approximate):
+        needs = "the subject's MRI" if frame == "mri" else "an MRI, a head shape or fiducials"
+        raise InputError(
+            f"The frame {frame!r} needs {needs}. "
+            + advice(
+                "Give anatomy=Anatomy.from_mri(...) or from_subject(...), or choose another frame.",
+                "Give --mri or --subject, or choose another frame.",
+            )
+        )
+    if frame == "mri":
+        return anatomy.mri_to_scanner @ anatomy.head_to_mri
+    if anatomy.mri_to_mni is None:
+        raise InputError("MNI space needs the subject's mri/transforms/talairach.xfm.")
+    to_mni = anatomy.mri_to_mni @ anatomy.head_to_mri
+    return MNI305_TO_152 @ to_mni if frame == "mni152" else to_mni
+
+
+def inner_skull(anatomy: Anatomy) -> Array:
+    """Points of the inner skull in the head frame: the subject's own, or else the template's."""
+    if folder := subject_folder(anatomy):
+        path = folder / "bem" / "inner_skull.surf"
+        if path.is_file():
+            points = mne.read_surface(path, verbose="error")[0] / 1e3
+            return apply_trans(np.linalg.inv(anatomy.head_to_mri), points)
+    return apply_trans(
+        np.linalg.inv(head_to("mni", anatomy)), template_points("inner_skull-bem")[:2562]
+    )
+
+
+def is_outside_brain(position: Array, anatomy: Anatomy | None) -> bool:
+    """Whether a position is beyond the inner skull by more than the anatomy can be wrong."""
+    if anatomy is None or anatomy.mri_to_mni is None:
+        return False
+    skull = inner_skull(anatomy)
+    offset, skull = position - skull.mean(axis=0), skull - skull.mean(axis=0)
+    radii = np.linalg.norm(skull, axis=1)
+    wall = radii[(skull @ offset / radii).argmax()]
+    return bool(np.linalg.norm(offset) > wall + (0.02 if anatomy.approximate else 0.01))
+
+
+def scalp(anatomy: Anatomy | None) -> Array | None:
+    """Points of the template's upper scalp, moved onto a subject's own MRI, in the head frame."""
+    if anatomy is None or anatomy.approximate or anatomy.mri_to_mni is None:
+        return None
+    points = apply_trans(np.linalg.inv(head_to("mni", anatomy)), template_points("head"))
+    return points[points[:, 2] > 0]
+
+
+def _surface_to_scanner(path: Path) -> Array:
+    import nibabel
+
+    try:
+        header = nibabel.load(path).header
+        affine = header.get_vox2ras() @ np.linalg.inv(header.get_vox2ras_tkr().astype(float))
+    except Exception as error:  # nibabel fails in many ways on a damaged file
+        raise InputError(f"Cannot read the MRI {path}: {error}.") from error
+    affine[:3, 3] /= 1e3
+    return affine
+
+
+def _read_talairach(path: Path) -> Array | None:
+    """Scanner RAS to MNI. MNE's reader would need a second volume, at the original resolution."""
+    try:
+        numbers = path.read_text().split("Linear_Transform")[1].replace("=", " ").split(";")[0]
+        affine = np.vstack([np.array(numbers.split(), float).reshape(3, 4), [0, 0, 0, 1]])
+    except (OSError, IndexError, ValueError):
+        warn(f"{path} is missing or damaged, so there are no MNI coordinates.")
+        return None
+    affine[:3, 3] /= 1e3
+    return affine

@@ -1,0 +1,64 @@
+"""Automatic coregistration: which fiducials and which skin to fit a recording to."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import mne
+
+from ...base.advice import advice, argument
+from ...base.errors import InputError
+from ...base.heuristics import MARKED_FIDUCIAL_ERROR
+from ...base.notes import warn
+from ...base.progress import step
+from ...base.types import Array
+from ..geometry.digitisation import read_geometry
+from .anatomy import Anatomy
+from .check import checked
+from .coregistration import Marks, coregister, fiducials_or_typical, from_fiducials, has_shape
+from .fiducials import Fiducials, check_fiducials, read_fiducials
+from .surfaces import estimated_marks, skin_of
+
+
+def placed(
+    anatomy: Anatomy,
+    info: mne.Info,
+    fiducials: Fiducials | None,
+    stored: Callable[[], Array | None],
+) -> Anatomy:
+    """The anatomy, coregistered with a recording. ``stored`` reads the MRI's own fiducials."""
+    geometry, skin = read_geometry(info), skin_of(anatomy)
+    marks = _marks(anatomy, estimated_marks(anatomy, skin), fiducials, stored)
+    if geometry.fiducials is None and (skin is None or not has_shape(geometry)):
+        raise InputError(
+            "The recording has no fiducials, and no head shape that can be fitted to the MRI. "
+            + f"Give {argument('trans')}, a -trans.fif file."
+        )
+    start = from_fiducials(fiducials_or_typical(geometry), marks.points)
+    with step("Coregistering"):
+        fit = coregister(geometry, skin, marks, start)
+    found = replace(anatomy, head_to_mri=fit.head_to_mri, coregistration_error=fit.error)
+    return checked(found, geometry)[0]
+
+
+def _marks(
+    anatomy: Anatomy,
+    estimate: Marks | None,
+    given: Fiducials | None,
+    stored: Callable[[], Array | None],
+) -> Marks:
+    expected = None if estimate is None else estimate.points
+    try:
+        points = stored() if given is None else read_fiducials(given, anatomy.mri_to_scanner)
+        if points is not None:
+            check_fiducials(points, expected)
+            return Marks(points, MARKED_FIDUCIAL_ERROR)
+    except InputError as error:
+        if given is not None:
+            raise
+        warn(f"The fiducials that are stored with the MRI were not used. {error}")
+    if estimate is None:
+        raise InputError(
+            "Without talairach.xfm, the MRI's fiducials cannot be estimated. "
+            + advice("Give fiducials or trans.", "Give --fiducials or --trans.")
+        )
+    return estimate

@@ -1,0 +1,1 @@
+"""Head models, and the lead fields that they give."""

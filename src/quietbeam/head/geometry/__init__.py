@@ -1,0 +1,1 @@
+"""Frames, meshes, sensors, and what was digitised of a head."""

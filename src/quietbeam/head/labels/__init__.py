@@ -1,0 +1,1 @@
+"""Atlases, regions, and the names of places in the brain."""

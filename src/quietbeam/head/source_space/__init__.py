@@ -1,0 +1,1 @@
+"""Where sources may lie: grids, the cortex, and volumes of their values."""
