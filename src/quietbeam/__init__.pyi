@@ -1,12 +1,10 @@
 from . import clinical as clinical
 from . import simulate as simulate
-from .analysis.archive import load as load
 from .analysis.coherence.analyse import coherence as coherence
 from .analysis.coherence.result import Coherence as Coherence
 from .analysis.denoise import denoise as denoise
 from .analysis.filters import Filters as Filters
 from .analysis.filters import make_filters as make_filters
-from .analysis.image import Image as Image
 from .analysis.localize import localize as localize
 from .analysis.regions.make import make_region_filters as make_region_filters
 from .analysis.regions.result import RegionFilters as RegionFilters
@@ -15,7 +13,6 @@ from .analysis.resolution import Resolution as Resolution
 from .analysis.resolution import resolution_kernel as resolution_kernel
 from .analysis.rest.make import rest as rest
 from .analysis.rest.result import Rest as Rest
-from .analysis.result import Peak as Peak
 from .analysis.result import Result as Result
 from .analysis.statistics import Statistics as Statistics
 from .analysis.virtual import virtual_sensors as virtual_sensors
@@ -37,5 +34,8 @@ from .head.labels.regions import Parcellation as Parcellation
 from .head.labels.regions import Sphere as Sphere
 from .io.dicom import write_dicom as write_dicom
 from .report.write import write_report as write_report
+from .results.archive import load as load
+from .results.image import Image as Image
+from .results.peak import Peak as Peak
 
 __version__: str

@@ -9,8 +9,8 @@ import pytest
 from scenes import dipole, locate, trials
 
 import quietbeam as qb
-from quietbeam.analysis.archive import Record
 from quietbeam.core.methods import METHODS
+from quietbeam.results.archive import Record
 
 SAVED = Path(__file__).parents[1] / "saved" / "c6399c1"
 

@@ -13,14 +13,14 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 import quietbeam as qb
-from quietbeam.analysis.drawing import canvas
-from quietbeam.analysis.drawing.glass import glass_brain
-from quietbeam.analysis.drawing.hemispheres import _fsaverage5, cortex_of, template
-from quietbeam.analysis.drawing.inflated import has_cortex, inflated_cortex, on_cortex
-from quietbeam.analysis.drawing.markers import Marker
-from quietbeam.analysis.drawing.raster import Raster, box_around
-from quietbeam.analysis.drawing.sections import sources_on_anatomy
 from quietbeam.head.source_space.layout import Layout
+from quietbeam.plotting import canvas
+from quietbeam.plotting.glass import glass_brain
+from quietbeam.plotting.hemispheres import _fsaverage5, cortex_of, template
+from quietbeam.plotting.inflated import has_cortex, inflated_cortex, on_cortex
+from quietbeam.plotting.markers import Marker
+from quietbeam.plotting.raster import Raster, box_around
+from quietbeam.plotting.sections import sources_on_anatomy
 
 TURN = Rotation.from_euler("xyz", [12, 4, -6], degrees=True).as_matrix()
 TO_MNI = from_matvec(np.diag([1.1, 0.95, 1.0]) @ TURN, [0.002, -0.03, -0.04])

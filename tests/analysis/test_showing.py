@@ -15,9 +15,9 @@ from numpy.testing import assert_allclose
 from scenes import dipole, locate, trials
 
 import quietbeam as qb
-from quietbeam.analysis.archive import Record, Saveable
-from quietbeam.analysis.showing import markup
-from quietbeam.analysis.showing.shown import Shown
+from quietbeam.results import markup
+from quietbeam.results.archive import Record, Saveable
+from quietbeam.results.shown import Shown
 
 SAVED = Path(__file__).parents[1] / "saved" / "c6399c1"
 KINDS = sorted(path.stem for path in SAVED.glob("*.h5"))

@@ -9,10 +9,10 @@ import pytest
 from rich.progress import Progress
 
 import quietbeam as qb
-from quietbeam.analysis.showing.columns import anatomy_columns, position_columns
 from quietbeam.base.progress import step, track
 from quietbeam.commands import waiting
 from quietbeam.commands.terminal import format_sources, plain_messages
+from quietbeam.results.columns import anatomy_columns, position_columns
 
 SHIFT = np.eye(4) + np.eye(4, k=3) / 100
 OWN = qb.Anatomy(SHIFT, np.eye(4), np.eye(4))

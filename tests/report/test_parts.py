@@ -11,7 +11,6 @@ from report.browser import browser, coloured_centre, visit  # noqa: F401
 
 import quietbeam as qb
 from quietbeam import simulate
-from quietbeam.analysis.fit import FieldMap
 from quietbeam.analysis.quality import _placement
 from quietbeam.head.mri.scan import mni152
 from quietbeam.report import slices
@@ -21,6 +20,7 @@ from quietbeam.report.heading import start_page
 from quietbeam.report.page import Card, Page
 from quietbeam.report.quality import add_quality, trials_picture
 from quietbeam.report.spike_review import add_review
+from quietbeam.results.field_fit import FieldMap
 
 # ruff: noqa: F811
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")

@@ -13,18 +13,18 @@ from ..base.types import Array
 from ..core.design import BeamformerTerms, Method
 from ..core.methods import as_method
 from ..core.methods.mcmv import MCMV
+from ..results.archive import Saveable
+from ..results.columns import Columns
+from ..results.image import Image
+from ..results.shown import Shown
 from ..sensors.reader import DataReader, Segment, chunks
 from ..sensors.recording import Recording
 from ..sensors.space import SensorSpace
-from .archive import Saveable
 from .beamformer import MOST_BYTES
-from .image import Image
 from .lead_field import Block, ProjectedLeadField
 from .null_constraints import Null
 from .prepare import prepare
 from .run import analysis
-from .showing.columns import Columns
-from .showing.shown import Shown
 from .spec import ContrastSpec
 
 if TYPE_CHECKING:

@@ -20,10 +20,10 @@ from ..core.linalg3 import combine, eigh, gram
 from ..core.scan import POLARITY, SILENT, OrientationRank, batch_matmul
 from ..core.subset import even_subset
 from ..head.forward.leadfield import LeadField
+from ..results.image import Image
 from ..sensors.channels import channel_types
 from ..sensors.names import locate
 from ..sensors.space import SensorSpace
-from .image import Image
 
 BLOCK = 512  # locations at a time, which fit the processor's cache
 

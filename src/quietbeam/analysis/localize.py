@@ -22,13 +22,14 @@ from ..core.methods.mcmv import MCMV
 from ..core.methods.sam import SAM
 from ..core.scan import polarity
 from ..core.search import ConditionalLocalizer, DipoleSet
+from ..results.field_fit import DipoleModel, FieldFit
+from ..results.image import Image
+from ..results.peak import Peak
 from ..sensors.recording import Control, Recordings
 from .beamformer import Beamformer
 from .champagne import SourceMap
 from .distributed import is_distributed, separate_places
 from .filters import scan_filters
-from .fit import DipoleModel, FieldFit
-from .image import Image
 from .lead_field import Block, ProjectedLeadField
 from .model_error import model_radius, total_radius
 from .null_constraints import Null, described
@@ -37,7 +38,7 @@ from .peaks import warn_at_edge
 from .prepare import prepare
 from .prepared import PreparedData
 from .quality import data_quality
-from .result import Peak, Result
+from .result import Result
 from .run import analysis
 from .source_selection import (
     FittedSource,

@@ -7,8 +7,8 @@ from scipy import linalg
 
 from ..base.types import Array
 from ..core.power import band_terms
+from ..results.archive import Record
 from ..sensors.reader import Segment
-from .archive import Record
 from .power import Condition
 from .prepared import PreparedData
 

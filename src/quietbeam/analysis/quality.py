@@ -14,12 +14,12 @@ from ..head.anatomy.coregistration import digitised
 from ..head.geometry.coils import device_to_head
 from ..head.geometry.digitisation import read_geometry
 from ..head.geometry.sphere_fit import find_sphere
+from ..results.archive import Record
 from ..sensors.continuous import ContinuousReader
 from ..sensors.epoching import EventTrials
 from ..sensors.reader import DataReader, Segment, tiles
 from ..sensors.recording import Recording
 from ..sensors.runs import runs_of
-from .archive import Record
 from .prepared import PreparedData
 from .screening import Screening
 

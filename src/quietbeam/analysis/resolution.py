@@ -19,13 +19,13 @@ from ..head.forward.forward import dipole_fields
 from ..head.forward.head_model import Conductor
 from ..head.forward.leadfield import make_lead_field
 from ..head.geometry.frames import Trans
+from ..plotting.kernel import KERNEL_HEIGHT, kernel_profiles
+from ..results.archive import Saveable
+from ..results.columns import Columns, position_columns
+from ..results.shown import NewFigure, Shown
 from ..sensors.covariance import check_covariance
-from .archive import Saveable
-from .drawing.kernel import KERNEL_HEIGHT, kernel_profiles
 from .prepare import prepare
 from .run import analysis
-from .showing.columns import Columns, position_columns
-from .showing.shown import NewFigure, Shown
 from .spec import ContrastSpec
 
 BACKGROUND_SPACING = 0.01

@@ -16,11 +16,11 @@ from ..base.notes import quietly, warn
 from ..base.types import Array
 from ..core.subset import even_subset
 from ..head.forward.leadfield import LeadField, make_lead_field
+from ..results.archive import Record
 from ..sensors.names import locate
 from ..sensors.reader import DataReader
 from ..sensors.rejection import Judgement, OutlierRule, above_limits, leave_out
 from ..sensors.space import projected_directions
-from .archive import Record
 from .runs import Run
 from .spec import ContrastSpec
 

@@ -27,8 +27,8 @@ from ..core.design import BeamformerTerms
 from ..core.maxima import local_maxima
 from ..core.multi_source import residual_design
 from ..core.search import DipoleSet, Search, Source, separation
+from ..results.image import Image
 from .beamformer import Beamformer
-from .image import Image
 from .lead_field import ProjectedLeadField
 from .peaks import distinct
 from .source_test import SourceTest

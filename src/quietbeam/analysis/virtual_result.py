@@ -11,11 +11,11 @@ from ..base.notes import Notes
 from ..base.types import Array, Window
 from ..head.anatomy.anatomy import Anatomy
 from ..head.labels.naming import region_of
-from .archive import Saveable
-from .drawing.markers import Marker
+from ..plotting.markers import Marker
+from ..results.archive import Saveable
+from ..results.columns import Columns, anatomy_columns, position_columns
+from ..results.shown_courses import ShownCourses, source_names
 from .quality import DataQuality
-from .showing.columns import Columns, anatomy_columns, position_columns
-from .showing.courses import ShownCourses, source_names
 from .spectrogram import CYCLES, default_frequencies, wavelet_power
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.image import Image
 from ..base.errors import InputError, listing
 from ..base.types import Array
 from ..head.anatomy.anatomy import Anatomy
@@ -16,6 +15,7 @@ from ..head.labels.naming import region_of
 from ..head.source_space.grid import Grid
 from ..io.folder import output_folder, written_files
 from ..io.tables import write_table
+from ..results.image import Image
 from .contrast import amplitude
 from .inference import infer, smoothed
 from .inputs import digest
@@ -181,8 +181,8 @@ def _draw(
     job: GroupJob, folder: Path, volume: Array, quantity: str, threshold: float, places: Array
 ) -> None:
     """Write `FIGURES` of a volume whose zeros are empty, with some places in metres numbered."""
-    from ..analysis.drawing.glass import glass_brain
-    from ..analysis.drawing.inflated import inflated_cortex
+    from ..plotting.glass import glass_brain
+    from ..plotting.inflated import inflated_cortex
     from ..report.style import pixels
 
     affine, values = np.diag([1e-3, 1e-3, 1e-3, 1]) @ _grid(job).affine, volume.ravel("F")

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..analysis.image import Image
-from ..analysis.showing.columns import anatomy_columns as anatomy_columns
-from ..analysis.showing.columns import peak_columns as peak_columns
-from ..analysis.showing.columns import position_columns as position_columns
 from ..base.types import Array
 from ..head.geometry.frames import is_rigid
 from ..head.source_space.grid import Grid
 from ..io.tables import write_table
+from ..results.columns import anatomy_columns as anatomy_columns
+from ..results.columns import peak_columns as peak_columns
+from ..results.columns import position_columns as position_columns
+from ..results.image import Image
 from .terminal import format_sources
 
 _LARGEST_SRC = 1_000_000  # locations. The file takes 100 bytes for each.

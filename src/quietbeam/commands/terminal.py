@@ -35,7 +35,7 @@ def plain_messages() -> Iterator[None]:
 
 def format_table(columns: Mapping[str, Sequence[Any]]) -> str:
     """Aligned columns, leaving out those that are empty."""
-    from ..analysis.showing.columns import cell, is_text
+    from ..results.columns import cell, is_text
 
     aligned = []
     for name, values in columns.items():
@@ -50,7 +50,7 @@ def format_sources(columns: dict[str, list[Any]], quantity: str = "") -> str:
 
     Where a terminal is too narrow for the names of the anatomy, they go under the table.
     """
-    from ..analysis.showing.columns import brief, legend
+    from ..results.columns import brief, legend
 
     short, names = brief(columns), []
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else math.inf

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.image import Image
 from ..base.errors import InputError, check_choice
 from ..base.files import PathLike
 from ..base.types import Array
 from ..head.anatomy.anatomy import head_to
 from ..head.mri.dicom_series import Series, read_series
 from ..head.source_space.volume import resample
+from ..results.image import Image
 from .dicom_alignment import check_alignment
 from .folder import output_folder
 

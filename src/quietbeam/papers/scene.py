@@ -7,10 +7,10 @@ import mne
 import numpy as np
 
 from ..analysis.filters import make_filters
-from ..analysis.image import Image
 from ..base.types import Array
 from ..core.methods.sam import SAM
 from ..head.forward.leadfield import LeadField
+from ..results.image import Image
 from ..simulate.helmets import CENTRE
 from ..simulate.sources import Pulse
 from .bench import APEX, covariance, directions, observed, on_plane, topographies

@@ -1,9 +1,9 @@
 """The report of coherence with a reference."""
 
 from ..analysis.coherence.result import Coherence
-from ..analysis.drawing.canvas import blank
-from ..analysis.drawing.markers import place
-from ..analysis.drawing.spectra import coherence_spectra, lead_of
+from ..plotting.canvas import blank
+from ..plotting.markers import place
+from ..plotting.spectra import coherence_spectra, lead_of
 from .fit import add_fit, fit_sentence
 from .heading import start_page
 from .page import Page

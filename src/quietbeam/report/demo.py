@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.plotting import VIEWS, draw_view
 from ..analysis.result import Result
 from ..base.types import Array
+from ..plotting.projections import VIEWS, draw_view
 from .page import Page
 from .style import new_figure
 

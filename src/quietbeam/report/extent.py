@@ -7,8 +7,8 @@ from itertools import cycle
 import numpy as np
 
 from ..analysis.clinical.extent import Extent
-from ..analysis.drawing.inflated import has_cortex, inflated_cortex
-from ..analysis.drawing.markers import Marker, as_markers, place
+from ..plotting.inflated import has_cortex, inflated_cortex
+from ..plotting.markers import Marker, as_markers, place
 from .fit import add_fit, percent
 from .heading import anatomy_of, start_page
 from .page import Mark, Page

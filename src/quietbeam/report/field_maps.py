@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.fit import FieldMap
 from ..analysis.quality import DataQuality, Placement
 from ..base.types import Array
+from ..results.field_fit import FieldMap
 from ..sensors.names import locate
 from .parts import rounded
 from .sketch import DIVERGING, STEPS, Picture, Sketch, circle

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.drawing.courses import amplitude
 from ..analysis.overview import Overview
 from ..base.types import Array
+from ..plotting.courses import amplitude
 from .style import ACTIVE, COLOURS, CONTROL, UNITS, legend_above, quick_figure
 
 _MOST_POINTS = 2000

@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
-from ..analysis.drawing.markers import place
-from ..analysis.result import Peak, Result
+from ..analysis.result import Result
 from ..head.anatomy.anatomy import Anatomy, is_outside_brain
+from ..plotting.markers import place
+from ..results.peak import Peak
 from . import figures
 from .fit import add_fit, fit_column, fit_sentence
 from .heading import start_page

@@ -8,12 +8,12 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from ..analysis.clinical.event_related_result import EventRelated
-from ..analysis.drawing.canvas import Scale, blank
-from ..analysis.drawing.glass import GLASS_HEIGHT, PANELS, glass_brain, spacing_of
 from ..base.errors import InputError
 from ..base.files import PathLike, atomic_file
 from ..base.types import Array
 from ..head.anatomy.anatomy import head_to
+from ..plotting.canvas import Scale, blank
+from ..plotting.glass import GLASS_HEIGHT, PANELS, glass_brain, spacing_of
 from .style import ACTIVE, COLOURS, legend_above, pixels
 
 MOST_FRAMES = 80

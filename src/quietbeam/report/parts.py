@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..analysis.drawing.markers import place
 from ..head.anatomy.anatomy import is_outside_brain
+from ..plotting.markers import place
 from .page import Page
 
 _MOST_COLUMNS = 8  # which is what fits the page

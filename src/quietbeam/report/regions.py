@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.rcsetup import cycler
 
-from ..analysis.drawing.markers import Marker
 from ..analysis.regions import plots
 from ..analysis.regions.result import RegionFilters, RegionTimeCourses
 from ..base.heuristics import ALIKE, LEAK_LIMITS, LEAKY
 from ..core.nulling import off_diagonal
 from ..head.labels.naming import region_of
+from ..plotting.markers import Marker
 from .heading import start_page
 from .page import Page
 from .parts import add_places, anatomy_and_quality, counted

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.drawing.canvas import blank
-from ..analysis.drawing.glass import glass_brain
-from ..analysis.drawing.inflated import has_cortex, inflated_cortex
 from ..analysis.rest.plots import MEASURES, draw_networks
 from ..analysis.rest.result import Rest, RestRegions
 from ..head.labels.naming import region_of
+from ..plotting.canvas import blank
+from ..plotting.glass import glass_brain
+from ..plotting.inflated import has_cortex, inflated_cortex
 from .heading import start_page
 from .page import Page
 from .parts import counted, interval

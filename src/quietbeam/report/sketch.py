@@ -7,8 +7,8 @@ from urllib.parse import quote
 
 import numpy as np
 
-from ..analysis.drawing.canvas import INK
 from ..base.types import Array
+from ..plotting.canvas import INK
 
 # ColorBrewer's red and blue, which every reader can tell apart, from negative to positive.
 DIVERGING = (

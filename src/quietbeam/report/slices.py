@@ -16,13 +16,13 @@ import numpy as np
 from mne.transforms import apply_trans
 from nibabel.affines import from_matvec
 
-from ..analysis.drawing.canvas import default_threshold
-from ..analysis.drawing.sections import background
 from ..base.errors import InputError
 from ..base.types import Array
 from ..head.anatomy.anatomy import Anatomy, head_to
 from ..head.mri.scan import Scan, mni152
 from ..head.source_space.volume import rasterise
+from ..plotting.canvas import default_threshold
+from ..plotting.sections import background
 
 _LEVELS, _ABSENT = 4000, -32768
 _MOST_VOXELS = 9_000_000

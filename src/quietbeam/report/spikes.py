@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..analysis.clinical.spike_result import TOGETHER, Spikes
-from ..analysis.drawing.glass import glass_brain
-from ..analysis.drawing.markers import Marker
+from ..plotting.glass import glass_brain
+from ..plotting.markers import Marker
 from .extent import PATCHES, add_extents, area_of
 from .fit import add_fit
 from .heading import anatomy_of, start_page

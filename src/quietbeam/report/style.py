@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.drawing.canvas import COLOURS as COLOURS
-from ..analysis.drawing.canvas import WIDTH, blank
-from ..analysis.drawing.canvas import plain as plain
+from ..plotting.canvas import COLOURS as COLOURS
+from ..plotting.canvas import WIDTH, blank
+from ..plotting.canvas import plain as plain
 
 ACTIVE, CONTROL = "#f6c177", "#a9c9e8"
 # Curves in one panel differ in their dashes too, for readers and printers without colour.

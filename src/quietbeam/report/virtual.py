@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.drawing.markers import Marker
 from ..analysis.spectrogram import overview_power
 from ..analysis.virtual_result import VirtualSensors
 from ..head.labels.naming import region_of
+from ..plotting.markers import Marker
 from .heading import anatomy_of, start_page
 from .page import Page
 from .parts import add_places, counted

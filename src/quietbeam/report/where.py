@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.drawing.glass import glass_brain
-from ..analysis.drawing.inflated import has_cortex, inflated_cortex
-from ..analysis.drawing.markers import as_markers
-from ..analysis.drawing.sections import sources_on_anatomy
 from ..head.anatomy.anatomy import Anatomy
+from ..plotting.glass import glass_brain
+from ..plotting.inflated import has_cortex, inflated_cortex
+from ..plotting.markers import as_markers
+from ..plotting.sections import sources_on_anatomy
 from .page import Mark, Page
 
 

@@ -15,10 +15,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from ..analysis.archive import Saveable
 from ..base.errors import InputError
 from ..base.files import PathLike
 from ..base.notes import Notes
+from ..results.archive import Saveable
 from .alignment import add_alignment
 from .page import Page
 from .parts import anatomy_and_quality

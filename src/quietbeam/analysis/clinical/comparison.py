@@ -13,12 +13,12 @@ from ...core.covariance import scatter
 from ...core.differential import PowerContrast
 from ...core.linalg3 import eigh, largest
 from ...core.permutation import MaxStatTest
+from ...results.field_fit import DipoleModel, FieldFit
+from ...results.peak import Peak
 from ...sensors.recording import Control, Recordings, kind_of
 from ..beamformer import Beamformer
-from ..fit import DipoleModel, FieldFit
 from ..lead_field import ProjectedLeadField
 from ..prepared import PreparedData
-from ..result import Peak
 from ..spec import ContrastSpec
 from ..statistics import Statistics
 from ..virtual import fields_at

@@ -16,17 +16,17 @@ from ...base.progress import track
 from ...base.types import Array, Band, Reject, Window
 from ...core.differential import PowerContrast
 from ...core.permutation import PermutedImage
+from ...results.field_fit import FieldFit, FieldMap
+from ...results.peak import Peak
 from ...sensors.recording import Control, Recordings, as_recording, kind_of, open_reader
 from ...sensors.windows import check_band
 from ..beamformer import MOST_BYTES, Beamformer, check_image_size
-from ..fit import FieldFit, FieldMap
 from ..lead_field import Block, ProjectedLeadField
 from ..null_constraints import Null, described
 from ..peaks import distinct, maxima_above, warn_at_edge
 from ..prepare import prepare
 from ..prepared import PreparedData
 from ..quality import data_quality
-from ..result import Peak
 from ..run import analysis
 from ..spec import ContrastSpec
 from ..statistics import Statistics, checked_statistics

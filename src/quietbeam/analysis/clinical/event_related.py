@@ -30,16 +30,16 @@ from ...core.permutation import MaxStatTest, PermutedImage
 from ...core.scan import QuadraticForm, polarity
 from ...core.search import DipoleSet
 from ...core.temporal import window_coefs
+from ...results.field_fit import DipoleModel
+from ...results.peak import Peak
 from ...sensors.recording import Control, Recordings, kind_of
 from ..beamformer import Beamformer, check_image_size
-from ..fit import DipoleModel
 from ..lead_field import Block, ProjectedLeadField
 from ..null_constraints import Null, described
 from ..peaks import distinct, warn_at_edge
 from ..prepare import prepare
 from ..prepared import PreparedData
 from ..quality import data_quality
-from ..result import Peak
 from ..run import analysis
 from ..source_selection import search_for
 from ..spec import ContrastSpec

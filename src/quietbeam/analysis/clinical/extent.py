@@ -28,19 +28,19 @@ from ...core.common_filter import strongest, z_score_design
 from ...core.scan import safe_reciprocal
 from ...head.labels.naming import region_of
 from ...head.source_space.cortex import Cortex
+from ...plotting.markers import Marker
+from ...results.archive import Saveable
+from ...results.columns import Columns, anatomy_columns, position_columns
+from ...results.field_fit import DipoleModel, FieldFit
+from ...results.image import Image
+from ...results.shown import Shown
 from ...sensors.recording import Control, Recordings, kind_of
-from ..archive import Saveable
 from ..beamformer import Beamformer
-from ..drawing.markers import Marker
-from ..fit import DipoleModel, FieldFit
-from ..image import Image
 from ..lead_field import ProjectedLeadField
 from ..null_constraints import Null, described
 from ..prepare import prepare
 from ..quality import DataQuality, data_quality
 from ..run import analysis
-from ..showing.columns import Columns, anatomy_columns, position_columns
-from ..showing.shown import Shown
 from ..spec import ContrastSpec
 
 AREAS = np.geomspace(0.5e-4, 64e-4, 22)

@@ -7,15 +7,15 @@ import numpy as np
 
 from ...base.notes import Notes
 from ...base.types import Array
-from ..archive import Saveable
-from ..drawing.spectra import coherence_spectra
-from ..fit import FieldFit, WithFit
-from ..image import Image
+from ...plotting.spectra import coherence_spectra
+from ...results.archive import Saveable
+from ...results.columns import Columns, peak_columns
+from ...results.field_fit import FieldFit, WithFit
+from ...results.image import Image
+from ...results.peak import Peak
+from ...results.shown import NewFigure
+from ...results.shown_peaks import ShownPeaks
 from ..quality import DataQuality
-from ..result import Peak
-from ..showing.columns import Columns, peak_columns
-from ..showing.peaks import ShownPeaks
-from ..showing.shown import NewFigure
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

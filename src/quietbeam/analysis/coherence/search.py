@@ -20,10 +20,10 @@ from ...base.types import Array
 from ...core.cancellation import sparing
 from ...core.coherence import Coupling, band_covariance_of, delayed_copies
 from ...core.scan import safe_reciprocal
+from ...results.field_fit import DipoleModel, FieldFit
+from ...results.image import Image
 from ...sensors.space import SensorSpace
 from ..beamformer import Beamformer
-from ..fit import DipoleModel, FieldFit
-from ..image import Image
 from ..lead_field import ProjectedLeadField
 from ..source_selection import FittedSource, SourceSelector
 from ..source_test import SourceTest

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...base.heuristics import LEAK_LIMITS
 from ...core.nulling import off_diagonal
-from ..drawing.canvas import plain
+from ...plotting.canvas import plain
 
 MOST_CURVES = 6
 TRADE_HEIGHT = 5.0

@@ -10,19 +10,19 @@ from ...base.notes import Notes
 from ...base.types import Array
 from ...core.nulling import off_diagonal
 from ...head.anatomy.anatomy import Anatomy
+from ...plotting.canvas import window
+from ...plotting.markers import Marker
+from ...plotting.scene import VIEWS, Scene
+from ...results.archive import Record, Saveable
+from ...results.columns import Columns, anatomy_columns, position_columns
+from ...results.image import Image
+from ...results.shown import NewFigure, Shown
+from ...results.shown_courses import ShownCourses
 from ...sensors.reader import Segment
 from ...sensors.recording import Recording
 from ...sensors.space import SensorSpace
-from ..archive import Record, Saveable
-from ..drawing.canvas import window
-from ..drawing.markers import Marker
-from ..drawing.scene import VIEWS, Scene
-from ..image import Image
 from ..quality import DataQuality
 from ..run import with_record
-from ..showing.columns import Columns, anatomy_columns, position_columns
-from ..showing.courses import ShownCourses
-from ..showing.shown import NewFigure, Shown
 from . import plots
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...base.types import Array
-from ...head.anatomy.anatomy import Anatomy
-from ...head.labels.naming import name_of, radii_of
+from ..base.types import Array
+from ..head.anatomy.anatomy import Anatomy
+from ..head.labels.naming import name_of, radii_of
 
 Columns = dict[str, list[Any]]
 RADII = ("radius_mm", "noise_radius_mm")

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from mne.transforms import apply_trans
 
-from ...base.errors import InputError
-from ...base.types import Array
-from ...head.anatomy.anatomy import Anatomy, head_to
-from ...head.mri.scan import Scan, mni152, read_scan
-from ...head.source_space.volume import rasterise
+from ..base.errors import InputError
+from ..base.types import Array
+from ..head.anatomy.anatomy import Anatomy, head_to
+from ..head.mri.scan import Scan, mni152, read_scan
+from ..head.source_space.volume import rasterise
 from .canvas import ABOVE, BEHIND, INK, RIGHT, View, blank, footnote, panel, plain, show
 from .hemispheres import TO_MM
 from .markers import Marker, as_markers, place

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from textwrap import wrap
 from typing import Any
 
-from ...base.errors import InputError
-from ...head.anatomy.anatomy import Anatomy
+from ..base.errors import InputError
+from ..head.anatomy.anatomy import Anatomy
 from .canvas import INK, Scale, plain
 from .markers import MOST_NUMBERS, Marker
 

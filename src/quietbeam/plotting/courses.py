@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...base.errors import InputError
-from ...base.types import Array
+from ..base.errors import InputError
+from ..base.types import Array
 from .canvas import COLOURS, plain
 
 MOST_PANELS = 8

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base.errors import InputError
+from ..base.errors import InputError
 from .canvas import COLOURS, plain
 from .courses import MOST_PANELS
 

@@ -11,12 +11,12 @@ from ..base.errors import InputError, check_choice
 from ..base.types import Array
 from ..head.anatomy.anatomy import Anatomy
 from ..head.source_space.layout import Layout
+from ..plotting.canvas import window
+from ..plotting.markers import as_markers
+from ..plotting.scene import Scene
 from .archive import Saveable
-from .drawing.canvas import window
-from .drawing.markers import as_markers
-from .drawing.scene import Scene
-from .showing.columns import Columns, anatomy_columns, position_columns
-from .showing.shown import Shown
+from .columns import Columns, anatomy_columns, position_columns
+from .shown import Shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from nibabel import Nifti1Image
 
     from ..head.source_space.layout import SourceEstimate
-    from .result import Peak
+    from .peak import Peak
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,7 +121,7 @@ class Image(Shown, Saveable):
         matplotlib.figure.Figure
             The figure.
         """
-        from .plotting import draw_projections
+        from ..plotting.projections import draw_projections
 
         if isinstance(marks, str):  # the view comes first for every other result
             return self.plot(axes=axes, view=marks, threshold=threshold)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from mne.transforms import apply_trans
 
-from ...base.errors import InputError, listing
-from ...base.heuristics import FAR_FROM_GREY
-from ...base.types import Array
-from ...head.anatomy.anatomy import Anatomy
-from ...head.mri.scan import Scan
-from ...head.source_space.volume import rasterise
+from ..base.errors import InputError, listing
+from ..base.heuristics import FAR_FROM_GREY
+from ..base.types import Array
+from ..head.anatomy.anatomy import Anatomy
+from ..head.mri.scan import Scan
+from ..head.source_space.volume import rasterise
 from .canvas import ABOVE, BELOW, INK, LEFT, RIGHT, Scale, View, blank, footnote, panel, show
 from .glass import spacing_of
 from .hemispheres import Hemispheres, cortex_of

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from ...base.errors import InputError, check_choice
-from ...head.anatomy.anatomy import Anatomy
-from ..drawing.canvas import blank, window
-from ..drawing.markers import Marker
-from ..drawing.scene import VIEWS, Scene
+from ..base.errors import InputError, check_choice
+from ..head.anatomy.anatomy import Anatomy
+from ..plotting.canvas import blank, window
+from ..plotting.markers import Marker
+from ..plotting.scene import VIEWS, Scene
 from .columns import Columns, brief, legend
 from .markup import fragment
 

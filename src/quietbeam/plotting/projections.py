@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..base.types import Array
-from .drawing.markers import as_markers, draw_numbers
+from .markers import as_markers, draw_numbers
 
 View = tuple[int, int, str, str, str]
 VIEWS: tuple[View, ...] = (

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.types import Array
+from ..base.types import Array
 from .canvas import View
 
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from mne.transforms import apply_trans
 
-from ...base.types import Array
-from ...head.anatomy.anatomy import Anatomy, head_to
-from ...head.geometry.frames import MNI305_TO_152
-from ...head.mri.scan import mni152
+from ..base.types import Array
+from ..head.anatomy.anatomy import Anatomy, head_to
+from ..head.geometry.frames import MNI305_TO_152
+from ..head.mri.scan import mni152
 from .canvas import ABOVE, BEHIND, INK, LEFT, RIGHT, Scale, View, blank, footnote, panel, show
 from .hemispheres import TO_MM, template
 from .markers import as_markers, draw_numbers

@@ -113,8 +113,8 @@ def load(path: PathLike) -> Saveable:
     source = Path(path) if Path(path).is_file() else _file(path)
     if not source.is_file():
         raise InputError(f"There is no {source}. Give the file or folder that was passed to save.")
-    package = import_module(__package__)
-    for module in pkgutil.walk_packages(package.__path__, f"{__package__}."):
+    analyses = import_module("quietbeam.analysis")  # Importing a result's class registers it.
+    for module in pkgutil.walk_packages(analyses.__path__, f"{analyses.__name__}."):
         import_module(module.name)
     try:
         with h5py.File(source, "r") as file:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...base.errors import InputError
-from ...base.types import Array
+from ..base.errors import InputError
+from ..base.types import Array
 
 WIDTH = 9.0  # inches
 INK = "#1d2329"

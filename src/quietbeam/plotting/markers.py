@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...base.errors import InputError
-from ...base.types import Array
-from ...head.labels.naming import radii_of
+from ..base.errors import InputError
+from ..base.types import Array
+from ..head.labels.naming import radii_of
 
 _DIRECTIONS = np.array([[np.cos(a), np.sin(a)] for a in np.radians(45 + 45 * np.arange(8))])
 _LEADER = 19.0  # mm from a position to its number

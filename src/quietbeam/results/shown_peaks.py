@@ -6,15 +6,15 @@ from typing import Any
 import mne
 import numpy as np
 
-from ...base.errors import InputError
-from ...base.types import Array
-from ...head.labels.naming import name_of
-from ..drawing.courses import time_courses
-from ..drawing.markers import Marker, as_markers
-from ..drawing.scene import VIEWS
+from ..base.errors import InputError
+from ..base.types import Array
+from ..head.labels.naming import name_of
+from ..plotting.courses import time_courses
+from ..plotting.markers import Marker, as_markers
+from ..plotting.scene import VIEWS
 from .columns import Columns, peak_columns
-from .courses import as_evoked, source_names
 from .shown import NewFigure, Shown
+from .shown_courses import as_evoked, source_names
 
 
 class ShownPeaks(Shown):

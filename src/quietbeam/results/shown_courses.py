@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import mne
 
-from ...base.errors import InputError
-from ...base.types import Array
-from ..drawing.courses import time_courses
-from ..drawing.scene import VIEWS
+from ..base.errors import InputError
+from ..base.types import Array
+from ..plotting.courses import time_courses
+from ..plotting.scene import VIEWS
 from .shown import NewFigure, Shown
 
 
