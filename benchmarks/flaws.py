@@ -9,9 +9,9 @@ import numpy as np
 
 import quietbeam as qb
 from quietbeam import clinical, simulate
-from quietbeam.analysis.prepare import prepare
-from quietbeam.analysis.spec import ContrastSpec
 from quietbeam.base.notes import collect
+from quietbeam.prepare.prepare import prepare
+from quietbeam.prepare.spec import ContrastSpec
 from quietbeam.sensors.epoching import EventTrials
 from quietbeam.sensors.position import placed
 

@@ -6,13 +6,13 @@ import mne
 import numpy as np
 from mne_connectivity import envelope_correlation
 
-from quietbeam.analysis.prepare import prepare
 from quietbeam.analysis.rest.pieces import Pieces
 from quietbeam.analysis.rest.sources import Candidates, noise_basis, regions_of
-from quietbeam.analysis.spec import ContrastSpec
 from quietbeam.base.heuristics import NETWORK_LOADING
 from quietbeam.core.connectivity import Coupling
 from quietbeam.head.forward.forward import make_forward
+from quietbeam.prepare.prepare import prepare
+from quietbeam.prepare.spec import ContrastSpec
 
 from ..tables import table
 from .scenes import ALPHA, PAIRS, SPACING, lead_field, network, recorded

@@ -8,7 +8,6 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from quietbeam import simulate
-from quietbeam.analysis.prepare import with_anatomy
 from quietbeam.analysis.rest.sources import cortical_parts
 from quietbeam.head.anatomy.anatomy import head_to
 from quietbeam.head.forward.forward import dipole_fields
@@ -16,6 +15,7 @@ from quietbeam.head.forward.leadfield import make_lead_field
 from quietbeam.head.geometry.sphere_fit import fit_sphere
 from quietbeam.head.labels.atlas import aal
 from quietbeam.head.source_space.cortex import Cortex
+from quietbeam.prepare.prepare import with_anatomy
 from quietbeam.simulate.sources import coloured
 
 from ..accuracy.cases import unit

@@ -6,8 +6,8 @@ import mne
 import numpy as np
 
 from quietbeam import simulate
-from quietbeam.analysis.prepare import with_anatomy
 from quietbeam.head.forward.leadfield import make_lead_field
+from quietbeam.prepare.prepare import with_anatomy
 
 from ..subject import DATA
 

@@ -14,7 +14,6 @@ import mne
 import numpy as np
 
 import quietbeam as qb
-from quietbeam.analysis.prepare import with_anatomy
 from quietbeam.batch.contrast import amplitude, contrast_values
 from quietbeam.batch.inequality import measures_of
 from quietbeam.batch.inference import infer, smoothed
@@ -22,6 +21,7 @@ from quietbeam.batch.people import Roster
 from quietbeam.batch.study import GroupTest
 from quietbeam.head.forward.leadfield import as_lead_field
 from quietbeam.head.source_space.volume import to_mni_grid
+from quietbeam.prepare.prepare import with_anatomy
 
 from ..tables import table
 from .backgrounds import background, cut, onsets

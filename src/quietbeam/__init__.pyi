@@ -14,7 +14,6 @@ from .analysis.resolution import resolution_kernel as resolution_kernel
 from .analysis.rest.make import rest as rest
 from .analysis.rest.result import Rest as Rest
 from .analysis.result import Result as Result
-from .analysis.statistics import Statistics as Statistics
 from .analysis.virtual import virtual_sensors as virtual_sensors
 from .analysis.virtual_result import VirtualSensors as VirtualSensors
 from .base.errors import InputError as InputError
@@ -32,6 +31,7 @@ from .head.forward.forward import make_forward as make_forward
 from .head.labels.regions import Atlas as Atlas
 from .head.labels.regions import Parcellation as Parcellation
 from .head.labels.regions import Sphere as Sphere
+from .inverse.statistics import Statistics as Statistics
 from .io.dicom import write_dicom as write_dicom
 from .report.write import write_report as write_report
 from .results.archive import load as load

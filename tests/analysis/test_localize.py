@@ -22,9 +22,9 @@ from scenes import (
 import quietbeam as qb
 from quietbeam import simulate
 from quietbeam.analysis import localize as module
-from quietbeam.analysis.prepare import prepare
-from quietbeam.analysis.spec import ContrastSpec
 from quietbeam.core.methods import METHODS
+from quietbeam.prepare.prepare import prepare
+from quietbeam.prepare.spec import ContrastSpec
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
 LOCALIZERS = [qb.MCMV(localizer=name) for name in ("mai", "mpz", "mer", "rmer")]

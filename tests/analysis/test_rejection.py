@@ -8,9 +8,9 @@ from scenes import LEFT, RIGHT, array, dipole, trials
 
 import quietbeam as qb
 from quietbeam import simulate
-from quietbeam.analysis.prepare import prepare
-from quietbeam.analysis.spec import ContrastSpec
 from quietbeam.base.notes import collect
+from quietbeam.prepare.prepare import prepare
+from quietbeam.prepare.spec import ContrastSpec
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
 SECOND = "rejected trials of the second condition"

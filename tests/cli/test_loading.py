@@ -6,11 +6,11 @@ import mne
 import numpy as np
 import pytest
 
-from quietbeam.analysis.spec import ContrastSpec
 from quietbeam.base.errors import InputError
 from quietbeam.base.notes import collect
 from quietbeam.commands.load import load
 from quietbeam.commands.options import ReadOptions
+from quietbeam.prepare.spec import ContrastSpec
 from quietbeam.sensors import trial_store
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.base.errors.QuietbeamWarning")

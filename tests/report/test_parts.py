@@ -11,8 +11,8 @@ from report.browser import browser, coloured_centre, visit  # noqa: F401
 
 import quietbeam as qb
 from quietbeam import simulate
-from quietbeam.analysis.quality import _placement
 from quietbeam.head.mri.scan import mni152
+from quietbeam.prepare.quality import _placement
 from quietbeam.report import slices
 from quietbeam.report.alignment import add_alignment, alignment_of
 from quietbeam.report.field_maps import sensor_maps

@@ -9,11 +9,11 @@ from scenes import array, moved
 
 import quietbeam as qb
 from quietbeam import simulate
-from quietbeam.analysis.prepare import prepare
-from quietbeam.analysis.spec import ContrastSpec
 from quietbeam.base.notes import collect
 from quietbeam.commands.analysis import OngoingCommand
 from quietbeam.commands.command import build
+from quietbeam.prepare.prepare import prepare
+from quietbeam.prepare.spec import ContrastSpec
 
 
 def clocked(seed=0, kind="emg", mm=0, jump=2e-11):

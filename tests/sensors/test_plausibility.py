@@ -9,10 +9,10 @@ from scenes import array, dipole, locate, trials
 
 import quietbeam as qb
 from quietbeam import simulate
-from quietbeam.analysis.prepare import prepare
-from quietbeam.analysis.spec import ContrastSpec
 from quietbeam.base.notes import collect
 from quietbeam.io.recording import read_recording
+from quietbeam.prepare.prepare import prepare
+from quietbeam.prepare.spec import ContrastSpec
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
 CAUSES = "their unit", "sensor positions", "wrong order", "MaxShield"

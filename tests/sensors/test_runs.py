@@ -8,11 +8,11 @@ from scenes import LEFT, RIGHT, array, dipole, locate, miss, moved, trials
 
 import quietbeam as qb
 from quietbeam import simulate
-from quietbeam.analysis.prepare import prepare
-from quietbeam.analysis.spec import ContrastSpec
 from quietbeam.core.covariance import scatter
 from quietbeam.head.forward.forward import dipole_fields
 from quietbeam.head.forward.movement import field_maps
+from quietbeam.prepare.prepare import prepare
+from quietbeam.prepare.spec import ContrastSpec
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
 

@@ -9,9 +9,9 @@ from scenes import QUICK, RIGHT, dipole, miss
 
 import quietbeam as qb
 from quietbeam import simulate
-from quietbeam.analysis.prepare import prepare
-from quietbeam.analysis.spec import ContrastSpec
 from quietbeam.base.notes import collect
+from quietbeam.prepare.prepare import prepare
+from quietbeam.prepare.spec import ContrastSpec
 from quietbeam.sensors.epoching import EventTrials
 
 TIMES, EVENTS = np.arange(16_000) / 1000, np.arange(600, 15_500, 300)

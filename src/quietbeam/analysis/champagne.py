@@ -13,10 +13,9 @@ from ..core.champagne import posterior_moments
 from ..core.linalg3 import combine
 from ..core.methods.champagne import Champagne
 from ..core.search import Source
+from ..inverse.significance import SourceTest
+from ..prepare.lead_field import ProjectedLeadField, fields_at
 from ..results.image import Image
-from .lead_field import ProjectedLeadField
-from .source_test import SourceTest
-from .virtual import fields_at
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from ..base.types import Band, Reject, Window
 from ..core.methods import as_method
 from ..core.methods.pfa import PFA
 from ..core.methods.prewhitening import Prewhitening
+from ..prepare.prepare import prepare
+from ..prepare.spec import ContrastSpec
 from ..sensors.channels import SENSOR_TYPES
 from ..sensors.names import locate
 from ..sensors.recording import Control, Recording, check_recording
-from .prepare import prepare
 from .run import analysis
-from .spec import ContrastSpec
 
 
 @analysis

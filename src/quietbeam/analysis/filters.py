@@ -13,6 +13,11 @@ from ..base.types import Array
 from ..core.design import BeamformerTerms, Method
 from ..core.methods import as_method
 from ..core.methods.mcmv import MCMV
+from ..inverse.beamformer import MOST_BYTES
+from ..prepare.lead_field import Block, ProjectedLeadField
+from ..prepare.null_constraints import Null
+from ..prepare.prepare import prepare
+from ..prepare.spec import ContrastSpec
 from ..results.archive import Saveable
 from ..results.columns import Columns
 from ..results.image import Image
@@ -20,12 +25,7 @@ from ..results.shown import Shown
 from ..sensors.reader import DataReader, Segment, chunks
 from ..sensors.recording import Recording
 from ..sensors.space import SensorSpace
-from .beamformer import MOST_BYTES
-from .lead_field import Block, ProjectedLeadField
-from .null_constraints import Null
-from .prepare import prepare
 from .run import analysis
-from .spec import ContrastSpec
 
 if TYPE_CHECKING:
     from mne.time_frequency import CrossSpectralDensity

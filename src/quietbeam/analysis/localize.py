@@ -22,34 +22,34 @@ from ..core.methods.mcmv import MCMV
 from ..core.methods.sam import SAM
 from ..core.scan import polarity
 from ..core.search import ConditionalLocalizer, DipoleSet
-from ..results.field_fit import DipoleModel, FieldFit
-from ..results.image import Image
-from ..results.peak import Peak
-from ..sensors.recording import Control, Recordings
-from .beamformer import Beamformer
-from .champagne import SourceMap
-from .distributed import is_distributed, separate_places
-from .filters import scan_filters
-from .lead_field import Block, ProjectedLeadField
-from .model_error import model_radius, total_radius
-from .null_constraints import Null, described
-from .overview import summarise
-from .peaks import warn_at_edge
-from .prepare import prepare
-from .prepared import PreparedData
-from .quality import data_quality
-from .result import Result
-from .run import analysis
-from .source_selection import (
+from ..inverse.beamformer import Beamformer
+from ..inverse.peaks import warn_at_edge
+from ..inverse.radius import model_radius, total_radius
+from ..inverse.significance import SourceTest
+from ..inverse.source_selection import (
     FittedSource,
     SourceSelector,
     refined_source,
     search_for,
     warn_if_stopped,
 )
-from .source_test import SourceTest
-from .spec import ContrastSpec
-from .statistics import Statistics, checked_statistics
+from ..inverse.statistics import Statistics, checked_statistics
+from ..prepare.lead_field import Block, ProjectedLeadField
+from ..prepare.null_constraints import Null, described
+from ..prepare.prepare import prepare
+from ..prepare.prepared import PreparedData
+from ..prepare.quality import data_quality
+from ..prepare.spec import ContrastSpec
+from ..results.field_fit import DipoleModel, FieldFit
+from ..results.image import Image
+from ..results.peak import Peak
+from ..sensors.recording import Control, Recordings
+from .champagne import SourceMap
+from .distributed import is_distributed, separate_places
+from .filters import scan_filters
+from .overview import summarise
+from .result import Result
+from .run import analysis
 from .virtual import take_courses
 from .virtual_result import VirtualSensors
 

@@ -7,10 +7,10 @@ from scipy import linalg
 
 from ..base.types import Array
 from ..core.power import band_terms
+from ..prepare.conditions import Condition
+from ..prepare.prepared import PreparedData
 from ..results.archive import Record
 from ..sensors.reader import Segment
-from .power import Condition
-from .prepared import PreparedData
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,13 +20,13 @@ from ..head.forward.head_model import Conductor
 from ..head.forward.leadfield import make_lead_field
 from ..head.geometry.frames import Trans
 from ..plotting.kernel import KERNEL_HEIGHT, kernel_profiles
+from ..prepare.prepare import prepare
+from ..prepare.spec import ContrastSpec
 from ..results.archive import Saveable
 from ..results.columns import Columns, position_columns
 from ..results.shown import NewFigure, Shown
 from ..sensors.covariance import check_covariance
-from .prepare import prepare
 from .run import analysis
-from .spec import ContrastSpec
 
 BACKGROUND_SPACING = 0.01
 # Steps that grow with distance measure a width of 0.1 mm as well as one of 100 mm.

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..base.notes import Notes
 from ..base.types import Array
+from ..prepare.quality import DataQuality
 from ..results.archive import Saveable
 from ..results.field_fit import FieldFit, WithFit
 from ..results.image import Image
@@ -12,7 +13,6 @@ from ..results.peak import Peak
 from ..results.shown_peaks import ShownResponse
 from .filters import Filters
 from .overview import Overview
-from .quality import DataQuality
 from .virtual_result import VirtualSensors, sensors_of
 
 

@@ -9,8 +9,8 @@ from ..base.heuristics import heuristics
 from ..base.notes import Notes, collect
 from ..base.threads import block_threads
 from ..head.labels.naming import with_regions
+from ..prepare.plausibility import check_moments
 from ..results.archive import Saveable
-from .plausibility import check_moments
 
 Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")

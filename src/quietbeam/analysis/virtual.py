@@ -9,29 +9,27 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.advice import advice
 from ..base.checks import as_vectors
 from ..base.choices import COVARIANCES
 from ..base.errors import InputError, check_choice
-from ..base.heuristics import LEAST_LOADING, OFF_SURFACE
+from ..base.heuristics import LEAST_LOADING
 from ..base.types import Array, Band, Reject, Window
 from ..core.covariance import CovariancePair, loaded_whitener
 from ..core.evoked import trial_covariance
-from ..core.interpolation import REACH, fit_locally
 from ..core.multi_source import joint_weights, residual_design, single_weights
 from ..core.response import Fold
 from ..core.scan import QuadraticForm, polarity, safe_reciprocal
 from ..core.search import ConditionalLocalizer, Source
 from ..core.temporal import window_coefs
 from ..core.trials import Trials
+from ..prepare.lead_field import ProjectedLeadField, fields_at
+from ..prepare.null_constraints import Null, described
+from ..prepare.prepare import prepare
+from ..prepare.prepared import PreparedData
+from ..prepare.quality import data_quality
+from ..prepare.spec import ContrastSpec
 from ..sensors.recording import Control, Recordings
-from .lead_field import ProjectedLeadField
-from .null_constraints import Null, described
-from .prepare import prepare
-from .prepared import PreparedData
-from .quality import data_quality
 from .run import analysis
-from .spec import ContrastSpec
 from .virtual_result import VirtualSensors
 
 
@@ -185,34 +183,6 @@ def _passed_noise(prepared: PreparedData, weights: Array) -> Array:
     else:
         whitener = prepared.response.pooled_whitener
     return prepared.noise_basis(whitener).passed(prepared.space.reduce_weights(weights))
-
-
-def fields_at(fields: ProjectedLeadField, points: Array) -> tuple[Array, Array, Array]:
-    """The positions that are used, their nearest locations, and their fields."""
-    layout = fields.lead.layout
-    used, nearest, local = [], [], []
-    for point in points:
-        distances = np.linalg.norm(layout.positions - point, axis=1)
-        index = int(distances.argmin())
-        if distances[index] > (1.5 * REACH * layout.spacing if layout.spacing else OFF_SURFACE):
-            hint = advice(" Positions are in metres: were these mm?", "") * int(
-                np.abs(point).max() > 1
-            )
-            raise InputError(
-                f"The position ({', '.join(f'{x:g}' for x in point * 1000)}) mm is "
-                f"{distances[index] * 1000:.0f} mm from the nearest source location. "
-                f"Give positions inside the brain, in the head frame.{hint}"
-            )
-        between = distances[index] > 1e-6 and fields.directions > 1
-        local_fit = fit_locally(
-            layout.positions, fields.__getitem__, index, layout.spacing if between else None
-        )
-        used.append(layout.positions[index] if local_fit is None else point)
-        local.append(
-            (fields[np.array([index])] if local_fit is None else local_fit.at(point[None]))[0]
-        )
-        nearest.append(index)
-    return np.array(used), np.array(nearest), np.array(local)
 
 
 def _best_orientations(

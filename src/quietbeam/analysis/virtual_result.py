@@ -12,10 +12,10 @@ from ..base.types import Array, Window
 from ..head.anatomy.anatomy import Anatomy
 from ..head.labels.naming import region_of
 from ..plotting.markers import Marker
+from ..prepare.quality import DataQuality
 from ..results.archive import Saveable
 from ..results.columns import Columns, anatomy_columns, position_columns
 from ..results.shown_courses import ShownCourses, source_names
-from .quality import DataQuality
 from .spectrogram import CYCLES, default_frequencies, wavelet_power
 
 

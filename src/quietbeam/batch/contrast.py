@@ -12,9 +12,9 @@ import numpy as np
 
 from ..analysis.localize import localize
 from ..analysis.result import Result
-from ..analysis.spec import ContrastSpec
 from ..base.errors import InputError
 from ..base.types import Array, Band
+from ..prepare.spec import ContrastSpec
 from ..sensors.epoching import EventTrials
 from ..sensors.filtering import BandPass
 from ..sensors.recording import as_recording, kind_of, open_reader

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import mne
 
-from ..analysis.spec import ContrastSpec
 from ..base.errors import InputError, QuietbeamWarning
 from ..base.progress import track
 from ..commands.analysis import ContrastCommand, OngoingCommand
 from ..commands.command import options_of, values_of
 from ..commands.load import load_continuous
+from ..prepare.spec import ContrastSpec
 from ..sensors.recording import kind_of
 from .contrast import check_contrast
 from .job import finished

@@ -27,8 +27,8 @@ from .options import (
 from .spellings import BAND, COUNT, FILE, NAMES, REGION, WINDOW, Spelling
 
 if TYPE_CHECKING:
-    from ..analysis.statistics import Statistics
     from ..base.types import Band, Window
+    from ..inverse.statistics import Statistics
 
 _WINDOW = "in seconds, such as {}; start and end stand for the ends of the data."
 ACTIVE_HELP = f"The window of interest, {_WINDOW.format('0.05 0.15')}"
@@ -219,7 +219,7 @@ class ContrastCommand(AnalysisCommand):
     @cached_property
     def inputs(self) -> dict[str, Any]:
         """The arguments that every such analysis takes, read from their files."""
-        from ..analysis.spec import ContrastSpec
+        from ..prepare.spec import ContrastSpec
         from .head import lead_field
         from .load import load_control
         from .region_spec import read_nulls
@@ -250,7 +250,7 @@ class PermutationCommand(ContrastCommand):
     @property
     def statistics(self) -> Statistics:
         """The options of resampling."""
-        from ..analysis.statistics import Statistics
+        from ..inverse.statistics import Statistics
 
         return Statistics(permutations=self.permutations, seed=self.seed)
 

@@ -64,7 +64,7 @@ class CoherenceOptions(OngoingCommand):
 
     @property
     def _options(self) -> dict[str, Any]:
-        from ..analysis.statistics import Statistics
+        from ..inverse.statistics import Statistics
 
         names = "imaginary", "max_delay", "rectify", "subtract_average", "loading", "n_sources"
         statistics = Statistics(permutations=self.permutations, seed=self.seed)

@@ -9,13 +9,13 @@ import numpy as np
 
 from ..analysis.filters import make_filters
 from ..analysis.localize import localize
-from ..analysis.statistics import Statistics
 from ..base.types import Array
 from ..core.methods.eigenspace import Eigenspace
 from ..core.methods.prewhitening import Prewhitening
 from ..core.methods.sam import SAM
 from ..core.power import band_terms
 from ..head.forward.leadfield import LeadField, make_lead_field
+from ..inverse.statistics import Statistics
 from ..simulate.helmets import CENTRE, helmet
 from ..simulate.recordings import add, epochs
 from ..simulate.sources import Dipole, Oscillation, Pulse

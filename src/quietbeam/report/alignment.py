@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from mne.transforms import apply_trans
 
-from ..analysis.quality import DataQuality
 from ..base.types import Array
 from ..head.anatomy.anatomy import Anatomy
 from ..head.geometry.skin import Skin
 from ..head.geometry.template import template_mesh, template_points
+from ..prepare.quality import DataQuality
 from .page import Card, Page
 from .sketch import DIVERGING, STEPS, Picture, Sketch
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.quality import DataQuality, Placement
 from ..base.types import Array
+from ..prepare.quality import DataQuality, Placement
 from ..results.field_fit import FieldMap
 from ..sensors.names import locate
 from .parts import rounded

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.quality import DataQuality
-from ..analysis.screening import Screening
 from ..base.errors import listing
 from ..base.notes import Notes
+from ..prepare.quality import DataQuality
+from ..prepare.screening import Screening
 from .field_maps import channel_picture
 from .page import Card, Page
 from .parts import counted

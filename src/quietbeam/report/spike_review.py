@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..analysis.clinical.spike_result import Spikes, SpikeView
-from ..analysis.quality import DataQuality
 from ..base.types import Array
+from ..prepare.quality import DataQuality
 from .field_maps import sensor_maps
 from .fit import MAPS, percent
 from .page import Card, Page

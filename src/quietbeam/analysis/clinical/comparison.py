@@ -13,15 +13,14 @@ from ...core.covariance import scatter
 from ...core.differential import PowerContrast
 from ...core.linalg3 import eigh, largest
 from ...core.permutation import MaxStatTest
+from ...inverse.beamformer import Beamformer
+from ...inverse.statistics import Statistics
+from ...prepare.lead_field import ProjectedLeadField, fields_at
+from ...prepare.prepared import PreparedData
+from ...prepare.spec import ContrastSpec
 from ...results.field_fit import DipoleModel, FieldFit
 from ...results.peak import Peak
 from ...sensors.recording import Control, Recordings, kind_of
-from ..beamformer import Beamformer
-from ..lead_field import ProjectedLeadField
-from ..prepared import PreparedData
-from ..spec import ContrastSpec
-from ..statistics import Statistics
-from ..virtual import fields_at
 
 
 def power_spec(

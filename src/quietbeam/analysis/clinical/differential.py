@@ -16,20 +16,20 @@ from ...base.progress import track
 from ...base.types import Array, Band, Reject, Window
 from ...core.differential import PowerContrast
 from ...core.permutation import PermutedImage
+from ...inverse.beamformer import MOST_BYTES, Beamformer, check_image_size
+from ...inverse.peaks import distinct, maxima_above, warn_at_edge
+from ...inverse.statistics import Statistics, checked_statistics
+from ...prepare.lead_field import Block, ProjectedLeadField
+from ...prepare.null_constraints import Null, described
+from ...prepare.prepare import prepare
+from ...prepare.prepared import PreparedData
+from ...prepare.quality import data_quality
+from ...prepare.spec import ContrastSpec
 from ...results.field_fit import FieldFit, FieldMap
 from ...results.peak import Peak
 from ...sensors.recording import Control, Recordings, as_recording, kind_of, open_reader
 from ...sensors.windows import check_band
-from ..beamformer import MOST_BYTES, Beamformer, check_image_size
-from ..lead_field import Block, ProjectedLeadField
-from ..null_constraints import Null, described
-from ..peaks import distinct, maxima_above, warn_at_edge
-from ..prepare import prepare
-from ..prepared import PreparedData
-from ..quality import data_quality
 from ..run import analysis
-from ..spec import ContrastSpec
-from ..statistics import Statistics, checked_statistics
 from .comparison import change_fit, change_peak, common_filter, power_spec, swap_test
 from .differential_result import BandPeak, Differential, TimeFrequencyImage
 

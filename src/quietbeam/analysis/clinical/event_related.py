@@ -30,20 +30,20 @@ from ...core.permutation import MaxStatTest, PermutedImage
 from ...core.scan import QuadraticForm, polarity
 from ...core.search import DipoleSet
 from ...core.temporal import window_coefs
+from ...inverse.beamformer import Beamformer, check_image_size
+from ...inverse.peaks import distinct, warn_at_edge
+from ...inverse.source_selection import search_for
+from ...inverse.statistics import Statistics
+from ...prepare.lead_field import Block, ProjectedLeadField
+from ...prepare.null_constraints import Null, described
+from ...prepare.prepare import prepare
+from ...prepare.prepared import PreparedData
+from ...prepare.quality import data_quality
+from ...prepare.spec import ContrastSpec
 from ...results.field_fit import DipoleModel
 from ...results.peak import Peak
 from ...sensors.recording import Control, Recordings, kind_of
-from ..beamformer import Beamformer, check_image_size
-from ..lead_field import Block, ProjectedLeadField
-from ..null_constraints import Null, described
-from ..peaks import distinct, warn_at_edge
-from ..prepare import prepare
-from ..prepared import PreparedData
-from ..quality import data_quality
 from ..run import analysis
-from ..source_selection import search_for
-from ..spec import ContrastSpec
-from ..statistics import Statistics
 from .event_related_result import EventRelated
 
 # Noise alone exceeds the second largest of so many plus-minus images one time in twenty.

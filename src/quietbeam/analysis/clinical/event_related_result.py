@@ -9,13 +9,13 @@ from ...base.errors import InputError
 from ...base.notes import Notes
 from ...base.types import Array
 from ...head.source_space.volume import to_nifti
+from ...prepare.quality import DataQuality
 from ...results.archive import Saveable
 from ...results.columns import RADII, Columns, peak_columns
 from ...results.field_fit import FieldFit, WithFit
 from ...results.image import Image
 from ...results.peak import Peak
 from ...results.shown_peaks import ShownResponse
-from ..quality import DataQuality
 
 if TYPE_CHECKING:
     from nibabel import Nifti1Image

@@ -28,20 +28,20 @@ from ...core.common_filter import strongest, z_score_design
 from ...core.scan import safe_reciprocal
 from ...head.labels.naming import region_of
 from ...head.source_space.cortex import Cortex
+from ...inverse.beamformer import Beamformer
 from ...plotting.markers import Marker
+from ...prepare.lead_field import ProjectedLeadField
+from ...prepare.null_constraints import Null, described
+from ...prepare.prepare import prepare
+from ...prepare.quality import DataQuality, data_quality
+from ...prepare.spec import ContrastSpec
 from ...results.archive import Saveable
 from ...results.columns import Columns, anatomy_columns, position_columns
 from ...results.field_fit import DipoleModel, FieldFit
 from ...results.image import Image
 from ...results.shown import Shown
 from ...sensors.recording import Control, Recordings, kind_of
-from ..beamformer import Beamformer
-from ..lead_field import ProjectedLeadField
-from ..null_constraints import Null, described
-from ..prepare import prepare
-from ..quality import DataQuality, data_quality
 from ..run import analysis
-from ..spec import ContrastSpec
 
 AREAS = np.geomspace(0.5e-4, 64e-4, 22)
 RADIUS = 0.065  # along the cortex; enough for the largest area

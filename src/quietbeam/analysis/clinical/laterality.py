@@ -25,19 +25,19 @@ from ...core.maxima import local_maxima
 from ...core.permutation import PermutedImage, bootstrap_counts, bootstrap_deviations
 from ...head.forward.leadfield import LeadField
 from ...head.labels.regions import Regions, Sphere, check_apart, locate_regions
+from ...inverse.beamformer import Beamformer, RefinedPeak
+from ...inverse.peaks import distinct
+from ...inverse.statistics import Statistics, checked_statistics
+from ...prepare.lead_field import Block
+from ...prepare.null_constraints import Null, described
+from ...prepare.prepare import prepare
+from ...prepare.quality import DataQuality, data_quality
 from ...results.archive import Saveable
 from ...results.columns import Columns
 from ...results.image import Image
 from ...results.shown import Shown
 from ...sensors.recording import Control, Recordings
-from ..beamformer import Beamformer, RefinedPeak
-from ..lead_field import Block
-from ..null_constraints import Null, described
-from ..peaks import distinct
-from ..prepare import prepare
-from ..quality import DataQuality, data_quality
 from ..run import analysis
-from ..statistics import Statistics, checked_statistics
 from .comparison import change_peak, common_filter, power_spec, swap_test
 
 LEVELS = np.arange(10) / 10

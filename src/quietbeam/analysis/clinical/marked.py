@@ -14,11 +14,11 @@ from ...base.notes import warn
 from ...base.progress import track
 from ...base.types import Array, Band, Reject
 from ...core.scan import batch_matmul
+from ...inverse.beamformer import Beamformer, check_image_size
+from ...inverse.peaks import warn_at_edge
+from ...prepare.lead_field import Block
+from ...prepare.null_constraints import Null, described
 from ...sensors.recording import Recordings
-from ..beamformer import Beamformer, check_image_size
-from ..lead_field import Block
-from ..null_constraints import Null, described
-from ..peaks import warn_at_edge
 from ..run import analysis
 from .spike_context import Fitted, SpikeContext, check_threshold
 from .spike_result import TOGETHER, Spikes

@@ -17,8 +17,8 @@ from ...base.heuristics import (
 from ...base.notes import warn
 from ...base.types import Array
 from ...core.scan import batch_matmul
-from ..lead_field import Block
-from ..peaks import distinct
+from ...inverse.peaks import distinct
+from ...prepare.lead_field import Block
 from .spike_context import Fitted, SpikeContext
 
 

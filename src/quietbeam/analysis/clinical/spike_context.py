@@ -15,14 +15,14 @@ from ...base.types import Array, Band, Reject
 from ...core.common_filter import strongest, z_score_design
 from ...core.scan import safe_reciprocal
 from ...head.source_space.cortex import Cortex
+from ...inverse.beamformer import Beamformer
+from ...prepare.lead_field import ProjectedLeadField
+from ...prepare.null_constraints import Null
+from ...prepare.prepare import prepare
+from ...prepare.prepared import PreparedData
+from ...prepare.spec import ContrastSpec
 from ...sensors.continuous import ContinuousReader
 from ...sensors.recording import Recordings, as_recording, kind_of
-from ..beamformer import Beamformer
-from ..lead_field import ProjectedLeadField
-from ..null_constraints import Null
-from ..prepare import prepare
-from ..prepared import PreparedData
-from ..spec import ContrastSpec
 from ..virtual_result import VirtualSensors
 from .background import Background
 from .extent import cortex_of, fit_extent

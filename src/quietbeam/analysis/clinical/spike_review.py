@@ -6,9 +6,9 @@ import numpy as np
 
 from ...base.heuristics import REVIEW_BAND
 from ...base.types import Array
+from ...prepare.quality import data_quality
 from ...results.field_fit import DipoleModel, FieldMap
 from ...sensors.filtering import BandPass
-from ..quality import data_quality
 from .spike_context import Fitted, SpikeContext
 from .spike_result import Spikes, SpikeView
 

@@ -20,10 +20,10 @@ from ...base.types import Array, Band, Reject
 from ...core.common_filter import z_score_design
 from ...core.kurtosis import Kurtosis, crossings, deviations
 from ...core.maxima import local_maxima
+from ...inverse.beamformer import Beamformer, check_image_size
+from ...inverse.peaks import warn_at_edge
+from ...prepare.null_constraints import Null, described
 from ...sensors.recording import Recordings
-from ..beamformer import Beamformer, check_image_size
-from ..null_constraints import Null, described
-from ..peaks import warn_at_edge
 from ..run import analysis
 from .spike_classifier import Artefacts, KurtosisPeak, SpikeClassifier, SpikeCluster
 from .spike_context import SpikeContext, check_threshold

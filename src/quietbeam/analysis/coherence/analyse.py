@@ -11,14 +11,14 @@ from ...base.checks import check_count
 from ...base.notes import record_choice, warn
 from ...base.types import Array, Reject
 from ...head.labels.regions import Regions
+from ...inverse.peaks import warn_at_edge
+from ...inverse.source_selection import warn_if_stopped
+from ...inverse.statistics import Statistics, checked_statistics
+from ...prepare.null_constraints import Null, described
+from ...prepare.prepare import prepare
+from ...prepare.quality import data_quality
 from ...sensors.recording import Recordings
-from ..null_constraints import Null, described
-from ..peaks import warn_at_edge
-from ..prepare import prepare
-from ..quality import data_quality
 from ..run import analysis
-from ..source_selection import warn_if_stopped
-from ..statistics import Statistics, checked_statistics
 from .courses import measure
 from .heart import shared_beats
 from .options import Edges, Options

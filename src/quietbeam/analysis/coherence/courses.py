@@ -11,7 +11,7 @@ from ...core.covariance import coherency, scatter
 from ...core.permutation import bootstrap_counts
 from ...core.power import band_bins
 from ...core.scan import polarity, safe_reciprocal
-from ..model_error import model_radius, total_radius
+from ...inverse.radius import model_radius, total_radius
 from .result import CoherencePeak
 from .search import CoherentSources
 from .spectra import Spectra

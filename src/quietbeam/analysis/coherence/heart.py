@@ -5,7 +5,7 @@ import numpy as np
 from ...base.heuristics import BEAT_BAND, BEAT_LAG, HEART_RATES
 from ...base.types import Array
 from ...core.heartbeat import heartbeats
-from ..prepared import PreparedData
+from ...prepare.prepared import PreparedData
 from .search import CoherentSources
 
 

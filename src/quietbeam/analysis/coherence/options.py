@@ -11,10 +11,10 @@ from ...base.errors import InputError
 from ...base.heuristics import LEAST_DELAY, LONGEST_PIECE, PIECE_DELAYS, RECTIFY_HIGHPASS
 from ...base.types import Array, Reject
 from ...core.covariance import CrossValidatedCovariance, loaded_whitener
+from ...inverse.statistics import Statistics
+from ...prepare.spec import ContrastSpec
 from ...sensors.names import name_key
 from ...sensors.recording import Recordings
-from ..spec import ContrastSpec
-from ..statistics import Statistics
 
 Edges = tuple[float, float]
 

@@ -8,6 +8,7 @@ import numpy as np
 from ...base.notes import Notes
 from ...base.types import Array
 from ...plotting.spectra import coherence_spectra
+from ...prepare.quality import DataQuality
 from ...results.archive import Saveable
 from ...results.columns import Columns, peak_columns
 from ...results.field_fit import FieldFit, WithFit
@@ -15,7 +16,6 @@ from ...results.image import Image
 from ...results.peak import Peak
 from ...results.shown import NewFigure
 from ...results.shown_peaks import ShownPeaks
-from ..quality import DataQuality
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -20,13 +20,13 @@ from ...base.types import Array
 from ...core.cancellation import sparing
 from ...core.coherence import Coupling, band_covariance_of, delayed_copies
 from ...core.scan import safe_reciprocal
+from ...inverse.beamformer import Beamformer
+from ...inverse.significance import SourceTest
+from ...inverse.source_selection import FittedSource, SourceSelector
+from ...prepare.lead_field import ProjectedLeadField
 from ...results.field_fit import DipoleModel, FieldFit
 from ...results.image import Image
 from ...sensors.space import SensorSpace
-from ..beamformer import Beamformer
-from ..lead_field import ProjectedLeadField
-from ..source_selection import FittedSource, SourceSelector
-from ..source_test import SourceTest
 from .options import Options
 from .seed import Seed
 from .spectra import Spectra

@@ -14,8 +14,8 @@ from ...base.types import Array
 from ...core.coherence import robust_filter
 from ...core.scan import polarity
 from ...head.labels.regions import Sphere, locate_regions
-from ..lead_field import ProjectedLeadField
-from ..prepared import PreparedData
+from ...prepare.lead_field import ProjectedLeadField
+from ...prepare.prepared import PreparedData
 
 
 @dataclass(frozen=True)

@@ -38,10 +38,10 @@ from ...core.power import band_bins, fourier_terms
 from ...core.scan import safe_reciprocal
 from ...core.temporal import effective_count
 from ...core.trials import block_bounds
+from ...prepare.prepared import PreparedData
 from ...sensors.filtering import bridge
 from ...sensors.reader import Segment, tiles
 from ...sensors.runs import runs_of
-from ..prepared import PreparedData
 from .options import Edges, Options
 
 

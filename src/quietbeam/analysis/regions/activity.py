@@ -12,7 +12,7 @@ from ...core.covariance import CovariancePair
 from ...core.multi_source import residual_design
 from ...core.nulling import NullingBeamformer
 from ...core.scan import QuadraticForm
-from ..lead_field import ProjectedLeadField
+from ...prepare.lead_field import ProjectedLeadField
 
 
 def actual_gains(

@@ -25,14 +25,14 @@ from ...core.methods.sam import SAM
 from ...core.scan import polarity
 from ...head.forward.forward import make_forward
 from ...head.labels.regions import Members, Regions, check_apart, locate_regions
+from ...prepare.lead_field import ProjectedLeadField
+from ...prepare.null_constraints import Null, described
+from ...prepare.prepare import prepare
+from ...prepare.prepared import PreparedData
+from ...prepare.quality import data_quality
+from ...prepare.spec import ContrastSpec
 from ...sensors.recording import Control, Recordings, kind_of
-from ..lead_field import ProjectedLeadField
-from ..null_constraints import Null, described
-from ..prepare import prepare
-from ..prepared import PreparedData
-from ..quality import data_quality
 from ..run import analysis
-from ..spec import ContrastSpec
 from .activity import actual_gains
 from .minimum_norm import minimum_norm_weights
 from .options import RegionMethod

@@ -13,6 +13,7 @@ from ...head.anatomy.anatomy import Anatomy
 from ...plotting.canvas import window
 from ...plotting.markers import Marker
 from ...plotting.scene import VIEWS, Scene
+from ...prepare.quality import DataQuality
 from ...results.archive import Record, Saveable
 from ...results.columns import Columns, anatomy_columns, position_columns
 from ...results.image import Image
@@ -21,7 +22,6 @@ from ...results.shown_courses import ShownCourses
 from ...sensors.reader import Segment
 from ...sensors.recording import Recording
 from ...sensors.space import SensorSpace
-from ..quality import DataQuality
 from ..run import with_record
 from . import plots
 

@@ -20,14 +20,14 @@ from ...base.types import Array, Band, Reject
 from ...core.common_filter import NoiseBasis
 from ...core.connectivity import Coupling
 from ...head.labels.regions import Members, Regions
+from ...prepare.null_constraints import Null, described
+from ...prepare.prepare import prepare
+from ...prepare.prepared import PreparedData
+from ...prepare.quality import data_quality
+from ...prepare.spec import ContrastSpec
 from ...sensors.recording import Recordings, as_recording
 from ...sensors.windows import as_pair
-from ..null_constraints import Null, described
-from ..prepare import prepare
-from ..prepared import PreparedData
-from ..quality import data_quality
 from ..run import analysis
-from ..spec import ContrastSpec
 from .bands import Bands, Edges, named_bands, within
 from .maps import make_maps, peak_bins
 from .pieces import Pieces

@@ -13,10 +13,10 @@ from ...core.covariance import loaded_whitener, scatter
 from ...core.design import BeamformerTerms
 from ...core.scan import batch_matmul, safe_reciprocal
 from ...core.spectral_peak import peak_frequency
-from ..beamformer import Beamformer
-from ..power import Condition
-from ..prepared import PreparedData
-from ..screening import brain_fields
+from ...inverse.beamformer import Beamformer
+from ...prepare.conditions import Condition
+from ...prepare.prepared import PreparedData
+from ...prepare.screening import brain_fields
 from .bands import Edges, within
 from .pieces import Pieces
 

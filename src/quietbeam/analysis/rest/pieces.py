@@ -14,10 +14,10 @@ from ...base.types import Array
 from ...core.covariance import scatter
 from ...core.power import band_bins, fourier_terms, real_columns
 from ...core.scan import mix_sensors
+from ...prepare.conditions import Condition
 from ...sensors.filtering import BandPass, mirrored
 from ...sensors.reader import Segment, chunks
 from ...sensors.space import SensorSpace
-from ..power import Condition
 from .bands import Edges
 
 _VALUES = 1_000_000  # samples of all channels that are read at a time

@@ -9,12 +9,12 @@ import numpy as np
 from ...base.errors import InputError, listing
 from ...base.notes import Notes
 from ...base.types import Array
+from ...prepare.quality import DataQuality
 from ...results.archive import Record, Saveable
 from ...results.columns import Columns, brief, position_columns
 from ...results.image import Image
 from ...results.shown import NewFigure, Shown
 from ...results.shown_courses import ShownCourses
-from ..quality import DataQuality
 from .plots import MEASURES, draw_networks
 
 

@@ -17,7 +17,7 @@ from ...core.subset import even_subset
 from ...head.labels.atlas import AAL, aal
 from ...head.labels.parts import Part
 from ...head.labels.regions import Atlas, Members, Regions, check_apart, locate_regions, members_of
-from ..prepared import PreparedData
+from ...prepare.prepared import PreparedData
 
 _DEEP = ("basal ganglia", "thalamus", "cerebellum", "hippocampus", "amygdala")
 

@@ -7,15 +7,15 @@ from typing import NamedTuple, TypeVar
 import mne
 import numpy as np
 
-from ..base.advice import argument
+from ..base.advice import advice, argument
 from ..base.errors import InputError
-from ..base.heuristics import RADIAL_COSINE, RADIAL_POWER
+from ..base.heuristics import OFF_SURFACE, RADIAL_COSINE, RADIAL_POWER
 from ..base.notes import record_choice
 from ..base.progress import track
 from ..base.threads import parallel_map, slices
 from ..base.types import Array
 from ..core.design import Method
-from ..core.interpolation import LeadFieldInterpolator
+from ..core.interpolation import REACH, LeadFieldInterpolator, fit_locally
 from ..core.linalg3 import combine, eigh, gram
 from ..core.scan import POLARITY, SILENT, OrientationRank, batch_matmul
 from ..core.subset import even_subset
@@ -218,3 +218,31 @@ def _radial_is_weak(fields: ProjectedLeadField, space: SensorSpace, info: mne.In
         np.median(cosines) > RADIAL_COSINE
         and np.median(gains[:, 2] - RADIAL_POWER * gains[:, 0]) < 0
     )
+
+
+def fields_at(fields: ProjectedLeadField, points: Array) -> tuple[Array, Array, Array]:
+    """The positions that are used, their nearest locations, and their fields."""
+    layout = fields.lead.layout
+    used, nearest, local = [], [], []
+    for point in points:
+        distances = np.linalg.norm(layout.positions - point, axis=1)
+        index = int(distances.argmin())
+        if distances[index] > (1.5 * REACH * layout.spacing if layout.spacing else OFF_SURFACE):
+            hint = advice(" Positions are in metres: were these mm?", "") * int(
+                np.abs(point).max() > 1
+            )
+            raise InputError(
+                f"The position ({', '.join(f'{x:g}' for x in point * 1000)}) mm is "
+                f"{distances[index] * 1000:.0f} mm from the nearest source location. "
+                f"Give positions inside the brain, in the head frame.{hint}"
+            )
+        between = distances[index] > 1e-6 and fields.directions > 1
+        local_fit = fit_locally(
+            layout.positions, fields.__getitem__, index, layout.spacing if between else None
+        )
+        used.append(layout.positions[index] if local_fit is None else point)
+        local.append(
+            (fields[np.array([index])] if local_fit is None else local_fit.at(point[None]))[0]
+        )
+        nearest.append(index)
+    return np.array(used), np.array(nearest), np.array(local)

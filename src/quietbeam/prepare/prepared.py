@@ -37,8 +37,8 @@ from ..sensors.filtering import BandPass, bridge
 from ..sensors.reader import DataReader, chunks
 from ..sensors.space import SensorSpace
 from ..sensors.trials import TrialReader
+from .conditions import Condition, band_covariance, power_response
 from .lead_field import ProjectedLeadField
-from .power import Condition, band_covariance, power_response
 from .runs import Moves, with_like_noise
 from .screening import Screening
 from .spec import ContrastSpec

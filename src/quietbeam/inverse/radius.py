@@ -13,8 +13,8 @@ from ..base.heuristics import (
 from ..base.notes import record_choice
 from ..core.bootstrap import Radii
 from ..core.scan import OrientationRank
+from ..prepare.prepared import PreparedData
 from ..sensors.names import locate
-from .prepared import PreparedData
 
 
 def model_radius(prepared: PreparedData) -> float:

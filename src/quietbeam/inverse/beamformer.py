@@ -14,7 +14,7 @@ from ..base.types import Array
 from ..core.design import BeamformerTerms
 from ..core.interpolation import LeadFieldInterpolator
 from ..core.scan import polarity
-from .lead_field import Block, ProjectedLeadField
+from ..prepare.lead_field import Block, ProjectedLeadField
 
 MOST_BYTES = 4e9
 

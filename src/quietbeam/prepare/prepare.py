@@ -16,12 +16,20 @@ from ..sensors.covariance import from_covariance
 from ..sensors.position import distance, head_position
 from ..sensors.recording import open_reader
 from ..sensors.space import build_space, healthy_channels, projected_directions, suspects_in
-from .bridging import opened
-from .carried import carried_reader
 from .null_constraints import Null, null_fields
 from .plausibility import check_input
 from .prepared import PreparedData
-from .runs import by_side, centred, joined_sides, listed, mapped, pooled, position_maps
+from .runs import (
+    by_side,
+    carried_reader,
+    centred,
+    joined_sides,
+    listed,
+    mapped,
+    opened,
+    pooled,
+    position_maps,
+)
 from .screening import screen
 from .spec import ContrastSpec
 

@@ -22,8 +22,8 @@ from ..core.response import ResponseData
 from ..core.roughness import best_sensor
 from ..core.scan import QuadraticForm
 from ..core.search import Search, orthonormal, remainder
+from ..prepare.lead_field import ProjectedLeadField
 from ..sensors.space import SensorSpace
-from .lead_field import ProjectedLeadField
 from .statistics import Statistics
 
 

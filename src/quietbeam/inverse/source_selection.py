@@ -27,11 +27,11 @@ from ..core.design import BeamformerTerms
 from ..core.maxima import local_maxima
 from ..core.multi_source import residual_design
 from ..core.search import DipoleSet, Search, Source, separation
+from ..prepare.lead_field import ProjectedLeadField
 from ..results.image import Image
 from .beamformer import Beamformer
-from .lead_field import ProjectedLeadField
 from .peaks import distinct
-from .source_test import SourceTest
+from .significance import SourceTest
 
 
 class FittedSource(NamedTuple):

@@ -1,6 +1,7 @@
 """The steps of `prepare` that bring every run to one head position, and join them."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,9 +10,16 @@ import numpy as np
 
 from ..base.advice import advice
 from ..base.errors import InputError
-from ..base.heuristics import HEAD_MOVED, MAXWELL_EMPTY, SAME_POSITION, TOO_FAR_TO_MAP
+from ..base.heuristics import (
+    EARLIEST_RESPONSE,
+    HEAD_MOVED,
+    MAXWELL_EMPTY,
+    SAME_POSITION,
+    STIMULUS_IN_WINDOW,
+    TOO_FAR_TO_MAP,
+)
 from ..base.notes import quietly, record_choice, warn
-from ..base.treatment import MOVED, RUN_STARTS
+from ..base.treatment import BRIDGED, MOVED, PROJECTED, RUN_STARTS
 from ..base.types import Array, Band
 from ..core.covariance import scatter
 from ..core.power import PowerResponse
@@ -19,11 +27,13 @@ from ..core.sensor_noise import noise_levels, shortfalls, with_noise
 from ..head.forward.movement import field_maps
 from ..sensors.channels import at_grade, channel_types
 from ..sensors.covariance import CovarianceEstimate
+from ..sensors.filtering import BandPass
 from ..sensors.position import distance, head_position, placed
 from ..sensors.rank import empty_directions
 from ..sensors.reader import DataReader
-from ..sensors.recording import Recording
+from ..sensors.recording import Recording, open_reader
 from ..sensors.runs import Runs, joined, runs_of
+from ..sensors.stimulus import Surroundings
 from ..sensors.windows import check_band
 from .spec import EMPTY_ROOM, ContrastSpec
 
@@ -220,3 +230,69 @@ def with_like_noise(
     roots, rng = shortfalls(gains[0] - gains[1], noises[0] + noises[1]), np.random.default_rng(0)
     high, low = (with_noise(side, root, rng) for side, root in zip(sides, roots, strict=True))
     return replace(response, high_power=high, low_power=low)
+
+
+def opened(
+    spec: ContrastSpec, runs: Sequence[Run], names: Sequence[str]
+) -> tuple[list[DataReader], list[mne.Projection]]:
+    """A reader of each run, and projectors for what outlasts an artefact.
+
+    An artefact in any run is bridged in all that are alike, so that conditions stay comparable.
+    """
+    is_ongoing = spec.response == "ongoing"
+    band = None if is_ongoing else spec.band
+    readers = [open_reader(run.data, band).use(names) for run in runs]
+    if not runs or readers[0].kind == "raw":
+        return readers, []
+    sfreq = readers[0].sfreq
+    alike = [k for k, r in enumerate(readers) if r.kind != "raw" and r.sfreq == sfreq]
+    around = [Surroundings.of(runs[k].data, readers[k]) for k in alike]
+    found = [(near, gap) for near in around if near and (gap := near.gap())]
+    if not found:
+        return readers, []
+    gap = range(min(own.start for _, own in found), max(own.stop for _, own in found))
+    zero = round(-readers[0].tmin * sfreq)
+    active, control = (
+        range(w.start - zero, w.stop - zero) if w else range(0) for w in spec.windows(readers[0])
+    )
+    if active.start < 0 < active.stop and not is_ongoing:
+        return readers, []  # The event itself is asked about, as when trials are cut around spikes.
+
+    tails = []
+    if len(set(gap) & set(active)) > STIMULUS_IN_WINDOW * len(active):
+        gap = range(gap.start, active.start)
+    elif spec.response == "evoked" and gap.stop <= EARLIEST_RESPONSE * sfreq:
+        tails = [tail for near, own in found for tail in near.remains(own)]
+    if tails:
+        why = "What outlasts an artefact at the event, as of a stimulator, was projected out."
+        record_choice(PROJECTED, sum(tail["data"]["nrow"] for tail in tails), why)
+    if gap and (BandPass.of(spec.info, spec.band).reach or set(gap) & {*active, *control}):
+        ends = [1e3 * gap[0] / sfreq, 1e3 * gap[-1] / sfreq]
+        why = "An artefact from {:.3g} to {:.3g} ms, as of a stimulator, was bridged."
+        record_choice(BRIDGED, ends, why.format(*ends))
+        for k in alike:
+            readers[k] = open_reader(runs[k].data, band, gap).use(names)
+    return readers, tails
+
+
+def carried_reader(
+    names: Sequence[str], runs: Sequence[Run], readers: Sequence[DataReader]
+) -> DataReader | None:
+    """One reader of the named channels in the data's runs, without what their readers left out."""
+    if not names:
+        return None
+    own = []
+    for run, reader in zip(runs, readers, strict=True):
+        if run.side:
+            continue
+        own.append(copy(reader).use(names))
+        where = f" in {run.name}" if run.name else ""
+        for name, variance in zip(names, np.diag(own[-1].covariance().matrix), strict=True):
+            if not np.isfinite(variance):
+                raise InputError(
+                    f"{name} holds NaN or infinite values{where}. Drop the trials, or annotate "
+                    "the segments as bad, in which they occur."
+                )
+            if variance == 0:
+                raise InputError(f"{name} is flat{where}. Choose a channel that was recorded.")
+    return joined(own, [None] * len(own))
