@@ -6,9 +6,9 @@ from .analysis.clinical.event_related import event_related
 from .analysis.clinical.event_related_result import EventRelated
 from .analysis.clinical.extent import Extent, patch_extent
 from .analysis.clinical.laterality import Laterality, laterality
-from .analysis.clinical.marked import marked_spikes
-from .analysis.clinical.spike_result import Spikes, SpikeSource
-from .analysis.clinical.spikes import spikes
+from .analysis.clinical.spikes.analyse import spikes
+from .analysis.clinical.spikes.marked import marked_spikes
+from .analysis.clinical.spikes.result import Spikes, SpikeSource
 from .report.movie import write_movie
 
 __all__ = [

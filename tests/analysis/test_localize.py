@@ -21,7 +21,7 @@ from scenes import (
 
 import quietbeam as qb
 from quietbeam import simulate
-from quietbeam.analysis import localize as module
+from quietbeam.analysis.localize import analyse as module
 from quietbeam.core.methods import METHODS
 from quietbeam.prepare.prepare import prepare
 from quietbeam.prepare.spec import ContrastSpec

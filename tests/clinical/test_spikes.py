@@ -9,7 +9,7 @@ from clinical.cases import BROCA, HAND, detection, millimetres, spike_times, spi
 
 import quietbeam as qb
 from benchmarks.trust.backgrounds import background, eegmmi
-from quietbeam.analysis.clinical import stream
+from quietbeam.analysis.clinical.spikes import stream
 from quietbeam.clinical import marked_spikes, patch_extent, spikes
 from quietbeam.report.write import report_of
 

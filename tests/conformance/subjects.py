@@ -15,7 +15,7 @@ from scenes import tangential
 
 import quietbeam as qb
 from quietbeam import clinical, simulate
-from quietbeam.analysis.regions.make import region_time_courses
+from quietbeam.analysis.regions.analyse import region_time_courses
 from quietbeam.analysis.regions.options import RegionMethod
 
 PLACE, MIRROR = np.array([0.0431, 0.0112, 0.0713]), np.array([-0.0431, 0.0112, 0.0713])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import quietbeam as qb
-from quietbeam.analysis.regions.make import region_time_courses
+from quietbeam.analysis.regions.analyse import region_time_courses
 from quietbeam.analysis.regions.options import RegionMethod
 from quietbeam.commands.options import HeadOptions
 from quietbeam.commands.region_spec import read_nulls, read_regions

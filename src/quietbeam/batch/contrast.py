@@ -10,8 +10,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..analysis.localize import localize
-from ..analysis.result import Result
+from ..analysis.localize.analyse import localize
+from ..analysis.localize.result import Result
 from ..base.errors import InputError
 from ..base.types import Array, Band
 from ..prepare.spec import ContrastSpec

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..analysis.result import Result
+from ..analysis.localize.result import Result
 from ..base.heuristics import UNEQUAL_GAIN, UNEQUAL_SHARE, UNEQUAL_T
 from ..base.types import Array
 from .permutation import LinearModel

@@ -18,7 +18,7 @@ import mne
 import numpy as np
 
 from .. import __version__
-from ..analysis.result import Result
+from ..analysis.localize.result import Result
 from ..analysis.run import with_record
 from ..base.advice import command_line_advice
 from ..base.errors import InputError, QuietbeamWarning

@@ -15,7 +15,7 @@ from .options import method_option, response_option
 from .spellings import COUNT, NAME, NUMBER, SWITCH
 
 if TYPE_CHECKING:
-    from ..analysis.result import Result
+    from ..analysis.localize.result import Result
     from ..core.design import Method
 
 
@@ -87,7 +87,7 @@ class LocalizeOptions(PermutationCommand):
         return self.inputs | own | dict(statistics=self.statistics)
 
     def run(self) -> Result:
-        from ..analysis.localize import localize
+        from ..analysis.localize.analyse import localize
 
         return localize(**self.arguments())
 

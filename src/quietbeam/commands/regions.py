@@ -58,7 +58,7 @@ class RegionOptions(ContrastCommand):
             raise InputError("--control needs --active, the window of interest.")
 
     def run(self) -> RegionTimeCourses:
-        from ..analysis.regions.make import region_time_courses
+        from ..analysis.regions.analyse import region_time_courses
         from .head import as_forward
         from .region_spec import read_regions
 

@@ -63,12 +63,12 @@ class RestOptions(OngoingCommand):
         self._bands()
 
     def check_data(self, data: Any) -> None:
-        from ..analysis.rest.make import frequencies_of
+        from ..analysis.rest.analyse import frequencies_of
 
         frequencies_of(data.info, self._bands(), self.peak_band)
 
     def run(self) -> Rest:
-        from ..analysis.rest.make import rest
+        from ..analysis.rest.analyse import rest
         from .load import load_control
         from .region_spec import read_regions
 

@@ -14,7 +14,7 @@ from .options import method_option
 from .spellings import BAND, NAMES, NUMBER, SECONDS, SWITCH
 
 if TYPE_CHECKING:
-    from ..analysis.clinical.spike_result import Spikes
+    from ..analysis.clinical.spikes.result import Spikes
     from ..base.types import Band
 
 
@@ -47,8 +47,8 @@ class SpikeOptions(AnalysisCommand):
             raise InputError("--extent needs the cortex. Give --src and --trans, or --forward.")
 
     def run(self) -> Spikes:
-        from ..analysis.clinical.marked import marked_spikes
-        from ..analysis.clinical.spikes import spikes
+        from ..analysis.clinical.spikes.analyse import spikes
+        from ..analysis.clinical.spikes.marked import marked_spikes
         from .head import lead_field, read_cortex
         from .load import load_continuous
         from .region_spec import read_nulls

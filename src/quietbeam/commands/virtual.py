@@ -16,7 +16,7 @@ from .spellings import FILE, NAME, POSITION
 from .terminal import format_sources
 
 if TYPE_CHECKING:
-    from ..analysis.virtual_result import VirtualSensors
+    from ..analysis.virtual.result import VirtualSensors
     from ..base.types import Array
 
 
@@ -60,7 +60,7 @@ class VirtualOptions(ContrastCommand):
         return [str(point.name) for point in points], np.array(inside)
 
     def run(self) -> VirtualSensors:
-        from ..analysis.virtual import virtual_sensors
+        from ..analysis.virtual.analyse import virtual_sensors
 
         names, positions = self._places()
         sensors = virtual_sensors(
@@ -71,7 +71,7 @@ class VirtualOptions(ContrastCommand):
     def write(self, result: Any, folder: Path) -> None:
         import numpy as np
 
-        from ..analysis.spectrogram import overview_power
+        from ..analysis.virtual.spectrogram import overview_power
         from ..io.tables import write_table
 
         write_table(folder / "sensors.tsv", result._columns())

@@ -6,7 +6,7 @@ from itertools import product
 import mne
 import numpy as np
 
-from ..analysis.virtual import virtual_sensors
+from ..analysis.virtual.analyse import virtual_sensors
 from ..base.types import Array
 from ..core.multi_source import joint_weights
 from ..simulate.helmets import CENTRE

@@ -9,7 +9,7 @@ import mne
 import nibabel
 import numpy as np
 
-from ..analysis.regions.make import make_region_filters
+from ..analysis.regions.analyse import make_region_filters
 from ..base.errors import InputError
 from ..base.types import Array
 from ..head.source_space.cortex import Cortex

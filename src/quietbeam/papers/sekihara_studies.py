@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from ..analysis.filters import make_filters
-from ..analysis.localize import localize
+from ..analysis.localize.analyse import localize
 from ..base.types import Array
 from ..core.methods.eigenspace import Eigenspace
 from ..core.methods.prewhitening import Prewhitening

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.result import Result
+from ..analysis.localize.result import Result
 from ..base.types import Array
 from ..plotting.projections import VIEWS, draw_view
 from .page import Page

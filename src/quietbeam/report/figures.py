@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.overview import Overview
+from ..analysis.localize.overview import Overview
 from ..base.types import Array
 from ..plotting.courses import amplitude
 from .style import ACTIVE, COLOURS, CONTROL, UNITS, legend_above, quick_figure

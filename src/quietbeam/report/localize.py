@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ..analysis.result import Result
+from ..analysis.localize.result import Result
 from ..head.anatomy.anatomy import Anatomy, is_outside_brain
 from ..plotting.markers import place
 from ..results.peak import Peak

@@ -1,6 +1,6 @@
 """A methods paragraph that says what `localize` did."""
 
-from ..analysis.result import Result
+from ..analysis.localize.result import Result
 from ..base.errors import listing
 from ..core.methods import METHODS
 from ..core.methods.champagne import Champagne

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..analysis.clinical.spike_result import Spikes, SpikeView
+from ..analysis.clinical.spikes.result import Spikes, SpikeView
 from ..base.types import Array
 from ..prepare.quality import DataQuality
 from .field_maps import sensor_maps

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.clinical.spike_result import TOGETHER, Spikes
+from ..analysis.clinical.spikes.result import TOGETHER, Spikes
 from ..plotting.glass import glass_brain
 from ..plotting.markers import Marker
 from .extent import PATCHES, add_extents, area_of

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.spectrogram import overview_power
-from ..analysis.virtual_result import VirtualSensors
+from ..analysis.virtual.result import VirtualSensors
+from ..analysis.virtual.spectrogram import overview_power
 from ..head.labels.naming import region_of
 from ..plotting.markers import Marker
 from .heading import anatomy_of, start_page

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from ..base.errors import InputError
-from ..base.types import Array
-from ..core.scan import safe_reciprocal
-from ..sensors.windows import window_samples
+from ...base.errors import InputError
+from ...base.types import Array
+from ...core.scan import safe_reciprocal
+from ...sensors.windows import window_samples
 
 CYCLES = 4.0
 MOST_TIMES = 300

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.fft import rfft, rfftfreq
 
-from ...base.heuristics import (
+from ....base.heuristics import (
     BEAT_HEIGHT,
     BEAT_JITTER,
     BEAT_SECONDS,
@@ -16,11 +16,11 @@ from ...base.heuristics import (
     SPIKE_GAP,
     SURROUNDINGS,
 )
-from ...base.types import Array
-from ...core.kurtosis import crossings, deviations
-from ...core.roughness import best_sensor
-from ...core.scan import QuadraticForm
-from .spike_context import Fitted, SpikeContext
+from ....base.types import Array
+from ....core.kurtosis import crossings, deviations
+from ....core.roughness import best_sensor
+from ....core.scan import QuadraticForm
+from .context import Fitted, SpikeContext
 
 
 def prominence(scores: Array, samples: Array, sfreq: float) -> Array:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ...base.heuristics import LONE_SPIKE, SPIKE_GAP
-from ...base.notes import record_choice, warn
-from ...base.types import Array
-from ...core.kurtosis import crossings, deviations
-from .spike_classifier import SpikeCluster, unexplained
-from .spike_context import SpikeContext
-from .spike_result import Spikes
-from .spike_review import with_review
-from .spike_shape import is_brief, is_on_scalp, prominence
+from ....base.heuristics import LONE_SPIKE, SPIKE_GAP
+from ....base.notes import record_choice, warn
+from ....base.types import Array
+from ....core.kurtosis import crossings, deviations
+from .classifier import SpikeCluster, unexplained
+from .context import SpikeContext
+from .result import Spikes
+from .review import with_review
+from .shape import is_brief, is_on_scalp, prominence
 
 
 def detect(

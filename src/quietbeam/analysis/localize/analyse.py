@@ -6,52 +6,52 @@ from functools import partial
 import mne
 import numpy as np
 
-from ..base.checks import check_count
-from ..base.heuristics import (
+from ...base.checks import check_count
+from ...base.heuristics import (
     DISTRIBUTED_EXTENT,
     FILTER_LOCATIONS,
     SEARCH_LOCATIONS,
     SPARE_COMPONENTS,
 )
-from ..base.notes import record_choice
-from ..base.types import Array, Band, Reject, Window
-from ..core.design import Method
-from ..core.methods import as_method
-from ..core.methods.champagne import Champagne
-from ..core.methods.mcmv import MCMV
-from ..core.methods.sam import SAM
-from ..core.scan import polarity
-from ..core.search import ConditionalLocalizer, DipoleSet
-from ..inverse.beamformer import Beamformer
-from ..inverse.peaks import warn_at_edge
-from ..inverse.radius import model_radius, total_radius
-from ..inverse.significance import SourceTest
-from ..inverse.source_selection import (
+from ...base.notes import record_choice
+from ...base.types import Array, Band, Reject, Window
+from ...core.design import Method
+from ...core.methods import as_method
+from ...core.methods.champagne import Champagne
+from ...core.methods.mcmv import MCMV
+from ...core.methods.sam import SAM
+from ...core.scan import polarity
+from ...core.search import ConditionalLocalizer, DipoleSet
+from ...inverse.beamformer import Beamformer
+from ...inverse.peaks import warn_at_edge
+from ...inverse.radius import model_radius, total_radius
+from ...inverse.significance import SourceTest
+from ...inverse.source_selection import (
     FittedSource,
     SourceSelector,
     refined_source,
     search_for,
     warn_if_stopped,
 )
-from ..inverse.statistics import Statistics, checked_statistics
-from ..prepare.lead_field import Block, ProjectedLeadField
-from ..prepare.null_constraints import Null, described
-from ..prepare.prepare import prepare
-from ..prepare.prepared import PreparedData
-from ..prepare.quality import data_quality
-from ..prepare.spec import ContrastSpec
-from ..results.field_fit import DipoleModel, FieldFit
-from ..results.image import Image
-from ..results.peak import Peak
-from ..sensors.recording import Control, Recordings
+from ...inverse.statistics import Statistics, checked_statistics
+from ...prepare.lead_field import Block, ProjectedLeadField
+from ...prepare.null_constraints import Null, described
+from ...prepare.prepare import prepare
+from ...prepare.prepared import PreparedData
+from ...prepare.quality import data_quality
+from ...prepare.spec import ContrastSpec
+from ...results.field_fit import DipoleModel, FieldFit
+from ...results.image import Image
+from ...results.peak import Peak
+from ...sensors.recording import Control, Recordings
+from ..filters import scan_filters
+from ..run import analysis
+from ..virtual.analyse import take_courses
+from ..virtual.result import VirtualSensors
 from .champagne import SourceMap
 from .distributed import is_distributed, separate_places
-from .filters import scan_filters
 from .overview import summarise
 from .result import Result
-from .run import analysis
-from .virtual import take_courses
-from .virtual_result import VirtualSensors
 
 
 @analysis

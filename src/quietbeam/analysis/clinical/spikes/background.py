@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...base.errors import InputError
-from ...base.heuristics import BURST_VARIANCE, FOLDS, PILOT_RUNS, TRANSIENT_PATTERNS
-from ...base.notes import record_choice
-from ...base.threads import parallel_map
-from ...base.types import Array
-from ...core.covariance import FoldSums, scatter
-from ...core.outliers import Outliers, ordinary_bound
-from ...sensors.space import SensorSpace
+from ....base.errors import InputError
+from ....base.heuristics import BURST_VARIANCE, FOLDS, PILOT_RUNS, TRANSIENT_PATTERNS
+from ....base.notes import record_choice
+from ....base.threads import parallel_map
+from ....base.types import Array
+from ....core.covariance import FoldSums, scatter
+from ....core.outliers import Outliers, ordinary_bound
+from ....sensors.space import SensorSpace
 from .stream import Stream
 
 RUN = 128  # consecutive samples that go to one fold of the covariance

@@ -7,26 +7,26 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ...base.advice import argument
-from ...base.errors import InputError
-from ...base.heuristics import DOUBTFUL_FIT
-from ...base.notes import warn
-from ...base.types import Array, Band, Reject
-from ...core.common_filter import strongest, z_score_design
-from ...core.scan import safe_reciprocal
-from ...head.source_space.cortex import Cortex
-from ...inverse.beamformer import Beamformer
-from ...prepare.lead_field import ProjectedLeadField
-from ...prepare.null_constraints import Null
-from ...prepare.prepare import prepare
-from ...prepare.prepared import PreparedData
-from ...prepare.spec import ContrastSpec
-from ...sensors.continuous import ContinuousReader
-from ...sensors.recording import Recordings, as_recording, kind_of
-from ..virtual_result import VirtualSensors
+from ....base.advice import argument
+from ....base.errors import InputError
+from ....base.heuristics import DOUBTFUL_FIT
+from ....base.notes import warn
+from ....base.types import Array, Band, Reject
+from ....core.common_filter import strongest, z_score_design
+from ....core.scan import safe_reciprocal
+from ....head.source_space.cortex import Cortex
+from ....inverse.beamformer import Beamformer
+from ....prepare.lead_field import ProjectedLeadField
+from ....prepare.null_constraints import Null
+from ....prepare.prepare import prepare
+from ....prepare.prepared import PreparedData
+from ....prepare.spec import ContrastSpec
+from ....sensors.continuous import ContinuousReader
+from ....sensors.recording import Recordings, as_recording, kind_of
+from ...virtual.result import VirtualSensors
+from ..extent import cortex_of, fit_extent
 from .background import Background
-from .extent import cortex_of, fit_extent
-from .spike_result import SpikeSource
+from .result import SpikeSource
 from .stream import Stream, spike_band
 
 

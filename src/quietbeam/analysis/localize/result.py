@@ -3,17 +3,17 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..base.notes import Notes
-from ..base.types import Array
-from ..prepare.quality import DataQuality
-from ..results.archive import Saveable
-from ..results.field_fit import FieldFit, WithFit
-from ..results.image import Image
-from ..results.peak import Peak
-from ..results.shown_peaks import ShownResponse
-from .filters import Filters
+from ...base.notes import Notes
+from ...base.types import Array
+from ...prepare.quality import DataQuality
+from ...results.archive import Saveable
+from ...results.field_fit import FieldFit, WithFit
+from ...results.image import Image
+from ...results.peak import Peak
+from ...results.shown_peaks import ShownResponse
+from ..filters import Filters
+from ..virtual.result import VirtualSensors, sensors_of
 from .overview import Overview
-from .virtual_result import VirtualSensors, sensors_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..base.types import Array
-from ..core.power import band_terms
-from ..prepare.conditions import Condition
-from ..prepare.prepared import PreparedData
-from ..results.archive import Record
-from ..sensors.reader import Segment
+from ...base.types import Array
+from ...core.power import band_terms
+from ...prepare.conditions import Condition
+from ...prepare.prepared import PreparedData
+from ...results.archive import Record
+from ...sensors.reader import Segment
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,17 +6,17 @@ from typing import Any
 import mne
 import numpy as np
 
-from ...base.notes import Notes
-from ...base.types import Array
-from ...head.labels.naming import name_of
-from ...prepare.quality import DataQuality
-from ...results.archive import Record, Saveable
-from ...results.columns import Columns, anatomy_columns, position_columns
-from ...results.field_fit import FieldFit, FieldMap, WithFit
-from ...results.image import Image
-from ...results.shown_peaks import ShownPeaks, signs_at
-from ..virtual_result import VirtualSensors, sensors_of
-from .extent import Extent, area_columns
+from ....base.notes import Notes
+from ....base.types import Array
+from ....head.labels.naming import name_of
+from ....prepare.quality import DataQuality
+from ....results.archive import Record, Saveable
+from ....results.columns import Columns, anatomy_columns, position_columns
+from ....results.field_fit import FieldFit, FieldMap, WithFit
+from ....results.image import Image
+from ....results.shown_peaks import ShownPeaks, signs_at
+from ...virtual.result import VirtualSensors, sensors_of
+from ..extent import Extent, area_columns
 
 TOGETHER = "z-score of a source's spikes together"
 

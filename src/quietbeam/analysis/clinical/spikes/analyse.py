@@ -5,9 +5,9 @@ from dataclasses import replace
 import mne
 import numpy as np
 
-from ...base.advice import argument
-from ...base.errors import InputError
-from ...base.heuristics import (
+from ....base.advice import argument
+from ....base.errors import InputError
+from ....base.heuristics import (
     KURTOSIS_ERRORS,
     KURTOSIS_PEAKS,
     MOST_EVENTS,
@@ -16,20 +16,20 @@ from ...base.heuristics import (
     SPIKE_GAP,
     SPIKE_ROUNDS,
 )
-from ...base.types import Array, Band, Reject
-from ...core.common_filter import z_score_design
-from ...core.kurtosis import Kurtosis, crossings, deviations
-from ...core.maxima import local_maxima
-from ...inverse.beamformer import Beamformer, check_image_size
-from ...inverse.peaks import warn_at_edge
-from ...prepare.null_constraints import Null, described
-from ...sensors.recording import Recordings
-from ..run import analysis
-from .spike_classifier import Artefacts, KurtosisPeak, SpikeClassifier, SpikeCluster
-from .spike_context import SpikeContext, check_threshold
-from .spike_detection import detect
-from .spike_result import Spikes
-from .spike_shape import keeps_a_beat
+from ....base.types import Array, Band, Reject
+from ....core.common_filter import z_score_design
+from ....core.kurtosis import Kurtosis, crossings, deviations
+from ....core.maxima import local_maxima
+from ....inverse.beamformer import Beamformer, check_image_size
+from ....inverse.peaks import warn_at_edge
+from ....prepare.null_constraints import Null, described
+from ....sensors.recording import Recordings
+from ...run import analysis
+from .classifier import Artefacts, KurtosisPeak, SpikeClassifier, SpikeCluster
+from .context import SpikeContext, check_threshold
+from .detection import detect
+from .result import Spikes
+from .shape import keeps_a_beat
 from .stream import Stream
 
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...base.heuristics import REVIEW_BAND
-from ...base.types import Array
-from ...prepare.quality import data_quality
-from ...results.field_fit import DipoleModel, FieldMap
-from ...sensors.filtering import BandPass
-from .spike_context import Fitted, SpikeContext
-from .spike_result import Spikes, SpikeView
+from ....base.heuristics import REVIEW_BAND
+from ....base.types import Array
+from ....prepare.quality import data_quality
+from ....results.field_fit import DipoleModel, FieldMap
+from ....sensors.filtering import BandPass
+from .context import Fitted, SpikeContext
+from .result import Spikes, SpikeView
 
 MOST_VIEWS = 100
 _AROUND = 0.4  # seconds kept to each side of a spike

@@ -6,16 +6,16 @@ from typing import Any
 import mne
 from numpy.typing import ArrayLike
 
-from ..base.errors import InputError
-from ..base.notes import Notes
-from ..base.types import Array, Window
-from ..head.anatomy.anatomy import Anatomy
-from ..head.labels.naming import region_of
-from ..plotting.markers import Marker
-from ..prepare.quality import DataQuality
-from ..results.archive import Saveable
-from ..results.columns import Columns, anatomy_columns, position_columns
-from ..results.shown_courses import ShownCourses, source_names
+from ...base.errors import InputError
+from ...base.notes import Notes
+from ...base.types import Array, Window
+from ...head.anatomy.anatomy import Anatomy
+from ...head.labels.naming import region_of
+from ...plotting.markers import Marker
+from ...prepare.quality import DataQuality
+from ...results.archive import Saveable
+from ...results.columns import Columns, anatomy_columns, position_columns
+from ...results.shown_courses import ShownCourses, source_names
 from .spectrogram import CYCLES, default_frequencies, wavelet_power
 
 

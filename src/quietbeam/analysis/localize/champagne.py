@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..base.heuristics import CHAMPAGNE_NOISE, CHAMPAGNE_STRONGEST
-from ..base.progress import step
-from ..base.types import Array
-from ..core.champagne import posterior_moments
-from ..core.linalg3 import combine
-from ..core.methods.champagne import Champagne
-from ..core.search import Source
-from ..inverse.significance import SourceTest
-from ..prepare.lead_field import ProjectedLeadField, fields_at
-from ..results.image import Image
+from ...base.heuristics import CHAMPAGNE_NOISE, CHAMPAGNE_STRONGEST
+from ...base.progress import step
+from ...base.types import Array
+from ...core.champagne import posterior_moments
+from ...core.linalg3 import combine
+from ...core.methods.champagne import Champagne
+from ...core.search import Source
+from ...inverse.significance import SourceTest
+from ...prepare.lead_field import ProjectedLeadField, fields_at
+from ...results.image import Image
 
 
 @dataclass(frozen=True)

@@ -9,28 +9,28 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.checks import as_vectors
-from ..base.choices import COVARIANCES
-from ..base.errors import InputError, check_choice
-from ..base.heuristics import LEAST_LOADING
-from ..base.types import Array, Band, Reject, Window
-from ..core.covariance import CovariancePair, loaded_whitener
-from ..core.evoked import trial_covariance
-from ..core.multi_source import joint_weights, residual_design, single_weights
-from ..core.response import Fold
-from ..core.scan import QuadraticForm, polarity, safe_reciprocal
-from ..core.search import ConditionalLocalizer, Source
-from ..core.temporal import window_coefs
-from ..core.trials import Trials
-from ..prepare.lead_field import ProjectedLeadField, fields_at
-from ..prepare.null_constraints import Null, described
-from ..prepare.prepare import prepare
-from ..prepare.prepared import PreparedData
-from ..prepare.quality import data_quality
-from ..prepare.spec import ContrastSpec
-from ..sensors.recording import Control, Recordings
-from .run import analysis
-from .virtual_result import VirtualSensors
+from ...base.checks import as_vectors
+from ...base.choices import COVARIANCES
+from ...base.errors import InputError, check_choice
+from ...base.heuristics import LEAST_LOADING
+from ...base.types import Array, Band, Reject, Window
+from ...core.covariance import CovariancePair, loaded_whitener
+from ...core.evoked import trial_covariance
+from ...core.multi_source import joint_weights, residual_design, single_weights
+from ...core.response import Fold
+from ...core.scan import QuadraticForm, polarity, safe_reciprocal
+from ...core.search import ConditionalLocalizer, Source
+from ...core.temporal import window_coefs
+from ...core.trials import Trials
+from ...prepare.lead_field import ProjectedLeadField, fields_at
+from ...prepare.null_constraints import Null, described
+from ...prepare.prepare import prepare
+from ...prepare.prepared import PreparedData
+from ...prepare.quality import data_quality
+from ...prepare.spec import ContrastSpec
+from ...sensors.recording import Control, Recordings
+from ..run import analysis
+from .result import VirtualSensors
 
 
 @analysis

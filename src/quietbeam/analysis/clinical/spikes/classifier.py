@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.errors import listing
-from ...base.heuristics import (
+from ....base.errors import listing
+from ....base.heuristics import (
     HEART_HEIGHT,
     MOST_ARTEFACTS,
     MOST_FOCI,
@@ -14,12 +14,12 @@ from ...base.heuristics import (
     POOR_FIT,
     SPIKE_ADVANTAGE,
 )
-from ...base.notes import warn
-from ...base.types import Array
-from ...core.scan import batch_matmul
-from ...inverse.peaks import distinct
-from ...prepare.lead_field import Block
-from .spike_context import Fitted, SpikeContext
+from ....base.notes import warn
+from ....base.types import Array
+from ....core.scan import batch_matmul
+from ....inverse.peaks import distinct
+from ....prepare.lead_field import Block
+from .context import Fitted, SpikeContext
 
 
 class KurtosisPeak(NamedTuple):

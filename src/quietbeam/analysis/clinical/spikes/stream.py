@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from ...base.advice import argument
-from ...base.errors import InputError
-from ...base.heuristics import FEWEST_SECONDS
-from ...base.notes import record_choice
-from ...base.progress import track
-from ...base.types import Array, Band
-from ...sensors.continuous import ContinuousReader
-from ...sensors.filtering import BandPass
-from ...sensors.reader import Segment
-from ...sensors.windows import check_band
+from ....base.advice import argument
+from ....base.errors import InputError
+from ....base.heuristics import FEWEST_SECONDS
+from ....base.notes import record_choice
+from ....base.progress import track
+from ....base.types import Array, Band
+from ....sensors.continuous import ContinuousReader
+from ....sensors.filtering import BandPass
+from ....sensors.reader import Segment
+from ....sensors.windows import check_band
 
 PIECE = 2048  # samples, after decimation, that are held at a time
 

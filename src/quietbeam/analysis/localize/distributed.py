@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..base.advice import argument
-from ..base.heuristics import DISTRIBUTED_DIPOLES, DISTRIBUTED_MISFIT, DISTRIBUTED_NOISE
-from ..base.notes import record_choice, warn
-from ..inverse.radius import total_radius
-from ..inverse.source_selection import FittedSource
+from ...base.advice import argument
+from ...base.heuristics import DISTRIBUTED_DIPOLES, DISTRIBUTED_MISFIT, DISTRIBUTED_NOISE
+from ...base.notes import record_choice, warn
+from ...inverse.radius import total_radius
+from ...inverse.source_selection import FittedSource
 
 
 def is_distributed(found: list[FittedSource], is_high_snr: bool) -> bool:

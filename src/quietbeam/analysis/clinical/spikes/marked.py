@@ -7,22 +7,22 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...base.advice import advice
-from ...base.errors import InputError, listing
-from ...base.heuristics import AROUND_MARK, CLUSTER_DISTANCE, MARKED_BAND
-from ...base.notes import warn
-from ...base.progress import track
-from ...base.types import Array, Band, Reject
-from ...core.scan import batch_matmul
-from ...inverse.beamformer import Beamformer, check_image_size
-from ...inverse.peaks import warn_at_edge
-from ...prepare.lead_field import Block
-from ...prepare.null_constraints import Null, described
-from ...sensors.recording import Recordings
-from ..run import analysis
-from .spike_context import Fitted, SpikeContext, check_threshold
-from .spike_result import TOGETHER, Spikes
-from .spike_review import with_review
+from ....base.advice import advice
+from ....base.errors import InputError, listing
+from ....base.heuristics import AROUND_MARK, CLUSTER_DISTANCE, MARKED_BAND
+from ....base.notes import warn
+from ....base.progress import track
+from ....base.types import Array, Band, Reject
+from ....core.scan import batch_matmul
+from ....inverse.beamformer import Beamformer, check_image_size
+from ....inverse.peaks import warn_at_edge
+from ....prepare.lead_field import Block
+from ....prepare.null_constraints import Null, described
+from ....sensors.recording import Recordings
+from ...run import analysis
+from .context import Fitted, SpikeContext, check_threshold
+from .result import TOGETHER, Spikes
+from .review import with_review
 
 
 @analysis

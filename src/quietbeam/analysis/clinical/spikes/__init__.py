@@ -1,0 +1,1 @@
+"""Epileptic spikes: finding them, and placing those that were marked."""

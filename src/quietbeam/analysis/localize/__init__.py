@@ -1,0 +1,1 @@
+"""The sources of a response: how many, where, and how sure."""

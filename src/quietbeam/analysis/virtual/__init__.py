@@ -1,0 +1,1 @@
+"""Time courses at a few sources."""
