@@ -9,7 +9,7 @@ from mne.transforms import apply_trans
 
 from quietbeam import simulate
 from quietbeam.analysis.rest.sources import cortical_parts
-from quietbeam.head.anatomy.anatomy import head_to
+from quietbeam.head.anatomy.transforms import head_to
 from quietbeam.head.forward.forward import dipole_fields
 from quietbeam.head.forward.leadfield import make_lead_field
 from quietbeam.head.geometry.sphere_fit import fit_sphere

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import quietbeam as qb
-from quietbeam.head.anatomy.anatomy import head_to
+from quietbeam.head.anatomy.transforms import head_to
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
 METHODS = ["suppression", "nulling", "soft", "lcmv", "minimum-norm"]

@@ -1,19 +1,31 @@
 """The one way from a command to its files, for the command line, the demo and studies alike."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, cast
 
 from ..analysis.run import with_record
 from ..base.errors import InputError
 from ..base.notes import collect
 from ..base.progress import step
 from ..io.folder import MANIFEST, output_folder
-from .analysis import AnalysisCommand
-from .command import anchored, command_line, values_of
-from .options import HeadOptions, ImageOutputOptions
+from .command import Command, anchored, command_line, values_of
+from .options import HeadOptions, ImageOutputOptions, OutputOptions
 
 
-def run_to_folder(command: AnalysisCommand) -> Any:
+class Runnable(Protocol):
+    """What this module needs of an `AnalysisCommand`."""
+
+    @property
+    def recording(self) -> Path: ...
+    @property
+    def head(self) -> HeadOptions: ...
+    @property
+    def output(self) -> OutputOptions: ...
+    def run(self) -> Any: ...
+    def write(self, result: Any, folder: Path) -> None: ...
+
+
+def run_to_folder(command: Runnable) -> Any:
     """Analyse, and write every output or none."""
     with output_folder(command.output.out, overwrite=command.output.overwrite) as folder:
         if series := _dicom_series(command):
@@ -23,7 +35,7 @@ def run_to_folder(command: AnalysisCommand) -> Any:
     return result
 
 
-def run_recorded(command: AnalysisCommand, stand_in: AnalysisCommand | None = None) -> Any:
+def run_recorded(command: Runnable, stand_in: Runnable | None = None) -> Any:
     """The result, with every note of its run and the command line that repeats it.
 
     A ``stand_in`` is run in the command's place, if its files are not in their place yet.
@@ -34,13 +46,14 @@ def run_recorded(command: AnalysisCommand, stand_in: AnalysisCommand | None = No
     return with_record(result, notes, record)
 
 
-def repeating_line(command: AnalysisCommand) -> str:
+def repeating_line(command: Runnable) -> str:
     """The line that, pasted in any folder, does the same again and replaces the results."""
-    values = anchored(type(command), values_of(command), Path.cwd())
-    return command_line(type(command), values | {"overwrite": True})
+    kind = cast(type[Command], type(command))
+    values = anchored(kind, values_of(command), Path.cwd())
+    return command_line(kind, values | {"overwrite": True})
 
 
-def write_outputs(command: AnalysisCommand, result: Any, folder: Path, title: str) -> None:
+def write_outputs(command: Runnable, result: Any, folder: Path, title: str) -> None:
     """Write the result's own files, and its archive, DICOM series and report as asked."""
     with step("Writing"):
         command.write(result, folder)
@@ -61,7 +74,7 @@ def write_outputs(command: AnalysisCommand, result: Any, folder: Path, title: st
             page.write(folder / "report.html")
 
 
-def _dicom_series(command: AnalysisCommand) -> Path | None:
+def _dicom_series(command: Runnable) -> Path | None:
     return command.output.dicom if isinstance(command.output, ImageOutputOptions) else None
 
 

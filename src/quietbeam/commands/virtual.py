@@ -48,7 +48,8 @@ class VirtualOptions(ContrastCommand):
         import numpy as np
         from mne.transforms import apply_trans
 
-        from ..head.anatomy.anatomy import Anatomy, head_to
+        from ..head.anatomy.anatomy import Anatomy
+        from ..head.anatomy.transforms import head_to
         from ..io.tables import read_positions
         from .region_spec import read_points
 

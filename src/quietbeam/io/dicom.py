@@ -11,7 +11,7 @@ import numpy as np
 from ..base.errors import InputError, check_choice
 from ..base.files import PathLike
 from ..base.types import Array
-from ..head.anatomy.anatomy import head_to
+from ..head.anatomy.transforms import head_to
 from ..head.mri.dicom_series import Series, read_series
 from ..head.source_space.volume import resample
 from ..results.image import Image

@@ -11,7 +11,8 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from ..base.types import Array
-from ..head.anatomy.anatomy import Anatomy, head_to
+from ..head.anatomy.anatomy import Anatomy
+from ..head.anatomy.transforms import head_to
 from ..head.geometry.frames import MNI305_TO_152
 from ..head.mri.scan import mni152
 from .canvas import ABOVE, BEHIND, INK, LEFT, RIGHT, Scale, View, blank, footnote, panel, show

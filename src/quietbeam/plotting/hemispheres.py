@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..base.types import Array
-from ..head.anatomy.anatomy import Anatomy, head_to, subject_folder
+from ..head.anatomy.anatomy import Anatomy
+from ..head.anatomy.transforms import head_to, subject_folder
 
 _GAP = 3.0  # mm from each inflated hemisphere to the midline
 TO_MM = np.diag([1e3, 1e3, 1e3, 1])

@@ -10,7 +10,8 @@ from mne.transforms import apply_trans
 
 from ..base.errors import InputError
 from ..base.types import Array
-from ..head.anatomy.anatomy import Anatomy, head_to
+from ..head.anatomy.anatomy import Anatomy
+from ..head.anatomy.transforms import head_to
 from ..head.mri.scan import Scan, mni152, read_scan
 from ..head.source_space.volume import rasterise
 from .canvas import ABOVE, BEHIND, INK, RIGHT, View, blank, footnote, panel, plain, show

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from ..analysis.localize.result import Result
-from ..head.anatomy.anatomy import Anatomy, is_outside_brain
+from ..head.anatomy.anatomy import Anatomy
+from ..head.anatomy.transforms import is_outside_brain
 from ..plotting.markers import place
 from ..results.peak import Peak
 from . import figures

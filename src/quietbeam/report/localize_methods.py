@@ -4,7 +4,7 @@ from ..analysis.localize.result import Result
 from ..base.errors import listing
 from ..core.methods import METHODS
 from ..core.methods.champagne import Champagne
-from ..head.anatomy.anatomy import subject_folder
+from ..head.anatomy.transforms import subject_folder
 
 
 def describe_methods(result: Result) -> tuple[str, list[str]]:

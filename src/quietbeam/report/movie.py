@@ -11,7 +11,7 @@ from ..analysis.clinical.event_related_result import EventRelated
 from ..base.errors import InputError
 from ..base.files import PathLike, atomic_file
 from ..base.types import Array
-from ..head.anatomy.anatomy import head_to
+from ..head.anatomy.transforms import head_to
 from ..plotting.canvas import Scale, blank
 from ..plotting.glass import GLASS_HEIGHT, PANELS, glass_brain, spacing_of
 from .style import ACTIVE, COLOURS, legend_above, pixels

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..head.anatomy.anatomy import is_outside_brain
+from ..head.anatomy.transforms import is_outside_brain
 from ..plotting.markers import place
 from .page import Page
 

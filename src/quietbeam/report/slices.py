@@ -18,7 +18,8 @@ from nibabel.affines import from_matvec
 
 from ..base.errors import InputError
 from ..base.types import Array
-from ..head.anatomy.anatomy import Anatomy, head_to
+from ..head.anatomy.anatomy import Anatomy
+from ..head.anatomy.transforms import head_to
 from ..head.mri.scan import Scan, mni152
 from ..head.source_space.volume import rasterise
 from ..plotting.canvas import default_threshold

@@ -24,7 +24,6 @@ from ..geometry.digitisation import Geometry
 from ..geometry.frames import is_rigid
 from ..geometry.mesh import Mesh
 from ..geometry.skin import Skin
-from .anatomy import Anatomy, inner_skull
 from .coregistration import (
     coregister,
     digitised,
@@ -34,11 +33,12 @@ from .coregistration import (
     has_shape,
 )
 from .surfaces import estimated_marks, skin_of
+from .transforms import AnyTransforms, Transforms, inner_skull
 
 _WHOLE_HELMET = 60  # fewer sensors may all be on one side
 
 
-def checked(anatomy: Anatomy, geometry: Geometry) -> tuple[Anatomy, bool]:
+def checked(anatomy: AnyTransforms, geometry: Geometry) -> tuple[AnyTransforms, bool]:
     """The anatomy with what was measured, and whether its coregistration can be relied on."""
     head_to_mri, error = anatomy.head_to_mri, anatomy.coregistration_error
     if not is_rigid(head_to_mri):  # a template that was stretched to fit
@@ -123,7 +123,7 @@ def _faults(skin: Skin, head_to_mri: Array, geometry: Geometry, is_rough: bool) 
     return faults
 
 
-def _from_best_fit(anatomy: Anatomy, geometry: Geometry, skin: Skin | None) -> float | None:
+def _from_best_fit(anatomy: Transforms, geometry: Geometry, skin: Skin | None) -> float | None:
     """How far the best fit is, if that is more than it can itself be wrong.
 
     A head can be turned a long way before its points leave the scalp.

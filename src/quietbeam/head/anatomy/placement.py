@@ -12,19 +12,19 @@ from ...base.notes import warn
 from ...base.progress import step
 from ...base.types import Array
 from ..geometry.digitisation import read_geometry
-from .anatomy import Anatomy
 from .check import checked
 from .coregistration import Marks, coregister, fiducials_or_typical, from_fiducials, has_shape
 from .fiducials import Fiducials, check_fiducials, read_fiducials
 from .surfaces import estimated_marks, skin_of
+from .transforms import AnyTransforms, Transforms
 
 
 def placed(
-    anatomy: Anatomy,
+    anatomy: AnyTransforms,
     info: mne.Info,
     fiducials: Fiducials | None,
     stored: Callable[[], Array | None],
-) -> Anatomy:
+) -> AnyTransforms:
     """The anatomy, coregistered with a recording. ``stored`` reads the MRI's own fiducials."""
     geometry, skin = read_geometry(info), skin_of(anatomy)
     marks = _marks(anatomy, estimated_marks(anatomy, skin), fiducials, stored)
@@ -41,7 +41,7 @@ def placed(
 
 
 def _marks(
-    anatomy: Anatomy,
+    anatomy: Transforms,
     estimate: Marks | None,
     given: Fiducials | None,
     stored: Callable[[], Array | None],

@@ -15,13 +15,13 @@ from ..geometry.mesh import Mesh
 from ..geometry.skin import Skin
 from ..geometry.template import template_mesh
 from ..mri.survey import survey
-from .anatomy import Anatomy, subject_folder
 from .coregistration import Marks
+from .transforms import Transforms, subject_folder
 
 _HEADS = ("bem/*-head-dense.fif", "bem/*-head.fif", "surf/lh.seghead", "bem/outer_skin.surf")
 
 
-def skin_of(anatomy: Anatomy) -> Skin | None:
+def skin_of(anatomy: Transforms) -> Skin | None:
     """The skin in the MRI frame, or None if no file shows it."""
     if anatomy.approximate:
         return Skin.of(template_mesh("head"))
@@ -47,7 +47,7 @@ def _of_surface(path: Path, _changed: int) -> Skin:
     return Skin.of(Mesh(vertices / 1e3, triangles))
 
 
-def estimated_marks(anatomy: Anatomy, skin: Skin | None) -> Marks | None:
+def estimated_marks(anatomy: Transforms, skin: Skin | None) -> Marks | None:
     """Typical fiducials, moved onto the subject's skin where that is near."""
     if anatomy.mri_to_mni is None:
         return None

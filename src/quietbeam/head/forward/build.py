@@ -18,9 +18,10 @@ from ...base.heuristics import BEM_VERTICES
 from ...base.notes import record_choice, warn
 from ...base.treatment import BEST_MODEL
 from ...base.types import Array
-from ..anatomy.anatomy import Anatomy, inner_skull, subject_folder
+from ..anatomy.anatomy import Anatomy
 from ..anatomy.check import check_without_mri, checked
 from ..anatomy.surfaces import skin_of
+from ..anatomy.transforms import inner_skull, subject_folder
 from ..geometry.digitisation import Geometry, read_geometry
 from ..geometry.frames import is_rigid, read_head_to_mri
 from ..geometry.mesh import Mesh

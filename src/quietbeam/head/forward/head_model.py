@@ -19,7 +19,8 @@ from ...base.heuristics import ADULT_RADIUS, SKULL_MARGIN
 from ...base.notes import record_choice, warn
 from ...base.progress import step
 from ...base.types import Array
-from ..anatomy.anatomy import Anatomy, inner_skull, scalp
+from ..anatomy.anatomy import Anatomy
+from ..anatomy.transforms import inner_skull, scalp
 from ..geometry.coils import SphereCoils, has_known_coils, sphere_coils
 from ..geometry.digitisation import Geometry
 from ..geometry.mesh import Mesh

@@ -22,7 +22,8 @@ from ...base.heuristics import (
     USUAL_RADIUS,
 )
 from ...base.types import Array
-from ..anatomy.anatomy import Anatomy, head_to, is_outside_brain, subject_folder
+from ..anatomy.anatomy import Anatomy
+from ..anatomy.transforms import head_to, is_outside_brain, subject_folder
 from .atlas import Numbered, aal, read_atlas
 from .parts import DISPUTED, Part, freesurfer_part
 

@@ -17,7 +17,8 @@ from ...base.errors import InputError, check_choice, listing
 from ...base.files import PathLike
 from ...base.notes import warn
 from ...base.types import Array
-from ..anatomy.anatomy import Anatomy, head_to
+from ..anatomy.anatomy import Anatomy
+from ..anatomy.transforms import head_to
 from ..forward.leadfield import LeadField
 from ..source_space.layout import Layout
 from .atlas import read_atlas

@@ -10,7 +10,8 @@ from nibabel.affines import from_matvec
 
 from ...base.errors import InputError, check_choice
 from ...base.types import Array
-from ..anatomy.anatomy import Anatomy, head_to
+from ..anatomy.anatomy import Anatomy
+from ..anatomy.transforms import head_to
 from .layout import Layout
 
 # NIfTI's code "mni" means MNI152, so MNI305 has that of any other template.
