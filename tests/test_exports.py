@@ -328,6 +328,31 @@ def test_dicom(image, truth, shared, tmp_path, kind, enhanced):
         assert 0 < np.mean(pixels >= 3000) < 0.01 < np.mean((pixels > 500) & (pixels <= 2000))
 
 
+@pytest.mark.parametrize("n_sources", [None, 1])
+def test_nothing_is_marked_without_a_finding(setting, series, tmp_path, n_sources):
+    info = mne.pick_info(setting[0], range(0, setting[0]["nchan"], 3))
+    forward = qb.make_forward(info, spacing=0.02, anatomy=setting[2], head_model="sphere")
+    noise = qb.simulate.epochs(info, n_trials=12, tmin=-0.1, tmax=0.1)
+    found = qb.localize(noise, forward, active=(0, 0.1), control=(-0.1, 0), n_sources=n_sources)
+    image = qb.load(found.save(tmp_path)).image
+    with pytest.warns(qb.QuietbeamWarning, match="No source stands out"):
+        written = list(map(pydicom.dcmread, qb.write_dicom(image, series, tmp_path / "out")))
+    assert max(dataset.pixel_array.max() for dataset in written) == 2000
+    assert "NO FINDING" in written[0].SeriesDescription
+    glass = image.plot(view="glass")
+    assert "colour bar" not in [ax.get_label() for own in glass.subfigs for ax in own.axes]
+
+
+def test_an_overlay_marks_nothing_that_is_not_significant(image, series, tmp_path):
+    def marked(threshold):
+        paths = qb.write_dicom(
+            replace(image, threshold=threshold), series, tmp_path / "out", overwrite=True
+        )
+        return sum(np.sum(pydicom.dcmread(path).pixel_array >= 3000) for path in paths)
+
+    assert 0 < marked(0.75 * image.values.max()) < marked(None) / 2
+
+
 @pytest.fixture(scope="module")
 def philips(shared, tmp_path_factory):
     """The sample MRI under the header of a real enhanced series, which nibabel ships."""

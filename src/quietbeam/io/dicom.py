@@ -10,10 +10,12 @@ import numpy as np
 
 from ..base.errors import InputError, check_choice
 from ..base.files import PathLike
+from ..base.notes import warn
 from ..base.types import Array
 from ..head.anatomy.transforms import head_to
 from ..head.mri.dicom_series import Series, read_series
 from ..head.source_space.volume import resample
+from ..plotting.canvas import default_threshold
 from ..results.image import Image
 from .dicom_alignment import check_alignment
 from .folder import output_folder
@@ -70,7 +72,8 @@ def write_dicom(
         that load only plain MR. "map" is a DICOM Parametric Map of the image's values.
     threshold : float, optional
         An overlay shows values at least this large in size. By default, halfway from the image's
-        median to its largest value.
+        median to its largest value, and never below ``image.threshold``. So if no source stands
+        out, the series shows the anatomy alone, and its description says why.
     overwrite : bool, default=False
         Whether to replace an earlier output in that folder.
 
@@ -102,7 +105,10 @@ def write_dicom(
         )
     if Path(out_dir).resolve() == Path(mri_series_dir).resolve():
         raise InputError("out_dir is the MRI's own folder. Choose another.")
-    limits = _limits(image.values, threshold) if kind == "overlay" else None
+    limits = _limits(image, threshold) if kind == "overlay" else None
+    is_noise = np.nanmax(np.abs(image.values)) < (image.threshold or 0)
+    if is_noise and limits and threshold is None:
+        warn("No source stands out, so the DICOM series shows the anatomy without marks.")
     with output_folder(out_dir, overwrite=overwrite) as folder:
         series = read_series(mri_series_dir)
         check_alignment(series, image.anatomy.mri_path)
@@ -110,20 +116,20 @@ def write_dicom(
         datasets = _overlay(series, values, *limits) if limits else [_map(series, values)]
         names = [f"{kind}-{number:04d}.dcm" for number in range(1, len(datasets) + 1)]
         for name, dataset in zip(names, datasets, strict=True):
+            dataset.SeriesDescription = _DESCRIPTION.format(
+                f"{kind}, NO FINDING" if is_noise else kind
+            )
             dataset.save_as(folder / name, enforce_file_format=True)
     return [Path(out_dir) / name for name in names]
 
 
-def _limits(values: Array, threshold: float | None) -> tuple[float, float]:
-    sizes = np.abs(values[np.isfinite(values)])
-    top = float(sizes.max(initial=0))
-    if top == 0:
+def _limits(image: Image, threshold: float | None) -> tuple[float, float]:
+    top = float(np.abs(image.values[np.isfinite(image.values)]).max(initial=0))
+    if top == 0 and not image.threshold:
         raise InputError("The image is zero everywhere, so there is nothing to draw.")
-    if threshold is None:
-        threshold = float(np.median(sizes) + top) / 2
-    if not 0 < threshold <= top:
+    if threshold is not None and not 0 < threshold <= top:
         raise InputError(f"threshold must be above 0 and at most the image's largest, {top:.3g}.")
-    return threshold, top
+    return threshold or default_threshold(image, []), top
 
 
 def _on_slices(image: Any, series: Series) -> Array:
@@ -141,7 +147,7 @@ def _overlay(series: Series, values: Array, low: float, top: float) -> list[Any]
     black, white = np.percentile(series.pixels[:, ::2, ::2], [0.5, 99.8])
     pixels = ((series.pixels - black) * (_WHITE / (white - black))).clip(0, _WHITE).astype("<u2")
     active = np.abs(values) >= low
-    if not active.any():
+    if not active.any() and low <= top:
         raise InputError("No voxel of the MRI series reaches the threshold. Choose a lower one.")
     heights = (np.abs(values[active]) - low) / ((top - low) or 1)
     pixels[active] = _LOW + np.rint((_HIGH - _LOW) * heights.clip(0, 1))
@@ -154,6 +160,8 @@ def _overlay(series: Series, values: Array, low: float, top: float) -> list[Any]
         dataset.DerivationDescription = (
             f"Source image drawn into the MRI: sizes {low:.4g} to {top:.4g} are stored as "
             f"{_LOW} to {_HIGH}, and anatomy as 0 to {_WHITE}."
+            if low <= top
+            else f"No source stands out, so nothing is marked. Anatomy is stored as 0 to {_WHITE}."
         )
         datasets.append(dataset)
     return datasets
@@ -171,7 +179,6 @@ def _derived(source: Any, pixels: Array) -> Any:
     dataset.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
     dataset.SOPInstanceUID = generate_uid()
     dataset.SeriesNumber = _series_number(source)
-    dataset.SeriesDescription = _DESCRIPTION.format("overlay")
     dataset.PhotometricInterpretation = "MONOCHROME2"
     dataset.BitsAllocated, dataset.BitsStored, dataset.HighBit = 16, 12, 11
     dataset.PixelRepresentation = 0
@@ -253,7 +260,6 @@ def _map(series: Series, values: Array) -> Any:
         contains_recognizable_visual_features=False,
         real_world_value_mappings=[mapping],
         voi_lut_transformations=[highdicom.VOILUTTransformation(32768, 65536)],
-        series_description=_DESCRIPTION.format("map"),
     )
     # A map must say which side of the body it shows. The brain is unpaired.
     anatomy = Dataset()

@@ -84,13 +84,17 @@ def footnote(figure: Any, text: str) -> None:
 
 
 def default_threshold(image: Any, positions: Sequence[Array]) -> float:
-    """Halfway from the image's median size to its largest, or lower if a mark would be hidden."""
+    """Halfway from the image's median size to its largest, or lower if a mark would be hidden.
+
+    Without marks, it is never below the image's own threshold.
+    """
     sizes, points = np.abs(np.nan_to_num(image.values, posinf=0, neginf=0)), image.positions
     top, floor = float(sizes.max()) or 1.0, float(np.median(sizes))
     squares = np.einsum("ij,ij->i", points, points)
     heights = [sizes[(squares - 2 * (points @ at)).argmin()] for at in positions]
     lowest = max(min(heights, default=top) - floor, 0.4 * (top - floor))
-    return float(floor + min(0.5 * (top - floor), 0.75 * lowest))
+    noise = 0.0 if len(positions) else min(image.threshold or 0, 1.001 * top)
+    return float(np.fmax(floor + min(0.5 * (top - floor), 0.75 * lowest), noise))
 
 
 @dataclass(frozen=True)
@@ -119,6 +123,8 @@ class Scale:
     @property
     def remark(self) -> str:
         """What a footnote says of the values that have no colour."""
+        if self.top < self.low < np.inf:
+            return " No value reaches the threshold, so none is coloured."
         return (
             f" Values below {self.low:.3g} in size are hidden."
             if 0 < self.low < np.inf and not self.is_mask

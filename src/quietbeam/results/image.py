@@ -1,7 +1,7 @@
 """One value per location."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,12 +40,16 @@ class Image(Shown, Saveable):
         What the values are.
     anatomy : Anatomy or None
         How the head frame relates to an MRI and to MNI space.
+    threshold : float or None
+        The size below which the analysis takes values for noise. It is infinite if no source stands
+        out. Figures and DICOM overlays mark nothing below it, unless they are given another.
     """
 
     layout: Layout
     values: Array
     quantity: str = ""
     anatomy: Anatomy | None = None
+    threshold: float | None = field(default=None, kw_only=True)
 
     _views = ("glass", "cortex")
 

@@ -1,6 +1,7 @@
 """The methods that every result has for a notebook."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..base.errors import InputError, check_choice
@@ -30,6 +31,12 @@ class Shown:
     """
 
     _views: ClassVar[tuple[str, ...]] = VIEWS  # the first that can be drawn is the default
+
+    def __post_init__(self) -> None:
+        """Give the image its threshold, since it is drawn and exported without its result."""
+        super().__post_init__()  # type: ignore[misc]
+        if (image := getattr(self, "image", None)) and (low := self._noise_level()) is not None:
+            object.__setattr__(self, "image", replace(image, threshold=float(low)))
 
     def plot(self, view: str | None = None, *, threshold: float | None = None) -> "Figure":
         """Draw the result.
@@ -114,6 +121,10 @@ class Shown:
     def _threshold(self) -> float | None:
         """The size beyond which the image is significant, if the analysis has one."""
         return None
+
+    def _noise_level(self) -> float | None:
+        """The size below which the image holds no finding, if that is known."""
+        return self._threshold()
 
     def _caption(self) -> str:
         """What a reader must know to read the image rightly."""

@@ -79,6 +79,14 @@ class ShownPeaks(Shown):
     def _threshold(self) -> float | None:
         return None if self.peaks else np.inf  # or the largest noise would look like a source
 
+    def _noise_level(self) -> float | None:
+        """Peaks that are listed only because their number was given are no finding either."""
+        alpha = self.settings.get("statistics", {}).get("alpha", 1)
+        is_asked = self.settings.get("n_sources") is not None
+        if not self.peaks or (is_asked and all((p.p_value or 0) > alpha for p in self.peaks)):
+            return np.inf
+        return self._threshold()
+
     def _caption(self) -> str:
         if not self.peaks:
             return "Nothing stands out from the background."

@@ -129,7 +129,8 @@ class TimeFrequencyImage(ShownPeaks, WithFit, Saveable):
                 f"{self.times[-1]:.4g} s."
             )
         values = self._band(band)[:, np.abs(self.times - time).argmin()]
-        return replace(self.image, values=values.astype(float))
+        threshold = float(self.thresholds[self.bands.index(tuple(band))])
+        return replace(self.image, values=values.astype(float), threshold=threshold)
 
     def to_nifti(self, band: Band, frame: str | None = None) -> "Nifti1Image":
         """Convert one band's images to a 4-D volume.

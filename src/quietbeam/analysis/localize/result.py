@@ -63,6 +63,7 @@ class Result(ShownResponse, WithFit, Saveable):
     field_fit: FieldFit | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "sensors", sensors_of(self))
 
     @property
