@@ -35,10 +35,12 @@ class DipoleSet(NamedTuple):
 
     A nuisance dipole takes up what one dipole leaves of a source that turns or is extended. It
     keeps that from being found as a new source, but does not pull on the source that it belongs to.
+    The deflection of a faulty sensor belongs to no source, and all are fitted given it.
     """
 
     sources: tuple[Source, ...] = ()
     nuisance_dipoles: tuple[Source, ...] = ()
+    faulty_sensors: tuple[Source, ...] = ()
 
     def besides(self, index: int) -> list[Source]:
         """All but one source and its own nuisance dipoles."""
@@ -47,7 +49,7 @@ class DipoleSet(NamedTuple):
             for dipole in self.nuisance_dipoles
             if np.argmin([separation(dipole, source) for source in self.sources]) != index
         ]
-        return [*self.sources[:index], *self.sources[index + 1 :], *foreign]
+        return [*self.sources[:index], *self.sources[index + 1 :], *foreign, *self.faulty_sensors]
 
     def closest(self) -> float:
         """The least distance between two sources."""
@@ -149,10 +151,10 @@ class Search:
         It is given up once two sources come closer than ``apart``.
         """
         sources = list(model.sources)
-        for sweep in range(REFIT_SWEEPS if len(sources) > 1 else 0):
+        for sweep in range(REFIT_SWEEPS if len(sources) > 1 else 1):
             moved = 0.0
             for index, old in enumerate(sources):
-                others = DipoleSet(tuple(sources), model.nuisance_dipoles).besides(index)
+                others = model._replace(sources=tuple(sources)).besides(index)
                 new = self.propose(others, old.position)
                 if sweep < GLOBAL_SWEEPS:
                     values = self.localizer.given(others).values
@@ -162,6 +164,4 @@ class Search:
                 moved = max(moved, separation(new, old))
             if moved < SETTLED or DipoleSet(tuple(sources)).closest() < apart:
                 break
-        return DipoleSet(
-            tuple(sorted(sources, key=lambda source: -source.value)), model.nuisance_dipoles
-        )
+        return model._replace(sources=tuple(sorted(sources, key=lambda source: -source.value)))

@@ -71,15 +71,17 @@ class SourceSelector:
         basis, model = search.design.basis, DipoleSet()
         most = min(self.n_sources or MOST_SOURCES, len(basis) - 1)
         # 1. Forward: propose, test, refit.
-        while len(model.sources) < most and len(model.nuisance_dipoles) < MOST_NUISANCE_DIPOLES:
+        while len(model.sources) < most:
+            known = [*model.sources, *model.nuisance_dipoles, *model.faulty_sensors]
+            if len(known) - len(model.sources) == MOST_NUISANCE_DIPOLES:
+                break
             with step(f"Source {len(model.sources) + 1}"):
-                known = [*model.sources, *model.nuisance_dipoles]
                 new = search.propose(known)
                 if not new.orientation.any():
                     break
                 if (sensor := self._lone_sensor([*known, new], basis)) is not None:
                     new = new._replace(field=sensor @ basis)
-                    model = model._replace(nuisance_dipoles=(*model.nuisance_dipoles, new))
+                    model = model._replace(faulty_sensors=(*model.faulty_sensors, new))
                     continue
                 if self.n_sources is None and not self._assess([*known, new], basis)[1]:
                     self._record_left_out([*known, new], basis)
@@ -88,7 +90,9 @@ class SourceSelector:
                 if self._is_split(model, new, grown, basis):
                     grown = model._replace(nuisance_dipoles=(*model.nuisance_dipoles, new))
                 model = grown
-        if model.nuisance_dipoles:  # each source has yet to be fitted given the others' ones
+        if (
+            model.nuisance_dipoles or model.faulty_sensors
+        ):  # each source has yet to be fitted given the others' ones
             model = search.refit(model)
         # 2. Backward: the weakest source that fails, given the stronger ones, goes first.
         while True:
