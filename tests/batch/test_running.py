@@ -109,6 +109,9 @@ def test_a_run_resumes_and_redoes_only_what_changed(run, small, monkeypatch):
     (out / "sub-03" / "meg" / "sub-03_task-a_desc-tone_peaks.tsv").unlink()
     assert again() == "1 done, 2 up to date, 0 failed"
 
+    monkeypatch.setattr("quietbeam.batch.inputs.code_version", lambda: "0.2.0+edited")
+    assert again() == "3 done, 0 up to date, 0 failed"
+
     (raw / "sub-03" / "meg" / "sub-03_task-a_meg.fif").write_text("lost")
     assert again() == "0 done, 2 up to date, 1 failed"
     assert not list((out / "sub-03").rglob("*.*"))

@@ -68,6 +68,7 @@ def main(commit, data):
         surface.write_recordings(Path(folder))
         real = {n: surface.real(n, data, f"real{k}") for k, n in enumerate(surface.REAL)}
         pins = {
+            "package": {"version": qb.__version__},
             "interface": surface.interface(),
             "flags": {command: surface.flags(command) for command in sorted(commands)},
             "outputs": {name: surface.command_outputs(name) for name in surface.COMMANDS},

@@ -72,6 +72,11 @@ def assert_calls_still_bind(released, now):
     assert all(default is not None for _, _, default in by_name.values()), by_name
 
 
+def test_the_version_is_that_of_no_earlier_release():
+    first = {"version": "0.1.0"}  # which c6399c1 and fce83ff share
+    assert qb.__version__ not in [pins.get("package", first)["version"] for pins in PINS.values()]
+
+
 @pinned("interface")
 def test_names_signatures_and_fields(name, pins):
     now = interface()[name]

@@ -7,6 +7,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from ..base.heuristics import heuristics
 from ..base.notes import Notes, collect
+from ..base.source import code_version
 from ..base.threads import block_threads
 from ..head.labels.naming import with_regions
 from ..prepare.plausibility import check_moments
@@ -20,7 +21,7 @@ ANALYSES: dict[str, Callable[..., object]] = {}
 
 
 def analysis(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Outcome]:
-    """Register an analysis, and give its result the notes of its run and the heuristics."""
+    """Register an analysis, and give its result its notes, and the code's version and constants."""
 
     @wraps(function)
     def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Outcome:
@@ -29,7 +30,8 @@ def analysis(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Outc
             check_moments(result)
         if not isinstance(result, Saveable):  # cleaned data, in MNE's own classes
             return result
-        return with_record(with_regions(result), notes, {"heuristics": heuristics()})
+        record = {"version": code_version(), "heuristics": heuristics()}
+        return with_record(with_regions(result), notes, record)
 
     ANALYSES[function.__name__] = run
     return run

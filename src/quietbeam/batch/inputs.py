@@ -9,13 +9,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
+from ..base.source import code_version
 from ..commands.command import Option
 from ..head.anatomy.fiducials import side_file_of
 from ..io.bids import bids_root
 from ..io.vendors import is_4d_run
 
-_REVISION = 3  # of what jobs write. Raising it redoes the results of the same version.
 _MRI = ("mri/T1.mgz", "mri/orig.mgz", "mri/brain.mgz", "mri/transforms", "bem", "label")
 
 
@@ -25,8 +24,8 @@ def entities(name: str) -> dict[str, str]:
 
 
 def digest(*parts: Any) -> str:
-    """A short hash of plain values and of this version of quietbeam."""
-    text = json.dumps([__version__, _REVISION, *parts], sort_keys=True, default=str)
+    """A short hash of plain values and of quietbeam's own code."""
+    text = json.dumps([code_version(), *parts], sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 

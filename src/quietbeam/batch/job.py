@@ -17,12 +17,12 @@ from typing import Any
 import mne
 import numpy as np
 
-from .. import __version__
 from ..analysis.localize.result import Result
 from ..analysis.run import with_record
 from ..base.advice import command_line_advice
 from ..base.errors import InputError, QuietbeamWarning
 from ..base.files import atomic_file
+from ..base.source import code_version
 from ..base.treatment import REJECTED_TRIALS
 from ..base.types import Array
 from ..commands import ANALYSIS_COMMANDS
@@ -71,8 +71,10 @@ def write_record(path: Path, record: dict[str, Any]) -> None:
 
 def run_job(job: Job) -> dict[str, Any]:
     """Write the job's files, and return a small summary."""
-    if job.version != __version__:
-        raise InputError(f"A worker has quietbeam {__version__}. Install {job.version} there too.")
+    if job.version != code_version():
+        raise InputError(
+            f"A worker has quietbeam {code_version()}. Install {job.version} there too."
+        )
     _remove_earlier(job)
     scratch = job.file(f"partial-{uuid.uuid4().hex[:8]}")
     try:

@@ -3,13 +3,13 @@
 import os
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
 from ..base.errors import InputError, check_choice, listing
+from ..base.source import code_version
 from ..commands import command_class
 from ..commands.analysis import AnalysisCommand
 from ..commands.command import anchored, build
@@ -46,7 +46,7 @@ class Job:
     fingerprint: str
     sources: tuple[str, ...]
     has_found_mri: bool
-    version: str = __version__
+    version: str = field(default_factory=code_version)
 
     @property
     def participant(self) -> str:

@@ -29,6 +29,7 @@ import numpy as np
 
 from ..base.files import PathLike, atomic_file
 from ..base.notes import Notes
+from ..base.source import code_version
 from ..base.treatment import treatment
 from .references import REFERENCES
 from .sketch import Picture
@@ -37,7 +38,7 @@ from .style import pixels
 
 __all__ = ["Card", "Link", "Mark", "Page"]
 
-_PACKAGES = ("quietbeam", "mne", "numpy", "scipy", "numba", "nibabel", "nilearn", "matplotlib")
+_PACKAGES = ("mne", "numpy", "scipy", "numba", "nibabel", "nilearn", "matplotlib")
 
 
 @dataclass(frozen=True)
@@ -164,7 +165,7 @@ class Page:
             warnings=self._warnings,
             blocks=self._blocks + self._methods,
             record=self._record,
-            versions=[("Python", platform.python_version())]
+            versions=[("quietbeam", code_version()), ("Python", platform.python_version())]
             + [(name, metadata.version(name)) for name in _PACKAGES],
             volumes=self._volumes.encoded,
             style=(assets / "page.css").read_text("utf-8"),
