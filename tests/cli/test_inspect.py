@@ -53,6 +53,7 @@ def follow(run, tmp_path, monkeypatch):
 def test_the_suggested_command_runs_on_every_real_recording(follow, shared):
     patterns = ("audvis/*_raw.fif", "somatosensory/*", "formats/*", "eegmmi/*")
     paths = [path for pattern in patterns for path in shared.glob(pattern)]
+    paths = [path for path in paths if not path.name.startswith(("opm-", "captrak"))]  # geometries
     assert len(paths) >= 13
     for path in paths:
         follow(path)

@@ -71,7 +71,8 @@ def _alike(average: mne.Evoked, windows: list[slice], band: Band | None) -> mne.
     """
     start, stop = min(w.start for w in windows), max(w.stop for w in windows)
     margin = min(start, len(average.times) - stop)
-    span, band_pass = slice(start - margin, stop + margin), BandPass.of(average.info, band)
+    span = slice(start - margin, stop + margin)
+    band_pass = BandPass.of(average.info, band, np.ptp(average.times[span]))
     data = average.data.copy()
     data[:, span] = band_pass.of_trials(data[:, span])
     for window in windows:

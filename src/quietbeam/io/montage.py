@@ -22,6 +22,7 @@ from ..head.geometry.electrodes import (
     to_head_frame,
 )
 from ..head.geometry.frames import read_head_to_mri
+from ..sensors.bipolar import electrode_pairs
 from .bids import json_number, read_json
 from .fif import is_fif
 from .guard import reading
@@ -62,28 +63,43 @@ def place_electrodes(data: Any, montage: Any) -> None:
     channels = [data.ch_names[at] for at in mne.pick_types(info, eeg=True, exclude=[])]
     if not channels:
         raise InputError("--montage places EEG electrodes, but this recording has none.")
-    placed = {known[key]: name for name in channels if (key := electrode_key(name)) in known}
-    missing = [name for name in channels if name not in placed.values()]
+    ends = _electrodes_of(info)
+    placed = {name: own for name, own in ends.items() if set(own) <= set(known)}
+    missing = [name for name in channels if name not in placed]
     if len(missing) > len(placed):
         better = fitting_template(info)
         raise InputError(
             f"The montage has no position for {listing(missing)}. It has "
             f"{listing(montage.ch_names)}. Choose one that fits the cap"
-            + (f", such as {better}." if better else "; bipolar channels cannot be placed.")
+            + (f", such as {better}." if better else ".")
         )
     if unexpected := [name for name in missing if name not in info["bads"]]:
         warn(f"The montage has no position for {listing(unexpected)}, so they were left out.")
     if missing:
         record_choice("channels without a position", missing)
         data.set_channel_types(dict.fromkeys(missing, "misc"), on_unit_change="ignore")
+    # A montage names each position once, and an electrode may be in several channels.
+    keys = list(dict.fromkeys(key for own in placed.values() for key in own))
+    single = mne.create_info([known[key] for key in keys], 1, "eeg").set_montage(montage)
+    firsts = {known[own[0]]: name for name, own in placed.items()}
     montage = montage.copy()
-    montage.ch_names = [placed.get(name, f"unused {name}") for name in montage.ch_names]
-    data.set_montage(montage)
+    montage.ch_names = [firsts.get(name, f"unused {name}") for name in montage.ch_names]
+    data.set_montage(montage, on_missing="ignore")
+    for name, own in placed.items():
+        places = [single["chs"][keys.index(key)]["loc"][:3] for key in own]
+        info["chs"][data.ch_names.index(name)]["loc"][: 3 * len(own)] = np.ravel(places)
+
+
+def _electrodes_of(info: mne.Info) -> dict[str, list[str]]:
+    """The key of each EEG channel's electrode, or those of its two."""
+    pairs = electrode_pairs(info)
+    names = [info.ch_names[at] for at in mne.pick_types(info, eeg=True, exclude=[])]
+    return {name: list(map(electrode_key, pairs.get(name, [name]))) for name in names}
 
 
 def fitting_template(info: mne.Info) -> str | None:
     """The name of a built-in montage that has the recording's electrodes, if there is one."""
-    name = template_for([info.ch_names[at] for at in mne.pick_types(info, eeg=True, exclude=[])])
+    name = template_for([key for own in _electrodes_of(info).values() for key in own])
     return name and name.replace("colin27_", "standard_")
 
 

@@ -4,10 +4,13 @@ import re
 import shutil
 import tempfile
 from importlib.util import find_spec
+from itertools import count
 from pathlib import Path
 from typing import Any
+from warnings import catch_warnings, filterwarnings
 
 import mne
+import numpy as np
 
 from ..base.advice import install_command
 from ..base.errors import InputError
@@ -96,7 +99,39 @@ def read_eeglab(path: Path) -> Any:
     except TypeError as error:
         if "trials" not in str(error):
             raise
-    return mne.read_epochs_eeglab(path)
+    with catch_warnings():  # MNE warns that it keeps the latency of each trial's first event.
+        filterwarnings("ignore", "At least one epoch has multiple events")
+        epochs = mne.read_epochs_eeglab(path)
+    names_of = {code: name for name, code in epochs.event_id.items()}
+    names = [names_of[code] for code in epochs.events[:, 2]]
+    if any("/" in name for name in names):
+        names = _events_at_zero(path, epochs.info["sfreq"])
+    # A type that is a number is its own code, since a word of --events may be either.
+    kinds = list(dict.fromkeys(names))
+    numbers = {name: int(float(name)) for name in kinds if re.fullmatch(r"\d{1,9}(\.0)?", name)}
+    unused = (code for code in count(1) if code not in numbers.values())
+    epochs.event_id = {name: numbers[name] if name in numbers else next(unused) for name in kinds}
+    epochs.events[:, 2] = [epochs.event_id[name] for name in names]
+    return epochs
+
+
+def _events_at_zero(path: Path, sfreq: float) -> list[str]:
+    """The name of each trial's own event. MNE joins those of all events that fall in the trial."""
+    from pymatreader import read_mat
+
+    held = read_mat(path, variable_names=["EEG", "ALLEEG", "epoch"])
+    trials = held.get("EEG", held.get("ALLEEG", held))["epoch"]
+    if "eventlatency" not in trials:
+        raise InputError(
+            f"The trials of {path} hold several events, and not their latencies, so none can be "
+            "named. Run eeg_checkset(EEG, 'eventconsistency') in EEGLAB, and save it again."
+        )
+    names = []
+    for types, latencies in zip(trials["eventtype"], trials["eventlatency"], strict=True):
+        lags = np.abs(np.ravel(latencies).astype(float)) * sfreq / 1e3  # in samples
+        own = np.ravel(np.array(types, object))[lags < lags.min(initial=np.inf) + 0.5]
+        names.append("/".join(dict.fromkeys(str(name).strip() for name in own)) or "unknown")
+    return names
 
 
 def read_brainvision(path: Path) -> Any:

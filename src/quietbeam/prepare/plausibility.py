@@ -21,6 +21,7 @@ from ..base.types import Array
 from ..head.forward.leadfield import LeadField
 from ..head.geometry.digitisation import read_geometry
 from ..sensors.arrangement import sampled_terms, smoothness
+from ..sensors.bipolar import electrode_pairs
 from ..sensors.channels import channel_types, positions_of
 from ..sensors.covariance import CovarianceEstimate
 from ..sensors.names import locate
@@ -46,7 +47,8 @@ def check_input(
     """Check the runs, and the covariances that follow theirs, on the named channels."""
     types, own = np.array(channel_types(info, names)), positions_of(info, names)
     if lead is not None and lead.sensor_positions is not None:
-        theirs = lead.sensor_positions[locate(names, lead.ch_names)]
+        theirs, seconds = np.hsplit(lead.sensor_positions[locate(names, lead.ch_names)], 2)
+        _check_pairs(info, names, seconds)
         if _shift(own, theirs, types) and (shift := _shift(_mended(info, names), theirs, types)):
             warn(
                 f"The forward was made for sensor positions {shift} from this recording's, and "
@@ -78,6 +80,19 @@ def check_moments(result: Any) -> None:
         warn(
             f"A source of {1e9 * largest:,.0f} nAm is stronger than any that a brain produces. It "
             "may be an artefact, or the data or the forward may be in the wrong unit."
+        )
+
+
+def _check_pairs(info: mne.Info, names: Sequence[str], seconds: Array) -> None:
+    """Refuse a forward that has one reference for bipolar channels, as MNE's solver gives them."""
+    pairs = electrode_pairs(info)
+    is_paired, seconds = np.isin(names, list(pairs)), np.nan_to_num(seconds)
+    is_eeg = np.array(channel_types(info, names)) == "eeg"
+    if is_paired.any() and not np.ptp(seconds[is_eeg], axis=0).any():
+        raise InputError(
+            f"The channels {listing(list(pairs))} are bipolar, and the forward takes them for "
+            "single electrodes. "
+            + advice("Make it with quietbeam.make_forward.", "Leave out --forward.")
         )
 
 
@@ -124,7 +139,7 @@ def _check_order(reader: DataReader, info: mne.Info, names: Sequence[str], types
     if (terms := sampled_terms(reader)) is None:
         return
     rough = []
-    for kind in sorted(set(types)):
+    for kind in sorted(set(types) - ({"eeg"} if electrode_pairs(info) else set())):
         own = [name for name, other in zip(names, types, strict=True) if other == kind]
         share = smoothness(terms[:, types == kind], info, own, kind)
         if share is not None and share < LEAST_SMOOTHNESS:

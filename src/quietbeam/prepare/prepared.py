@@ -15,6 +15,7 @@ from ..base.heuristics import (
     MAINS_BASELINE,
     MODEL_SOURCES,
     NO_OFFSET,
+    OFFSET_POWER,
     OVERLAP_COMPONENTS,
 )
 from ..base.notes import record_choice, warn
@@ -219,12 +220,15 @@ class PreparedData:
         """Filtered trials without an offset, which would pass for a phase-locked response."""
         assert isinstance(reader, TrialReader)
         filtered = reader.filtered(self.spec.band)
-        if reader.info["highpass"] >= NO_OFFSET:
-            return filtered.trials(self.space.matrix)
         if baseline is None and reader.tmin * reader.sfreq < -2:
             baseline = slice(0, round(-reader.tmin * reader.sfreq))
+        why = f"the data are not high-passed at {NO_OFFSET} Hz or above"
+        if reader.info["highpass"] >= NO_OFFSET:
+            trials = filtered.trials(self.space.matrix)
+            if baseline is None or not _has_offset(self._whitener.T @ trials.mean()[:, baseline]):
+                return trials
+            why = "the data have offsets, although their header says that they are high-passed"
         if baseline is not None:
-            why = f"the data are not high-passed at {NO_OFFSET} Hz or above"
             record_choice("baseline", "subtracted", why)
         elif filtered.info["highpass"] < NO_OFFSET:
             warn("The data have no baseline and no high-pass, so offsets count as a response.")
@@ -329,3 +333,8 @@ class PreparedData:
         level = np.sum(self.space.matrix[0] ** 2) if len(set(self.types)) == 1 else 1.0
         white = level * np.eye(self.space.rank)
         return CovariancePair(active.matrix, white, False, samples=samples, channels=channels)
+
+
+def _has_offset(baseline: Array) -> bool:
+    """Whether an average's whitened baseline, (sensors, times), lies far from zero."""
+    return bool(np.sum(baseline.mean(axis=1) ** 2) > OFFSET_POWER * np.sum(baseline.var(axis=1)))

@@ -15,6 +15,7 @@ from ..head.geometry.coils import device_to_head
 from ..head.geometry.digitisation import read_geometry
 from ..head.geometry.sphere_fit import find_sphere
 from ..results.archive import Record
+from ..sensors.bipolar import electrode_pairs
 from ..sensors.continuous import ContinuousReader
 from ..sensors.epoching import EventTrials
 from ..sensors.reader import DataReader, Segment, tiles
@@ -168,7 +169,9 @@ def _placement(info: mne.Info) -> Placement | None:
         centre = find_sphere(geometry).centre
     except InputError:  # the user's own forward may serve a recording that has no positions
         return None
-    electrodes = np.reshape([channel["loc"][:3] for channel in geometry.eeg], (-1, 3))
+    ends = np.reshape([channel["loc"][:6] for channel in geometry.eeg], (-1, 2, 3))
+    is_paired = np.isin([c["ch_name"] for c in geometry.eeg], list(electrode_pairs(info)))
+    electrodes = np.where(is_paired[:, None], ends.mean(axis=1), ends[:, 0])
     normals = np.reshape([channel["loc"][9:] for channel in geometry.meg], (-1, 3))
     normals = apply_trans(device_to_head(info), normals, move=False)
     inward = np.sum(normals * (geometry.helmet - centre), axis=1) < 0

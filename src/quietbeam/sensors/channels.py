@@ -27,9 +27,12 @@ def channel_types(info: mne.Info, names: Sequence[str]) -> list[str]:
     return [types[keys[name]] for name in names]
 
 
-def positions_of(info: mne.Info, names: Sequence[str]) -> Array:
-    """Of the named sensors, in rows: MEG in the device frame, and EEG in the head frame."""
-    places = {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}
+def positions_of(info: mne.Info, names: Sequence[str], count: int = 3) -> Array:
+    """The named sensors' positions in rows: MEG in the device frame, and EEG in the head frame.
+
+    With a ``count`` of 6, an electrode's position is followed by that of its reference.
+    """
+    places = {channel["ch_name"]: channel["loc"][:count] for channel in info["chs"]}
     return np.array([places[name] for name in names])
 
 

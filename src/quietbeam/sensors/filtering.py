@@ -14,21 +14,29 @@ _SAME_EDGE = 1e-3  # files keep their edges in single precision
 
 @dataclass(frozen=True)
 class BandPass:
-    """A symmetric kernel, and the edges in Hz that it adds to those of a recording."""
+    """A symmetric kernel, and the edges in Hz that it gives a recording."""
 
     kernel: Array
     low: float | None = None
     high: float | None = None
 
     @classmethod
-    def of(cls, info: mne.Info, band: Band | None) -> "BandPass":
-        """The filter for those edges of a band that the recording does not have yet."""
+    def of(cls, info: mne.Info, band: Band | None, seconds: float | None = None) -> "BandPass":
+        """The filter to a band, of continuous data or of trials that last so many ``seconds``.
+
+        A header may be wrong, so continuous data are filtered whatever it says. Filtering distorts
+        the ends of trials. They keep an edge that the header has exactly, and any higher high-pass
+        if they are too short for the one that is asked for.
+        """
         low, high = band or (None, None)
-        low = low if low and low > info["highpass"] * (1 + _SAME_EDGE) else None
-        high = high if high and high < info["lowpass"] * (1 - _SAME_EDGE) else None
-        if low is None and high is None:
+        if seconds and low:
+            is_same = np.isclose(low, info["highpass"], _SAME_EDGE)
+            low = None if is_same or low < min(info["highpass"], 1 / seconds) else low
+        if seconds and high and np.isclose(high, info["lowpass"], _SAME_EDGE):
+            high = None
+        if not low and not high:
             return cls(np.ones(1))
-        return cls._designed(info["sfreq"], low, high, "auto")
+        return cls._designed(info["sfreq"], low or None, high, "auto")
 
     @classmethod
     def short(cls, info: mne.Info, band: tuple[float, float]) -> "BandPass":

@@ -1,6 +1,7 @@
 """The kinds of recording that analyses take, and the reader of each."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 import mne
@@ -10,6 +11,7 @@ from ..base.errors import InputError, listing
 from ..base.notes import warn
 from ..base.types import Band, Window
 from .continuous import ContinuousReader
+from .edf_edges import with_own_edges
 from .epoching import EventTrials
 from .reader import DataReader
 from .runs import Runs
@@ -65,7 +67,14 @@ def as_recording(name: str, value: Recordings) -> Recording:
                 f"{said} condition, but these are of one recording. Pick one condition."
             )
         warn(f"{said} condition. They were averaged.")
-    return first if len(parts) == 1 else Runs(parts, first.info)
+    parts = tuple(map(_with_own_edges, parts))
+    return parts[0] if len(parts) == 1 else Runs(parts, parts[0].info)
+
+
+def _with_own_edges(part: Recording) -> Recording:
+    if isinstance(part, EventTrials):
+        return replace(part, raw=with_own_edges(part.raw))
+    return with_own_edges(part) if isinstance(part, mne.io.BaseRaw) else part
 
 
 def _misfit(first: Recording, other: Recording) -> str | None:

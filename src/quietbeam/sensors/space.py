@@ -14,6 +14,7 @@ from ..base.heuristics import HEAD_MOVED, SAME_DIRECTION
 from ..base.notes import record_choice, warn
 from ..base.threads import parallel_map
 from ..base.types import Array
+from .bipolar import electrode_pairs
 from .channels import FEWEST, at_grade, channel_types
 from .covariance import CovarianceEstimate
 from .names import locate
@@ -138,7 +139,7 @@ def build_space(
     projected = projected_directions(info, names, projectors)
     described = {projector["desc"] for projector in (*info["projs"], *projectors)}
     record_choice("projectors", sorted(described), "applied")
-    if "eeg" in types:
+    if _is_referential(info, names).any():
         record_choice(
             "EEG reference", "average", "of the channels in use, for data and lead field alike"
         )
@@ -186,9 +187,14 @@ def build_space(
 def projected_directions(info: mne.Info, names: Sequence[str], more: Sequence[Any] = ()) -> Array:
     """Orthonormal columns that span the recording's projectors, more, and the EEG reference."""
     vectors = _projector_vectors([*info["projs"], *more], names)
-    if (is_eeg := np.array(channel_types(info, names)) == "eeg").any():
+    if (is_eeg := _is_referential(info, names)).any():
         vectors = np.column_stack([vectors, is_eeg / np.sqrt(is_eeg.sum())])
     return _span(vectors)
+
+
+def _is_referential(info: mne.Info, names: Sequence[str]) -> Array:
+    is_eeg = np.array(channel_types(info, names)) == "eeg"
+    return is_eeg & ~np.isin(names, list(electrode_pairs(info)))
 
 
 def suspects_in(

@@ -160,7 +160,7 @@ class TrialReader(DataReader):
 
     def filtered(self, band: Band | None) -> "TrialReader":
         """The channels in use, in a band. It is this reader if they are in that band already."""
-        band_pass = BandPass.of(self.info, band)
+        band_pass = BandPass.of(self.info, band, self.n_times / self.sfreq)
         if not band_pass.reach:
             return self
         if band_pass.low and (seconds := self.n_times / self.sfreq) < 1 / band_pass.low:
@@ -182,4 +182,6 @@ class TrialReader(DataReader):
     def project(self, matrix: Array, band: Band | None = None) -> Array:
         """The matrix times all of the data, in a band, as (trials, rows, times)."""
         with np.errstate(invalid="ignore"):
-            return BandPass.of(self.info, band).of_trials(self.trials(matrix).array())
+            return BandPass.of(self.info, band, self.n_times / self.sfreq).of_trials(
+                self.trials(matrix).array()
+            )

@@ -38,6 +38,8 @@ EVOKED_CYCLES, LOWEST_EDGE = (0.5, 4.0), 0.1
 MAINS_BASELINE = 0.1
 # A lower high-pass is the amplifier's, and leaves offsets and drifts in.
 NO_OFFSET = 0.5
+# A baseline has an offset if its mean has this multiple of its variance.
+OFFSET_POWER = 2.0
 # Trials are cut this far beyond the windows; for virtual sensors farther, for their wavelets.
 TRIAL_MARGIN, WAVELET_MARGIN = 0.1, 0.2
 # Low-passed trials are held in a band-limited basis if that loses less of any channel's variance.

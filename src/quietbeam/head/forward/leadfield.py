@@ -43,8 +43,8 @@ class LeadField:
     notes : Notes
         What was said while the lead field was built.
     anatomy : Anatomy or None
-    sensor_positions : ndarray, shape (channels, 3), or None
-        Those that the fields were computed for: MEG in the device frame, EEG in the head frame.
+    sensor_positions : ndarray, shape (channels, 6), or None
+        The positions that the fields were computed for, as `positions_of` gives them.
     """
 
     layout: Layout
@@ -147,7 +147,7 @@ def as_lead_field(forward: Any) -> LeadField:
         Notes(**extra.get("notes", {})),
         Anatomy(**anatomy) if anatomy else None,
         held,
-        positions_of(forward["info"], forward["sol"]["row_names"]),
+        positions_of(forward["info"], forward["sol"]["row_names"], 6),
     )
 
 
@@ -170,7 +170,7 @@ def make_lead_field(
     fields: Callable[[Index], Array]
     fields = _OnDemand(model.gain, layout.positions) if callable(model.gain) else _Held(model.gain)
     placement = _placement(model.info, model.ch_names)
-    sensors = positions_of(model.info, model.ch_names)
+    sensors = positions_of(model.info, model.ch_names, 6)
     return LeadField(layout, model.ch_names, 3, *placement, notes, model.anatomy, fields, sensors)
 
 

@@ -12,8 +12,10 @@ from ...base.advice import advice
 from ...base.errors import InputError, listing
 from ...base.notes import warn
 from ...base.types import Array
+from ...sensors.bipolar import electrode_pairs
 from .coils import device_to_head
 from .electrodes import FRONT_LEFT_UP, fit_names, metres_per_unit, to_head_frame
+from .pairs import with_second_electrodes
 
 _CARDINAL = (FIFF.FIFFV_POINT_LPA, FIFF.FIFFV_POINT_NASION, FIFF.FIFFV_POINT_RPA)
 
@@ -63,7 +65,9 @@ def read_geometry(info: mne.Info) -> Geometry:
                 "Set a montage in metres, or use MEG alone.", "Give --montage, or --channels meg."
             )
         )
-    if eeg and (fit := fit_names({c["ch_name"]: c["loc"][:3] for c in eeg})) and fit.fault:
+    pairs = electrode_pairs(info)
+    named = {pairs.get(c["ch_name"], [c["ch_name"]])[0]: c["loc"][:3] for c in eeg}
+    if (fit := fit_names(named) if eeg else None) and fit.fault:
         warn(
             f"The electrodes are {fit.fault}, judged by their names, and the sources will be too. "
             "In the head frame, x is to the right and y to the front. "
@@ -75,9 +79,14 @@ def read_geometry(info: mne.Info) -> Geometry:
         if point["coord_frame"] == FIFF.FIFFV_COORD_HEAD and np.isfinite(point["r"]).all()
     ]
     shape = np.array([p["r"] for p in points if p["kind"] == FIFF.FIFFV_POINT_EXTRA], float)
+    digitised = [p["r"] for p in points if p["kind"] == FIFF.FIFFV_POINT_EEG and p["r"].any()]
+    cap = np.array(digitised, float).reshape(-1, 3)
     if not len(electrodes):  # a cap digitised in a MEG-only selection still outlines the head
-        cap = [p["r"] for p in points if p["kind"] == FIFF.FIFFV_POINT_EEG and p["r"].any()]
-        electrodes = np.array(cap, float).reshape(-1, 3)
+        electrodes = cap
+    elif pairs:
+        info, eeg = with_second_electrodes(info, eeg, named, fit, cap)
+        seconds = [c["loc"][3:6] for c in eeg if c["ch_name"] in pairs]
+        electrodes = np.unique([*electrodes, *seconds], axis=0)
     helmet = apply_trans(device_to_head(info), _positions(meg))
     return Geometry(info, meg, eeg, helmet, electrodes, shape.reshape(-1, 3), _fiducials(points))
 

@@ -59,7 +59,7 @@ class CapFit:
     """The rigid map that lays electrodes on the template of their names, scaled to their size.
 
     ``turn`` is its angle in degrees, ``shift`` how far it moves the cap's centre, and ``fiducials``
-    (left, nasion, right) are the template's.
+    (left, nasion, right) are the template's. So are ``places``, by the keys of the electrodes.
     """
 
     affine: Array
@@ -67,6 +67,7 @@ class CapFit:
     shift: float
     is_mirrored: bool
     fiducials: Array
+    places: dict[str, Array]
 
     @property
     def fault(self) -> str | None:
@@ -104,7 +105,8 @@ def fit_names(positions: Mapping[str, Array]) -> CapFit | None:
     affine, goal = np.eye(4), scale * theirs.mean(axis=0)
     affine[:3, :3], affine[:3, 3] = linear, goal - linear @ centre
     turn, shift = np.degrees(rotation.magnitude()), np.linalg.norm(goal - centre)
-    return CapFit(affine, float(turn), float(shift), is_mirrored, scale * fiducials)
+    places = {key: scale * at for key, at in known.items()}
+    return CapFit(affine, float(turn), float(shift), is_mirrored, scale * fiducials, places)
 
 
 def to_head_frame(
