@@ -131,7 +131,7 @@ def test_streamed_from_disk_equals_whole_in_memory(tmp_path, monkeypatch, window
     raw.save(tmp_path / "raw.fif", fmt="double")
     forward, results = qb.make_forward(info, spacing=0.015), []
     for data, piece in ((raw, 10**6), (mne.io.read_raw_fif(tmp_path / "raw.fif"), 173)):
-        monkeypatch.setattr(stream, "PIECE", piece)
+        monkeypatch.setattr(stream, "_CHUNK", piece)
         results.append(spikes(data, forward, window=window))
     whole, streamed = results
     assert len(whole.times) == 4 and not data.preload

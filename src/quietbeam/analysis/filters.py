@@ -22,8 +22,9 @@ from ..results.archive import Saveable
 from ..results.columns import Columns
 from ..results.image import Image
 from ..results.shown import Shown
-from ..sensors.reader import DataReader, Segment, chunks
+from ..sensors.reader import DataReader
 from ..sensors.recording import Recording
+from ..sensors.segments import Segment, chunks
 from ..sensors.space import SensorSpace
 from .run import analysis
 

@@ -20,8 +20,8 @@ from ..sensors.annotations import Marks
 from ..sensors.channels import FEWEST, common_channels
 from ..sensors.covariance import from_pieces
 from ..sensors.quality import suspect_channels
-from ..sensors.reader import chunks
 from ..sensors.recording import open_reader
+from ..sensors.segments import chunks
 from ..sensors.space import build_space, healthy_channels
 from .head import lacks_montage
 from .load import channel_picks, events_of, open_recording

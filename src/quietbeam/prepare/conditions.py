@@ -27,7 +27,8 @@ from ..core.covariance import (
 from ..core.power import PowerResponse, band_terms, mean_root, stack_roots
 from ..core.temporal import independent_terms
 from ..core.trials import block_bounds
-from ..sensors.reader import DataReader, Segment, tiles
+from ..sensors.reader import DataReader
+from ..sensors.segments import Segment, resolving_seconds, tiles
 from ..sensors.space import SensorSpace
 
 
@@ -57,21 +58,16 @@ class Condition:
         )
         if self.reader.kind != "raw":
             return float(lengths.max())
-        low, high = band or (None, None)
         shortest, longest = PIECE_SECONDS
-        resolved = max(shortest, 2 / low if low else 0, 2 / (high - (low or 0)) if high else 0)
+        resolved = max(shortest, resolving_seconds(band, 2))
         return float(min(lengths.max(), max(resolved, min(longest, lengths.sum() / WANTED_PIECES))))
 
     def blocks(self, seconds: float) -> list[list[Segment]]:
         """Independent blocks: the pieces of a run of trials, or each piece of continuous data."""
         length = round(seconds * self.reader.sfreq)
         if self.reader.kind == "raw":
-            return [
-                [piece]
-                for segment in self.segments
-                for piece in tiles(segment, length, overlap=False)
-            ]
-        pieces = [tiles(segment, length, overlap=True) for segment in self.segments]
+            return [[piece] for piece in tiles(self.segments, length)]
+        pieces = [tiles([segment], length, spare=0.25) for segment in self.segments]
         if self.runs is None:
             return pieces
         return [[piece for trial in pieces[a:b] for piece in trial] for a, b in pairwise(self.runs)]

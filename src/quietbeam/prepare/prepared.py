@@ -35,7 +35,8 @@ from ..sensors.channels import channel_types
 from ..sensors.continuous import ContinuousReader
 from ..sensors.covariance import CovarianceEstimate, from_pieces
 from ..sensors.filtering import BandPass, bridge
-from ..sensors.reader import DataReader, chunks
+from ..sensors.reader import DataReader
+from ..sensors.segments import chunks
 from ..sensors.space import SensorSpace
 from ..sensors.trials import TrialReader
 from .conditions import Condition, band_covariance, power_response

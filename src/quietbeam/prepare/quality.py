@@ -18,9 +18,10 @@ from ..results.archive import Record
 from ..sensors.bipolar import electrode_pairs
 from ..sensors.continuous import ContinuousReader
 from ..sensors.epoching import EventTrials
-from ..sensors.reader import DataReader, Segment, tiles
+from ..sensors.reader import DataReader
 from ..sensors.recording import Recording
 from ..sensors.runs import runs_of
+from ..sensors.segments import tiles
 from .prepared import PreparedData
 from .screening import Screening
 
@@ -144,7 +145,7 @@ def _spectra(prepared: PreparedData) -> tuple[Array, dict[str, Array]]:
     length = max(stop - start for _, start, stop in segments)
     if reader.kind == "raw":
         length = min(length, round(_SECONDS * reader.sfreq), _MOST_SAMPLES)
-    pieces: list[Segment] = [p for part in segments for p in tiles(part, length, overlap=False)]
+    pieces = tiles(segments, length)
     band = 0, min(1.25 * reader.info["lowpass"], reader.sfreq / 2)  # to the filter's stop band
     if reader.sfreq / length >= band[1]:
         return np.zeros(0), {}

@@ -19,7 +19,8 @@ from ..core.power import band_terms
 from ..core.scan import safe_reciprocal
 from ..core.temporal import independent_terms
 from .names import locate
-from .reader import DataReader, tiles
+from .reader import DataReader
+from .segments import tiles
 
 
 def sampled_terms(reader: DataReader) -> Array | None:
@@ -29,7 +30,7 @@ def sampled_terms(reader: DataReader) -> Array | None:
     length = min(round(seconds * reader.sfreq), max(stop - start for _, start, stop in segments))
     if ARRANGEMENT_BAND[1] * length < 2 * reader.sfreq or reader.sfreq < 4 * ARRANGEMENT_BAND[0]:
         return None
-    pieces = [piece for segment in segments for piece in tiles(segment, length, overlap=False)]
+    pieces = tiles(segments, length)
     chosen = pieces[:: -(-len(pieces) // most)]
     with np.errstate(invalid="ignore"):
         terms = [band_terms(reader.read(piece), reader.sfreq, ARRANGEMENT_BAND) for piece in chosen]

@@ -14,7 +14,8 @@ from ..core.trials import TimeMap, as_product
 from .annotations import Marks
 from .covariance import CovarianceEstimate, from_pieces
 from .filtering import BandPass, bridge, mirrored
-from .reader import DataReader, Segment, chunks
+from .reader import DataReader
+from .segments import Segment, chunks
 
 
 class ContinuousReader(DataReader):

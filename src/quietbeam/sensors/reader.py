@@ -1,8 +1,8 @@
 """What Raw, Epochs and Evoked have in common: they are read piece by piece, and never changed."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple, Self
+from collections.abc import Callable, Sequence
+from typing import Self
 
 import mne
 import numpy as np
@@ -11,35 +11,8 @@ from ..base.types import Array, Band, Window
 from ..core.trials import TimeMap
 from .covariance import CovarianceEstimate
 from .names import locate
+from .segments import Segment
 from .windows import window_samples
-
-CHUNK = 8192  # samples of continuous data that are read at a time
-
-
-class Segment(NamedTuple):
-    """Consecutive samples of one trial. Continuous data and averages have the single trial 0."""
-
-    trial: int
-    start: int
-    stop: int
-
-
-def chunks(segments: Iterable[Segment], size: int = CHUNK) -> Iterator[Segment]:
-    """Spans cut into nearly equal pieces of at most some size."""
-    for trial, start, stop in segments:
-        count = -((start - stop) // size)
-        for k in range(count):
-            yield Segment(trial, *(start + (k + end) * (stop - start) // count for end in (0, 1)))
-
-
-def tiles(segment: Segment, length: int, *, overlap: bool) -> list[Segment]:
-    """Pieces of one length: as many as fit, or, overlapping, as many as cover the span."""
-    trial, start, stop = segment
-    count = (stop - start) // length
-    if overlap and count and (stop - start) % length > length / 4:
-        count += 1
-    starts = np.linspace(start, stop - length, count).round().astype(int)
-    return [Segment(trial, int(first), int(first) + length) for first in starts]
 
 
 class DataReader(ABC):

@@ -22,7 +22,8 @@ from ..core.scan import safe_reciprocal
 from ..core.trials import TimeMap
 from .channels import channel_types
 from .names import locate
-from .reader import DataReader, Segment
+from .reader import DataReader
+from .segments import Segment, resolving_seconds, tiles
 
 # The types that MNE takes limits for, with the unit that messages use and its size.
 _MICROVOLTS = "µV", 1e-6
@@ -67,16 +68,8 @@ def judged_pieces(reader: DataReader, band: Band | None) -> list[Segment]:
     """Whole trials; or pieces of continuous data that overlap by their tapered ends."""
     if reader.kind != "raw":
         return reader.segments()
-    low, high = band or (None, None)
-    shortest, longest = JUDGED_SECONDS
-    seconds = max(shortest, 1 / low if low else 0, 1 / (high - (low or 0)) if high else 0)
-    length = max(round(min(seconds, longest) * reader.sfreq), 4)
-    pieces = []
-    for _, start, stop in reader.segments():
-        count = int(np.ceil((stop - start - length) / (length * (1 - 2 * TAPER)))) + 1
-        starts = np.linspace(start, stop - length, count * (stop - start >= length))
-        pieces += [Segment(0, first, first + length) for first in starts.round().astype(int)]
-    return pieces
+    length = max(round(np.clip(resolving_seconds(band, 1), *JUDGED_SECONDS) * reader.sfreq), 4)
+    return tiles(reader.segments(), length, overlap=2 * TAPER, spare=0)
 
 
 def above_limits(

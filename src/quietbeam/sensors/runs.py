@@ -11,7 +11,8 @@ import numpy as np
 from ..base.types import Array
 from .annotations import Marks
 from .continuous import ContinuousReader
-from .reader import DataReader, Segment
+from .reader import DataReader
+from .segments import Segment
 from .trial_store import TrialStore, store_trials
 from .trials import TrialReader
 

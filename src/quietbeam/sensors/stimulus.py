@@ -23,8 +23,9 @@ from .channels import channel_types
 from .continuous import ContinuousReader
 from .epoching import EventTrials
 from .filtering import straighten
-from .reader import DataReader, Segment
+from .reader import DataReader
 from .recording import Recording
+from .segments import Segment
 
 _AROUND = 0.06  # seconds to each side of the event, which show what is usual
 _FEWEST_SAMPLES = 12

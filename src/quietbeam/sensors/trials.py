@@ -15,7 +15,8 @@ from ..core.scan import batch_matmul
 from ..core.trials import BATCH_VALUES, StoredTrials, TimeMap, as_product, gathered
 from .covariance import CovarianceEstimate, from_pieces
 from .filtering import BandPass, straighten
-from .reader import DataReader, Segment
+from .reader import DataReader
+from .segments import Segment
 from .trial_store import TrialStore, store_trials
 
 

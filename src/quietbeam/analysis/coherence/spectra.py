@@ -40,8 +40,8 @@ from ...core.temporal import effective_count
 from ...core.trials import block_bounds
 from ...prepare.prepared import PreparedData
 from ...sensors.filtering import bridge
-from ...sensors.reader import Segment, tiles
 from ...sensors.runs import runs_of
+from ...sensors.segments import Segment, resolving_seconds, tiles
 from .options import Edges, Options
 
 
@@ -84,8 +84,8 @@ class Spectra:
     @cached_property
     def length(self) -> int:
         """The samples in a piece. Trials are divided into equal ones, so that nothing is lost."""
-        reader, (low, high) = self.prepared.reader, self.band
-        resolved = min(PIECE_CYCLES / min(low, high - low), LONGEST_PIECE)
+        reader = self.prepared.reader
+        resolved = min(resolving_seconds(self.band, PIECE_CYCLES), LONGEST_PIECE)
         seconds = max(COHERENCE_PIECE, resolved, PIECE_DELAYS * self.longest_delay)
         length = round(seconds * reader.sfreq)
         if reader.kind == "raw":
@@ -95,8 +95,7 @@ class Spectra:
     @cached_property
     def pieces(self) -> list[Segment]:
         """In the order of time."""
-        segments = self.prepared.ongoing.segments
-        pieces = [piece for own in segments for piece in tiles(own, self.length, overlap=False)]
+        pieces = tiles(self.prepared.ongoing.segments, self.length)
         self._check_enough(len(pieces))
         return pieces
 

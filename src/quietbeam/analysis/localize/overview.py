@@ -10,7 +10,7 @@ from ...core.power import band_terms
 from ...prepare.conditions import Condition
 from ...prepare.prepared import PreparedData
 from ...results.archive import Record
-from ...sensors.reader import Segment
+from ...sensors.segments import Segment
 
 
 @dataclass(frozen=True, eq=False)

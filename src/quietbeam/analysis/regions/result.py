@@ -19,8 +19,8 @@ from ...results.columns import Columns, anatomy_columns, position_columns
 from ...results.image import Image
 from ...results.shown import NewFigure, Shown
 from ...results.shown_courses import ShownCourses
-from ...sensors.reader import Segment
 from ...sensors.recording import Recording
+from ...sensors.segments import Segment
 from ...sensors.space import SensorSpace
 from ..run import with_record
 from . import plots

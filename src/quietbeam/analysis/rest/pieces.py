@@ -16,7 +16,7 @@ from ...core.power import band_bins, fourier_terms, real_columns
 from ...core.scan import mix_sensors
 from ...prepare.conditions import Condition
 from ...sensors.filtering import BandPass, mirrored
-from ...sensors.reader import Segment, chunks
+from ...sensors.segments import Segment, chunks, tiles
 from ...sensors.space import SensorSpace
 from .bands import Edges
 
@@ -42,11 +42,7 @@ class Pieces:
     @cached_property
     def segments(self) -> list[Segment]:
         """Every piece."""
-        return [
-            Segment(trial, first, first + self.length)
-            for trial, start, stop in self.data.segments
-            for first in range(start, stop - self.length + 1, max(self.length // 2, 1))
-        ]
+        return tiles(self.data.segments, self.length, overlap=0.5)
 
     @cached_property
     def frequencies(self) -> Array:

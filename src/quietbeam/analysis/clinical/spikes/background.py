@@ -44,7 +44,7 @@ class Background:
         """Take both in one pass, after a look at a few runs from all over."""
         runs = stream.cuts(RUN)
         chosen = np.unique(np.linspace(0, len(runs) - 1, PILOT_RUNS).astype(int))
-        pilot = np.hstack([stream.read(space.matrix, *runs[k][:2], stream.step) for k in chosen])
+        pilot = np.hstack([stream.read(space.matrix, *runs[k][1:], stream.step) for k in chosen])
         if not np.median(np.abs(pilot)) > 1e-7 * np.abs(pilot).max():
             raise InputError("There is no background in the band. If simulated, add noise.")
         outliers = Outliers.of(pilot)

@@ -14,10 +14,10 @@ from ....base.progress import track
 from ....base.types import Array, Band
 from ....sensors.continuous import ContinuousReader
 from ....sensors.filtering import BandPass
-from ....sensors.reader import Segment
+from ....sensors.segments import Segment, chunks
 from ....sensors.windows import check_band
 
-PIECE = 2048  # samples, after decimation, that are held at a time
+_CHUNK = 2048  # samples, after decimation, that are held at a time
 
 
 def spike_band(
@@ -88,25 +88,21 @@ class Stream:
         """The matrix times some filtered samples."""
         return self.reader.read_filtered(self.band_pass, matrix, start, stop, step)
 
-    def cuts(self, size: int) -> list[tuple[int, int, bool]]:
-        """Ends of pieces of so many decimated samples, and whether each follows the one before."""
-        length = size * self.step
-        return [
-            (start, min(start + length, segment.stop), start > segment.start)
-            for segment in self.segments
-            for start in range(segment.start, segment.stop, length)
-        ]
+    def cuts(self, size: int, unit: int = 1) -> list[Segment]:
+        """All the data in chunks of at most ``size`` decimated samples, in multiples of a unit."""
+        return list(chunks(self.segments, size * self.step, unit * self.step))
 
     def pieces(
         self, matrix: Array, description: str, unit: int = 1
     ) -> Iterator[tuple[Array, bool]]:
-        """All the data, decimated, in multiples of ``unit`` samples."""
-        for start, stop, follows in track(self.cuts(max(PIECE // unit, 1) * unit), description):
-            yield self.read(matrix, start, stop, self.step), follows
+        """The decimated data chunk by chunk, and whether each chunk follows the one before."""
+        firsts = {segment.start for segment in self.segments}
+        for _, start, stop in track(self.cuts(_CHUNK, unit), description):
+            yield self.read(matrix, start, stop, self.step), start not in firsts
 
     def courses(self, matrix: Array, description: str) -> Array:
         """A few rows at every sample of the recording, and zero outside the segments."""
         courses = np.zeros((len(matrix), self.reader.n_times), np.float32)
-        for start, stop, _ in track(self.cuts(PIECE) if len(matrix) else [], description):
+        for _, start, stop in track(self.cuts(_CHUNK) if len(matrix) else [], description):
             courses[:, start:stop] = self.read(matrix, start, stop)
         return courses
