@@ -3,6 +3,8 @@
 They survive averaging and pass a test of sign flips, but are as large before the event as after.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.fft import next_fast_len, rfft, rfftfreq
 
@@ -10,10 +12,23 @@ from ..base.heuristics import LINE_COSINE, MAINS_ERRORS, MOST_LINES
 from ..base.types import Array
 from .scan import safe_reciprocal
 
-MAINS = (50.0, 60.0)
+MAINS = (50.0, 60.0)  # Hz; either may hum in a recording that does not say which
 
 
-def locked_lines(average: Array, baseline: slice, sfreq: float, highest: float) -> list[float]:
+def mains_harmonics(line_freq: float | None, highest: float) -> list[Array]:
+    """The harmonics below some frequency: of a recording's mains, or of each that it may have."""
+    return [np.arange(base, highest, base) for base in ([line_freq] if line_freq else MAINS)]
+
+
+def sinusoids(lines: Sequence[float] | Array, n_times: int, sfreq: float) -> Array:
+    """A row of cosines for each frequency, and then a row of sines for each."""
+    phases = 2 * np.pi * np.outer(lines, np.arange(n_times) / sfreq)
+    return np.vstack([np.cos(phases), np.sin(phases)])
+
+
+def locked_lines(
+    average: Array, baseline: slice, sfreq: float, highest: float, line_freq: float | None = None
+) -> list[float]:
     """The frequencies at which a whitened (sensors, times) average only carries its baseline on."""
     n_sensors, n_times = average.shape
     rest = max(
@@ -24,9 +39,8 @@ def locked_lines(average: Array, baseline: slice, sfreq: float, highest: float) 
     # The mains, whose frequencies are known, need only half as many.
     size = next_fast_len(8 * n_times)
     frequencies = rfftfreq(size, 1 / sfreq)
-    is_mains = np.any(
-        [abs((frequencies + hz / 2) % hz - hz / 2) <= frequencies[1] / 2 for hz in MAINS], axis=0
-    )
+    hums = np.concatenate(mains_harmonics(line_freq, sfreq / 2))
+    is_mains = np.isin(np.arange(len(frequencies)), np.rint(hums / frequencies[1]))
     inside = frequencies * shorter >= np.where(is_mains, 1.5, 3) * sfreq
     inside &= frequencies <= min(highest, 0.47 * sfreq)
     if not inside.any():
@@ -63,9 +77,7 @@ def _spectrum(data: Array, window: slice, size: int) -> Array:
 
 def line_basis(lines: list[float], n_times: int, sfreq: float) -> Array:
     """Orthonormal columns for sinusoids, and for small errors of their frequencies."""
-    ramp = np.linspace(-1, 1, n_times)
-    phases = 2 * np.pi * np.outer(lines, np.arange(n_times) / sfreq)
-    waves = np.vstack([np.cos(phases), np.sin(phases)])
+    waves, ramp = sinusoids(lines, n_times, sfreq), np.linspace(-1, 1, n_times)
     return np.linalg.qr(np.vstack([waves, waves * ramp]).T)[0]
 
 

@@ -210,7 +210,9 @@ class PreparedData:
         start, stop = self.control.start, self.control.stop
         if stop <= self.active.start:
             start = max(min(start, stop - round(MAINS_BASELINE * trials.sfreq)), 0)
-        if not (lines := locked_lines(average, slice(start, stop), trials.sfreq, trials.highest)):
+        mains = self.spec.info["line_freq"]
+        lines = locked_lines(average, slice(start, stop), trials.sfreq, trials.highest, mains)
+        if not lines:
             return trials
         why = "locked to the trigger, and as large in the baseline as after it"
         record_choice("sinusoids removed (Hz)", [round(hz, 1) for hz in lines], why)

@@ -17,7 +17,7 @@ from ..base.heuristics import (
     STIMULUS_TRIALS,
 )
 from ..base.types import Array
-from ..core.lines import MAINS
+from ..core.lines import mains_harmonics, sinusoids
 from ..core.scan import safe_reciprocal
 from .channels import channel_types
 from .continuous import ContinuousReader
@@ -104,7 +104,7 @@ class Surroundings:
             total = sum(map(self.reader.read, chosen))
         average = np.nan_to_num(total / len(chosen), posinf=0, neginf=0)
         before = -self.first - round(STIMULUS_DELAY * self.reader.sfreq)
-        mains = _mains(average, max(before, 0), self.reader.sfreq)
+        mains = _mains(average, max(before, 0), self.reader.info)
         return average - mains, mains
 
 
@@ -124,15 +124,14 @@ def _tail(average: Array, start: int, stop: int, sfreq: float) -> list[Array]:
     return [left] * bool(least**2 < weights @ left**2 < most**2 * np.max(weights @ pulse**2))
 
 
-def _mains(average: Array, before: int, sfreq: float) -> Array:
+def _mains(average: Array, before: int, info: mne.Info) -> Array:
     """The mains of the first samples, carried on, if they make up much of the steps there."""
-    steps, times = np.diff(average[:, :before]), np.arange(average.shape[1]) / sfreq
+    steps, sfreq = np.diff(average[:, :before]), info["sfreq"]
     weights = safe_reciprocal(np.sum(steps**2, axis=1))
     best, least = np.zeros_like(average), STIMULUS_MAINS * np.count_nonzero(weights)
-    for hz in MAINS:
-        phases = 2 * np.pi * np.outer(np.arange(hz, min(5.5 * hz, 0.47 * sfreq), hz), times)
-        waves = np.vstack([np.cos(phases), np.sin(phases)])
-        if len(waves) and before > max(3 * len(waves), 1.5 * sfreq / hz):
+    for lines in mains_harmonics(info["line_freq"], 0.47 * sfreq):
+        waves = sinusoids(lines[:5], average.shape[1], sfreq)
+        if len(waves) and before > max(3 * len(waves), 1.5 * sfreq / lines[0]):
             design = np.diff(waves[:, :before])
             amplitudes = steps @ np.linalg.pinv(design)
             if (left := weights @ np.sum((steps - amplitudes @ design) ** 2, axis=1)) < least:

@@ -33,7 +33,7 @@ from ...base.progress import track
 from ...base.threads import parallel_map
 from ...base.types import Array
 from ...core.coherence import regress_out
-from ...core.lines import MAINS, line_basis, without_lines
+from ...core.lines import MAINS, line_basis, mains_harmonics, without_lines
 from ...core.power import band_bins, fourier_terms
 from ...core.scan import safe_reciprocal
 from ...core.temporal import effective_count
@@ -159,14 +159,9 @@ class Spectra:
     def _mains(self) -> Array:
         """Orthonormal columns for the hum, which the sensors share with electrical references."""
         reader, (low, high) = self.prepared.reader, self.band
-        known = self.prepared.spec.info["line_freq"]
-        lines = sorted(
-            {
-                float(line)
-                for base in ([known] if known else MAINS)
-                for line in np.arange(base, min(high + base, 0.49 * reader.sfreq), base)
-            }
-        )
+        highest = min(high + max(MAINS), 0.49 * reader.sfreq)
+        hums = mains_harmonics(self.prepared.spec.info["line_freq"], highest)
+        lines = np.unique(np.concatenate(hums)).tolist()
         inside = [line for line in lines if low <= line <= high]
         if inside and high - low <= MAINS_BAND:
             warn(
