@@ -11,6 +11,7 @@ from nibabel.affines import apply_affine
 from ..base.errors import InputError
 from ..base.heuristics import OWN_PEAK_REACH, OWN_PEAK_SHARE, PEAK_DIP, SIDE_LOBE
 from ..base.types import Array
+from ..core.smoothing import local_mean
 from .inequality import inequalities
 from .permutation import NEIGHBOURS, LinearModel, max_t_test
 from .study import GroupTest
@@ -30,12 +31,8 @@ class Inference:
 
 def smoothed(volume: Array, width: float) -> Array:
     """A volume smoothed within its own coverage, by a full width in voxels."""
-    from scipy.ndimage import gaussian_filter
-
-    covered, sigma = np.isfinite(volume), width / _FWHM
-    total = gaussian_filter(np.nan_to_num(volume), sigma)
-    share = gaussian_filter(covered.astype(volume.dtype), sigma)
-    return np.divide(total, share, out=np.full_like(volume, np.nan), where=covered)
+    covered = np.isfinite(volume)
+    return np.where(covered, local_mean(volume, covered, width / _FWHM), np.nan)
 
 
 def infer(

@@ -19,6 +19,7 @@ from scipy.spatial.transform import Rotation
 from ...base.heuristics import SURE_MATCH
 from ...base.progress import track
 from ...base.types import Array
+from ...core.smoothing import local_mean
 from ..geometry.mesh import even_directions
 from .scan import Scan, mni152
 
@@ -77,12 +78,8 @@ def register(scan: Scan, head: Array) -> Registration:
 def _unshaded(scan: Scan, head: Array) -> Scan:
     """Divided by the tissue's brightness over some centimetres, and without the brightest fat."""
     data = np.nan_to_num(scan.data[::4, ::4, ::4])
-    weights = (head[::4, ::4, ::4] & (data > 0.5 * np.nanmedian(scan.data[head]))).astype(
-        np.float32
-    )
-    width = 0.025 / (4 * scan.affine[0, 0])
-    sums, shares = (ndimage.gaussian_filter(part, width) for part in (data * weights, weights))
-    level = (sums + 1e-4 * np.abs(data).max()) / (shares + 1e-4)
+    tissue = head[::4, ::4, ::4] & (data > 0.5 * np.nanmedian(scan.data[head]))
+    level = local_mean(data, tissue, 0.025 / (4 * scan.affine[0, 0]), np.abs(data).max())
     level = ndimage.affine_transform(level, [0.25] * 3, 0, head.shape, order=1, mode="nearest")
     return Scan((scan.data / level).clip(None, 1.8), scan.affine)
 

@@ -15,6 +15,7 @@ from ...base.errors import InputError
 from ...base.files import PathLike
 from ...base.heuristics import COARSEST_VOXEL
 from ...base.types import Array
+from ...core.smoothing import local_mean
 
 _FROM_MM = np.diag([1e-3, 1e-3, 1e-3, 1.0])
 
@@ -40,14 +41,9 @@ class Scan:
 
     def smoothed(self, sigma: float) -> "Scan":
         """Blurred by a Gaussian. Voxels that are NaN stay so, and do not darken the others."""
-        from scipy.ndimage import gaussian_filter
-
-        seen, widths = np.isfinite(self.data), sigma / voxel_sizes(self.affine)
-        blurred = gaussian_filter(np.where(seen, self.data, 0), widths, truncate=3)
-        if not seen.all():
-            shares = gaussian_filter(seen.astype(np.float32), widths, truncate=3)
-            blurred = np.where(seen, blurred / shares.clip(1e-6), np.nan)
-        return Scan(blurred, self.affine)
+        seen = np.isfinite(self.data)
+        blurred = local_mean(self.data, seen, sigma / voxel_sizes(self.affine))
+        return Scan(np.where(seen, blurred, np.nan), self.affine)
 
     def resampled(self, step: float) -> "Scan":
         """In cubic voxels along the scanner's axes, with NaN beyond the field of view."""
