@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..base.errors import InputError
 from ..base.heuristics import OWN_PEAK_REACH, OWN_PEAK_SHARE, PEAK_DIP, SIDE_LOBE
 from ..base.types import Array
 from ..core.smoothing import local_mean
+from ..inverse.peaks import distinct
 from .inequality import inequalities
 from .permutation import NEIGHBOURS, LinearModel, max_t_test
 from .study import GroupTest
@@ -94,19 +96,22 @@ def local_peaks(
     """
     from scipy.ndimage import label, maximum_filter
 
+    heights = np.abs(significant)
+    regions = label(significant > 0, NEIGHBOURS)[0] - label(significant < 0, NEIGHBOURS)[0]
+
+    @lru_cache(maxsize=1)
+    def hills(top: tuple[int, ...]) -> Array:
+        return label(np.sign(effect[top]) * effect >= (1 - PEAK_DIP) * heights[top], NEIGHBOURS)[0]
+
+    def is_joined(top: tuple[int, ...], higher: tuple[int, ...]) -> bool:
+        return regions[top] == regions[higher] and hills(top)[top] == hills(top)[higher]
+
+    is_top = [(own > 0) & (own == maximum_filter(own, 3)) for own in (significant, -significant)]
+    tops = sorted(map(tuple, np.argwhere(np.any(is_top, axis=0))), key=lambda at: -heights[at])
     found = []
-    for sign in (1, -1):
-        heights = (sign * significant).clip(0)
-        regions = label(heights > 0, NEIGHBOURS)[0]
-        tops = np.argwhere((heights > 0) & (heights == maximum_filter(heights, 3)))
-        higher: list[tuple[int, ...]] = []
-        for top in sorted(map(tuple, tops), key=lambda voxel: -heights[voxel]):
-            hills = label(sign * effect >= (1 - PEAK_DIP) * heights[top], NEIGHBOURS)[0]
-            above = [voxel for voxel in higher if regions[voxel] == regions[top]]
-            is_high = not above or heights[top] >= SIDE_LOBE * heights[above[0]]
-            if all(hills[voxel] != hills[top] for voxel in above) and (is_high or is_source(top)):
-                found.append((top, sign * regions[top], int(np.sum(regions == regions[top]))))
-            higher.append(top)
-    found.sort(key=lambda peak: -abs(significant[peak[0]]))
+    for top in distinct(tops, is_joined):
+        own = regions == regions[top]
+        if heights[top] >= SIDE_LOBE * heights[own].max() or is_source(top):
+            found.append((top, regions[top], int(own.sum())))
     order = list(dict.fromkeys(region for _, region, _ in found))
     return [(top, order.index(region) + 1, size) for top, region, size in found]

@@ -19,7 +19,7 @@ class Placed(Protocol):
     def position(self) -> Array: ...
 
 
-AnyPeak = TypeVar("AnyPeak", bound=Placed)
+T = TypeVar("T")
 
 
 def maxima_above(positions: Array, values: Array, threshold: float) -> list[int]:
@@ -30,17 +30,16 @@ def maxima_above(positions: Array, values: Array, threshold: float) -> list[int]
     return tops[values[tops] > threshold].tolist()
 
 
-def distinct(
-    peaks: Iterable[AnyPeak], alike: Callable[[AnyPeak, AnyPeak], bool] = lambda *_: True
-) -> Iterator[AnyPeak]:
-    """Refined peaks, less those that have come to the place of an earlier one.
+def is_near(first: Placed, second: Placed) -> bool:
+    """Whether two peaks are at one place, as far as the sensors can tell."""
+    return bool(np.linalg.norm(first.position - second.position) < SAME_SOURCE)
 
-    Two at one place both stay unless ``alike(later, earlier)``, as a rise and a fall do.
-    """
-    kept: list[AnyPeak] = []
+
+def distinct(peaks: Iterable[T], is_same: Callable[[T, T], bool]) -> Iterator[T]:
+    """The peaks, less each for which ``is_same(peak, earlier)`` with an earlier one that stays."""
+    kept: list[T] = []
     for peak in peaks:
-        near = (p for p in kept if np.linalg.norm(p.position - peak.position) < SAME_SOURCE)
-        if not any(alike(peak, earlier) for earlier in near):
+        if not any(is_same(peak, earlier) for earlier in kept):
             kept.append(peak)
             yield peak
 

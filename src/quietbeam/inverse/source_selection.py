@@ -30,7 +30,7 @@ from ..core.search import DipoleSet, Search, Source, separation
 from ..prepare.lead_field import ProjectedLeadField
 from ..results.image import Image
 from .beamformer import Beamformer
-from .peaks import distinct
+from .peaks import distinct, is_near
 from .significance import SourceTest
 
 
@@ -173,7 +173,7 @@ class SourceSelector:
             return True
 
         passed_over = []
-        for peak in distinct(peak for peak in refined if peak.orientation.any()):
+        for peak in distinct((peak for peak in refined if peak.orientation.any()), is_near):
             if not take(peak):
                 passed_over.append(peak)
             if len(peaks) == (self.n_sources or MOST_SOURCES):

@@ -17,7 +17,7 @@ from ...base.types import Array, Band, Reject, Window
 from ...core.differential import PowerContrast
 from ...core.permutation import PermutedImage
 from ...inverse.beamformer import MOST_BYTES, Beamformer, check_image_size
-from ...inverse.peaks import distinct, maxima_above, warn_at_edge
+from ...inverse.peaks import distinct, is_near, maxima_above, warn_at_edge
 from ...inverse.statistics import Statistics, checked_statistics
 from ...prepare.lead_field import Block, ProjectedLeadField
 from ...prepare.null_constraints import Null, described
@@ -121,7 +121,7 @@ def differential(
         change_peak(beamformer, contrast, index, values[index], tested.p_value(abs(values[index])))
         for index, _ in _extremes(fields.positions, values[:, None], threshold)
     )
-    peaks = tuple(distinct(refined, _same_sign))
+    peaks = tuple(distinct(refined, _same_change))
     warn_at_edge(beamformer.grid, peaks)
     if not peaks and statistic != "pseudo-f":
         _second_look(beamformer, contrast, statistics)
@@ -301,7 +301,9 @@ def _slide(
         for index, w in _extremes(fields.positions, scaled[:, b], level)
     ]
     cells = sorted(cells, key=lambda cell: -abs(scaled[cell]))[:MOST_PEAKS]
-    peaks = tuple(distinct(map(refined, cells), lambda p, q: p.band == q.band and _same_sign(p, q)))
+    peaks = tuple(
+        distinct(map(refined, cells), lambda p, q: p.band == q.band and _same_change(p, q))
+    )
     warn_at_edge(beamformer.grid, peaks)
     best = np.unravel_index(np.abs(scaled).max(axis=0).argmax(), values.shape[1:])
     image = fields.image(values[:, *best].astype(float), STATISTICS[statistic])
@@ -353,5 +355,6 @@ def _extremes(positions: Array, values: Array, threshold: float) -> list[tuple[i
     return sorted(found, key=lambda cell: -abs(values[cell]))[:MOST_PEAKS]
 
 
-def _same_sign(peak: Peak, other: Peak) -> bool:
-    return peak.value * other.value > 0
+def _same_change(peak: Peak, other: Peak) -> bool:
+    """A rise and a fall at one place are two peaks."""
+    return is_near(peak, other) and peak.value * other.value > 0

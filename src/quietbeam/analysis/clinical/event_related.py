@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import mne
@@ -31,7 +32,7 @@ from ...core.scan import QuadraticForm, polarity
 from ...core.search import DipoleSet
 from ...core.temporal import window_coefs
 from ...inverse.beamformer import Beamformer, check_image_size
-from ...inverse.peaks import distinct, warn_at_edge
+from ...inverse.peaks import distinct, is_near, warn_at_edge
 from ...inverse.source_selection import search_for
 from ...inverse.statistics import Statistics
 from ...prepare.lead_field import Block, ProjectedLeadField
@@ -182,7 +183,9 @@ def _analyse(prepared: PreparedData, statistics: Statistics) -> EventRelated:
     maxima = _maxima(fields.positions, sizes, floor)
     refined = (_refined(beamformer.data_scaled, average, window, *cell) for cell in maxima)
     peaks, courses, topographies = [], [], []
-    for crest in distinct(refined, lambda p, q: _one_wave(sizes[p.start], p.sample, q.sample)):
+    for crest in distinct(
+        refined, lambda p, q: is_near(p, q) and _one_wave(sizes[p.start], p.sample, q.sample)
+    ):
         topographies.append(np.linalg.solve(basis.columns.T, crest.topography))
         seen = crest.topography @ noise_whitener
         courses.append(seen @ noise_whitener.T @ average / (seen @ seen))
@@ -312,13 +315,9 @@ def _maxima(positions: Array, sizes: Array, floor: float) -> list[tuple[int, int
         lit = np.flatnonzero(high[:, sample])
         tops = lit[local_maxima(positions[lit], sizes[lit, sample], INSTANT_NEIGHBOURHOOD)]
         found += [(int(index), sample) for index in tops[crest[tops, sample]]]
-    kept: list[tuple[int, int]] = []
-    for index, sample in sorted(found, key=lambda pair: -sizes[pair]):
-        repeats = any(
-            np.linalg.norm(positions[index] - positions[other]) <= INSTANT_NEIGHBOURHOOD
-            and _one_wave(sizes[index], sample, when)
-            for other, when in kept
-        )
-        if not repeats and len(kept) < MOST_PEAKS:
-            kept.append((index, sample))
-    return kept
+
+    def repeats(later: tuple[int, int], earlier: tuple[int, int]) -> bool:
+        gap = float(np.linalg.norm(positions[later[0]] - positions[earlier[0]]))
+        return gap <= INSTANT_NEIGHBOURHOOD and _one_wave(sizes[later[0]], later[1], earlier[1])
+
+    return list(islice(distinct(sorted(found, key=lambda at: -sizes[at]), repeats), MOST_PEAKS))

@@ -26,7 +26,7 @@ from ...core.permutation import PermutedImage, bootstrap_counts, bootstrap_devia
 from ...head.forward.leadfield import LeadField
 from ...head.labels.regions import Regions, Sphere, check_apart, locate_regions
 from ...inverse.beamformer import Beamformer, RefinedPeak
-from ...inverse.peaks import distinct
+from ...inverse.peaks import distinct, is_near
 from ...inverse.statistics import Statistics, checked_statistics
 from ...prepare.lead_field import Block
 from ...prepare.null_constraints import Null, described
@@ -334,7 +334,7 @@ def _heights(
     positions, inside = beamformer.fields.positions, np.flatnonzero(region)
     tops = inside[local_maxima(positions[inside], values[inside])[:PEAKS_PER_SIDE]]
     heights = []
-    for peak in distinct(map(refined, tops)):
+    for peak in distinct(map(refined, tops), is_near):
         forms = parts(beamformer.filters(peak.fields))
         best = eigh(forms.sum(axis=-1))[1][0, 0]
         heights.append(np.einsum("k,klb,l->b", best, forms[0], best))

@@ -17,7 +17,7 @@ from ....base.heuristics import (
 from ....base.notes import warn
 from ....base.types import Array
 from ....core.scan import batch_matmul
-from ....inverse.peaks import distinct
+from ....inverse.peaks import distinct, is_near
 from ....prepare.lead_field import Block
 from .context import Fitted, SpikeContext
 
@@ -120,9 +120,7 @@ class SpikeClassifier:
                 top, own = self._groups[k].top, owners == k
                 fitted = self._context.dipole(top.location, vectors[own], scores[k, own])
                 groups.append(SpikeCluster(fitted, top))
-            groups = list(
-                distinct(groups, lambda p, q: abs(float(p.fitted.unit @ q.fitted.unit)) > 0.8)
-            )
+            groups = list(distinct(groups, _same_source))
         return groups, self._artefacts(groups)
 
     def _artefacts(self, groups: list[SpikeCluster]) -> Artefacts:
@@ -155,3 +153,7 @@ class SpikeClassifier:
 def unexplained(scores: Array, vectors: Array, context: SpikeContext) -> Array:
     """Which whitened samples hold far more than noise and a dipole with these z-scores."""
     return scores**2 < POOR_FIT * (np.sum(vectors**2, axis=1) - context.background.bound)
+
+
+def _same_source(first: SpikeCluster, second: SpikeCluster) -> bool:
+    return is_near(first, second) and abs(float(first.fitted.unit @ second.fitted.unit)) > 0.8
