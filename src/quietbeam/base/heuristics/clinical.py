@@ -59,7 +59,7 @@ NECK = -0.015
 # In EEG it can fit up to this height, and is then known by its beat: so many transients of so many
 # standard deviations, at intervals in this range, of which the last share are within the one before
 # of their median. Higher in the head, such a train may be a periodic discharge.
-HEART_HEIGHT, FEWEST_BEATS, BEAT_HEIGHT, BEAT_SECONDS = 0.015, 8, 3.5, (0.35, 1.6)
+HEART_HEIGHT = 0.015
 BEAT_JITTER, REGULAR_BEATS = 0.2, 0.6
 # Budgets: kurtosis peaks, sources, events at each, reruns without artefacts, and their patterns.
 KURTOSIS_PEAKS, MOST_FOCI, MOST_EVENTS, SPIKE_ROUNDS, MOST_ARTEFACTS = 32, 16, 300, 3, 8

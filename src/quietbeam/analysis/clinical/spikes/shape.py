@@ -4,11 +4,8 @@ import numpy as np
 from scipy.fft import rfft, rfftfreq
 
 from ....base.heuristics import (
-    BEAT_HEIGHT,
     BEAT_JITTER,
-    BEAT_SECONDS,
     BUSY,
-    FEWEST_BEATS,
     MUSCLE_FREQUENCY,
     NEAR_SENSOR,
     ONE_SENSOR,
@@ -17,7 +14,8 @@ from ....base.heuristics import (
     SURROUNDINGS,
 )
 from ....base.types import Array
-from ....core.kurtosis import crossings, deviations
+from ....core.heartbeat import heartbeats
+from ....core.kurtosis import deviations
 from ....core.roughness import best_sensor
 from ....core.scan import QuadraticForm
 from .context import Fitted, SpikeContext
@@ -65,12 +63,8 @@ def _mean_frequency(course: Array, samples: Array, sfreq: float) -> float:
 
 
 def keeps_a_beat(scores: Array, sfreq: float) -> bool:
-    """Whether a course of z-scores has a transient at about every beat of some heart rate."""
-    shortest, longest = BEAT_SECONDS
-    beats = crossings(np.abs(scores), BEAT_HEIGHT, round(shortest * sfreq), 0)
-    if len(beats) < FEWEST_BEATS:
+    """Whether a course holds heartbeats. Frequent discharges can look alike, but are irregular."""
+    if (beats := heartbeats(scores[None], sfreq)) is None:
         return False
-    intervals = np.diff(beats) / sfreq
-    usual = np.median(intervals)
-    is_regular = np.abs(intervals - usual) < BEAT_JITTER * usual
-    return bool(usual < longest and is_regular.mean() > REGULAR_BEATS)
+    intervals = np.diff(beats[:, 1])
+    return bool(np.mean(np.abs(intervals / np.median(intervals) - 1) < BEAT_JITTER) > REGULAR_BEATS)
