@@ -97,6 +97,12 @@ def default_threshold(image: Any, positions: Sequence[Array]) -> float:
     return float(np.fmax(floor + min(0.5 * (top - floor), 0.75 * lowest), noise))
 
 
+def signs_of(values: Array, low: float | None = None) -> tuple[int, ...]:
+    """The signs that values of at least some size have. By default it is half of the largest."""
+    low = np.abs(values).max() / 2 if low is None else low
+    return tuple(sign for sign in (-1, 1) if 0 < (sign * values).max() >= low)
+
+
 @dataclass(frozen=True)
 class Scale:
     """Colours for the values of an image whose size is from ``low`` to ``top``."""
@@ -116,8 +122,7 @@ class Scale:
             raise InputError(f"threshold is a size of zero or more, not {threshold!r}.")
         values = np.nan_to_num(image.values, posinf=0, neginf=0)
         low = default_threshold(image, positions) if threshold is None else threshold
-        signs = tuple(s for s in (-1, 1) if 0 < (s * values).max() >= low)
-        is_mask = bool(np.isin(values, (0, 1)).all())
+        signs, is_mask = signs_of(values, low), bool(np.isin(values, (0, 1)).all())
         return cls(low, float(np.abs(values).max()), signs, image.quantity, is_mask)
 
     @property

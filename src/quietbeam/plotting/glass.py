@@ -18,6 +18,7 @@ from ..head.mri.scan import mni152
 from .canvas import ABOVE, BEHIND, INK, LEFT, RIGHT, Scale, View, blank, footnote, panel, show
 from .hemispheres import TO_MM, template
 from .markers import as_markers, draw_numbers
+from .projections import projected, spacing_of
 from .raster import Raster, box_around
 
 GLASS_HEIGHT = 2.7
@@ -75,7 +76,7 @@ def glass_brain(
         picture = np.repeat(ground[..., None], 3, axis=2)
         if scale is not None and scale.signs:
             own = half * points[:, 0] >= -_MIDLINE
-            largest = _projected(points[own] @ view.axes[:2].T, values[own], box, gap, scale.signs)
+            largest = projected(points[own] @ view.axes[:2].T, values[own], box, gap, scale.signs)
             picture = scale.paint(picture, largest, 0.92)
         show(ax, picture, box, interpolation="bilinear")
         if not in_mni and not lines:
@@ -91,17 +92,6 @@ def glass_brain(
     return figure
 
 
-def spacing_of(layout: Any) -> float:
-    """The usual distance between neighbouring locations, in metres."""
-    from scipy.spatial import KDTree
-
-    if layout.spacing or len(layout) < 2:
-        return layout.spacing or 0.005
-    some = layout.positions[:: 1 + len(layout) // 500]
-    gaps = KDTree(layout.positions).query(some, k=2)[0][:, 1]
-    return float(np.clip(1.3 * np.median(gaps), 0.003, 0.02))
-
-
 def _about(anatomy: Anatomy | None, has_image: bool) -> str:
     if anatomy is None:
         return "In the head frame, as nothing places the brain. " + (
@@ -111,28 +101,6 @@ def _about(anatomy: Anatomy | None, has_image: bool) -> str:
         )
     how = "approximately, without the subject's MRI" if anatomy.approximate else "through the MRI"
     return f"A template's outline in MNI space. The head is placed in it {how}."
-
-
-def _projected(flat: Array, values: Array, box: Array, gap: float, signs: tuple[int, ...]) -> Array:
-    """The value of largest size behind each pixel of 1 mm.
-
-    Every location is spread over a disc that reaches its neighbours, so no peak is lost between
-    pixels, however fine the grid. A little smoothing then rounds the discs' corners.
-    """
-    from scipy.ndimage import gaussian_filter, grey_dilation
-
-    shape = np.ptp(box, axis=0).astype(int)[::-1]
-    cells = np.floor(flat - box[0]).astype(int)[:, ::-1]
-    inside = np.all((cells >= 0) & (cells < shape), axis=1)
-    reach = max(0.72 * gap, 1.5)
-    disc = np.hypot(*np.ogrid[(slice(-int(reach), int(reach) + 1),) * 2]) <= reach
-    largest = np.zeros(shape)
-    for sign in signs:
-        sizes = np.zeros(shape)
-        np.maximum.at(sizes, tuple(cells[inside].T), sign * values[inside])
-        sizes = gaussian_filter(grey_dilation(sizes, footprint=disc), 0.3 * reach)
-        largest = np.where(sizes > np.abs(largest), sign * sizes, largest)
-    return largest
 
 
 def _draw_ruler(ax: Any, box: Array) -> None:
@@ -178,7 +146,7 @@ def _template_view(view: View, half: int) -> tuple[Array, Array, list[Array]]:
     faces = cortex.faces({-1: 0, 1: 1}.get(half))
     raster = Raster.of(cortex.pial, faces, view, box, 1.0)
     flat = _brain() @ view.axes[:2].T
-    filled = binary_fill_holes(_projected(flat, np.ones(len(flat)), box, 2, (1,)) > 0.5)
+    filled = binary_fill_holes(projected(flat, np.ones(len(flat)), box, 2, (1,)) > 0.5)
     silhouette = gaussian_filter((filled | raster.covered).astype(float), 1.5)
     sulci = np.nan_to_num(raster.picture(cortex.depth) + 0.45).clip(0, 0.9)
     greys = 1 - 0.035 * silhouette - 0.2 * gaussian_filter(sulci, 0.6)

@@ -13,9 +13,9 @@ from ..head.anatomy.anatomy import Anatomy
 from ..head.mri.scan import Scan
 from ..head.source_space.volume import rasterise
 from .canvas import ABOVE, BELOW, INK, LEFT, RIGHT, Scale, View, blank, footnote, panel, show
-from .glass import spacing_of
 from .hemispheres import Hemispheres, cortex_of
 from .markers import as_markers, draw_numbers
+from .projections import spacing_of
 from .raster import Raster, box_around
 
 CORTEX_HEIGHT = 5.0

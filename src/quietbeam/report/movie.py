@@ -10,10 +10,10 @@ from mne.transforms import apply_trans
 from ..analysis.clinical.event_related_result import EventRelated
 from ..base.errors import InputError
 from ..base.files import PathLike, atomic_file
-from ..base.types import Array
 from ..head.anatomy.transforms import head_to
 from ..plotting.canvas import Scale, blank
-from ..plotting.glass import GLASS_HEIGHT, PANELS, glass_brain, spacing_of
+from ..plotting.glass import GLASS_HEIGHT, PANELS, glass_brain
+from ..plotting.projections import projected, spacing_of
 from .style import ACTIVE, COLOURS, legend_above, pixels
 
 MOST_FRAMES = 80
@@ -100,19 +100,15 @@ def movie(result: EventRelated, most: int = MOST_FRAMES) -> bytes:
     points = 1e3 * apply_trans(
         head_to("mni" if in_mni else "head", anatomy), result.image.positions
     )
-    cell, reels = 1.4e3 * spacing_of(result.image.layout), []  # a smaller cell could be empty
-    for view, _, half in PANELS:
-        own = half * points[:, 0] >= 0
-        flat = points[own] @ view.axes[:2].T
-        reels.append(_reel(panels[view.name], len(still), flat, sizes[own], cell))
-    rows, frames = _window(line, len(still))[0], []
+    gap, rows, frames = 1e3 * spacing_of(result.image.layout), _window(line, len(still))[0], []
     for k, time in enumerate(1e3 * result.times[samples]):
         picture = still.copy()
-        for window, reel in reels:
-            ground = picture[window]
-            shown = Image.fromarray(reel[k]).resize(ground.shape[1::-1], Image.Resampling.BICUBIC)
-            if reel[k].max() >= scale.low:
-                picture[window] = 255 * scale.paint(ground / 255, np.asarray(shown), 0.92)
+        for view, _, half in PANELS if sizes[:, k].max() >= scale.low else ():
+            own, ax = half * points[:, 0] >= 0, panels[view.name]
+            box, window = np.transpose([ax.get_xlim(), ax.get_ylim()]), _window(ax, len(still))
+            largest = projected(points[own] @ view.axes[:2].T, sizes[own, k], box, gap, (1,))
+            shown = Image.fromarray(largest[::-1].astype("f4")).resize(picture[window].shape[1::-1])
+            picture[window] = 255 * scale.paint(picture[window] / 255, np.asarray(shown), 0.92)
         picture[rows, round(line.transData.transform((time, 0))[0])] = 0
         frames.append(Image.fromarray(picture))
         ImageDraw.Draw(frames[-1]).text(
@@ -129,14 +125,3 @@ def _window(ax: Any, height: int) -> tuple[slice, slice]:
     """The rows and columns that some axes cover, in a picture of a height."""
     left, bottom, right, top = np.rint(ax.bbox.extents).astype(int)
     return slice(height - top, height - bottom), slice(left, right)
-
-
-def _reel(ax: Any, height: int, flat: Array, sizes: Array, cell: float) -> tuple[Any, Array]:
-    """A panel's window, and the largest size in each of its cells, as (frames, rows, columns)."""
-    low, high = np.transpose([ax.get_xlim(), ax.get_ylim()])
-    counts = np.ceil((high - low) / cell).astype(int)
-    cells = np.floor((flat - low) / (high - low) * counts).astype(int)
-    inside = np.all((cells >= 0) & (cells < counts), axis=1)
-    reel = np.zeros((*counts, sizes.shape[1]), np.float32)
-    np.fmax.at(reel, tuple(cells[inside].T), sizes[inside])
-    return _window(ax, height), np.ascontiguousarray(reel.T[:, ::-1])

@@ -22,7 +22,7 @@ from ..head.anatomy.anatomy import Anatomy
 from ..head.anatomy.transforms import head_to
 from ..head.mri.scan import Scan, mni152
 from ..head.source_space.volume import rasterise
-from ..plotting.canvas import default_threshold
+from ..plotting.canvas import default_threshold, signs_of
 from ..plotting.sections import background
 
 _LEVELS, _ABSENT = 4000, -32768
@@ -126,7 +126,7 @@ def _layer(
         unit=top / _LEVELS,
         top=top,
         threshold=float(threshold),
-        signed=bool((values < -0.02 * top).any()),
+        signed=-1 in signs_of(np.nan_to_num(values), min(threshold, top / 2)),
         peak=(1e3 * apply_trans(to_frame, image.layout.positions[sizes.argmax()])).tolist(),
     )
 
