@@ -14,6 +14,7 @@ WIDTH = 9.0  # inches
 INK = "#1d2329"
 # Okabe and Ito's palette, whose colours stay apart with every common colour deficiency.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#555555")
+ACTIVE, CONTROL = "#f6c177", "#a9c9e8"  # of the windows
 # Both ramps grow lighter with size, and differ on the blue-yellow axis, not the red-green one.
 RISE = ("#a81c07", "#ee7402", "#ffe94a")
 FALL = ("#1c3fa8", "#2f8fe6", "#a8f0ff")
@@ -76,6 +77,12 @@ def panel(figure: Any, place: Sequence[float], box: Array, view: View, ink: str 
 def show(ax: Any, picture: Array, box: Array, **style: Any) -> Any:
     """Fill a box with a picture whose first row is at the bottom."""
     return ax.imshow(picture, origin="lower", extent=box.T.ravel(), **style)
+
+
+def legend_above(ax: Any) -> None:
+    """Name a panel's curves in one line over its right end."""
+    place = dict(loc="lower right", bbox_to_anchor=(1, 1), borderpad=0, borderaxespad=0.2)
+    ax.legend(ncols=8, frameon=False, fontsize=9, columnspacing=1.2, **place)
 
 
 def footnote(figure: Any, text: str) -> None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from ..analysis.localize.result import Result
 from ..head.anatomy.anatomy import Anatomy
 from ..head.anatomy.transforms import is_outside_brain
+from ..plotting.canvas import blank
 from ..plotting.markers import place
 from ..results.peak import Peak
 from . import figures
@@ -150,19 +151,9 @@ def _add_images(page: Page, result: Result) -> None:
 
 
 def _add_courses(page: Page, result: Result) -> None:
-    is_evoked, sensors = result.response == "evoked", result.sensors
-    if not is_evoked:
-        shown = "The amplitude (root mean square over trials, in the band) at each source."
-    elif len(sensors.trials) > 1:
-        shown = "The average at each source, with a band of two standard errors."
-    else:
-        shown = "The time course at each source."
-    rest = f" The first {_MOST_DRAWN} are drawn." * (len(result.peaks) > _MOST_DRAWN)
+    sign = " The sign is a convention." if result.response == "evoked" else ""
     page.section("When")
-    page.figure(
-        figures.courses(sensors, result.overview, is_evoked, _MOST_DRAWN),
-        f"Virtual sensors. {shown}{' The sign is a convention.' * is_evoked}{rest}",
-    )
+    page.figure(result._draw_courses(blank), f"Virtual sensors at the sources.{sign}")
 
 
 def _add_sensors(page: Page, result: Result) -> None:

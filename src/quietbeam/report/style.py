@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from ..plotting.canvas import ACTIVE as ACTIVE
 from ..plotting.canvas import COLOURS as COLOURS
 from ..plotting.canvas import WIDTH, blank
+from ..plotting.canvas import legend_above as legend_above
 from ..plotting.canvas import plain as plain
 
-ACTIVE, CONTROL = "#f6c177", "#a9c9e8"
 # Curves in one panel differ in their dashes too, for readers and printers without colour.
 DASHES = ("-", "--", "-.", ":", (0, (6, 1)), (0, (3, 1, 1, 1, 1, 1)))
 MOST_DRAWN = len(COLOURS)
@@ -60,9 +61,3 @@ def pixels(figure: Any, dpi: float) -> Any:
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-
-
-def legend_above(ax: Any) -> None:
-    """Name a panel's curves in one line over its right end."""
-    place = dict(loc="lower right", bbox_to_anchor=(1, 1), borderpad=0, borderaxespad=0.2)
-    ax.legend(ncols=8, frameon=False, fontsize=9, columnspacing=1.2, **place)

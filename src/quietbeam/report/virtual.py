@@ -7,11 +7,12 @@ import numpy as np
 from ..analysis.virtual.result import VirtualSensors
 from ..analysis.virtual.spectrogram import overview_power
 from ..head.labels.naming import region_of
+from ..plotting.courses import draw_course, mark_windows, summarised
 from ..plotting.markers import Marker
 from .heading import anatomy_of, start_page
 from .page import Page
 from .parts import add_places, counted
-from .style import ACTIVE, COLOURS, new_figure, plain
+from .style import new_figure
 from .where import add_positions
 from .write import page_of
 
@@ -58,17 +59,11 @@ def _virtual_page(sensors: VirtualSensors) -> Page:
 
 def _add_figure(page: Page, sensors: VirtualSensors) -> None:
     count, power = min(len(sensors.positions), _MOST_DRAWN), overview_power(sensors)
-    is_induced = sensors.settings.get("response", "evoked") != "evoked" and len(sensors.trials) > 1
-    courses = np.sqrt(np.mean(sensors.trials**2, axis=0)) if is_induced else sensors.data
+    times, courses, errors, caption = summarised(sensors.trials, sensors.times, sensors.settings)
+    names = sensors.settings.get("names") or [f"Position {k + 1}" for k in range(count)]
     figure, axes = new_figure(count, 1 if power is None else 2, 0.6 + 1.7 * count, sharex=True)
     for k, (ax, *beside) in enumerate(axes):
-        ax.plot(sensors.times, 1e9 * courses[k], color=COLOURS[k % len(COLOURS)], linewidth=1)
-        name = sensors.settings["names"][k] if "names" in sensors.settings else f"Position {k + 1}"
-        ax.set_title(plain(name), loc="left", fontsize=10)
-        ax.set(ylabel="nAm", xlim=sensors.times[[0, -1]])
-        if active := sensors.settings.get("active"):
-            ends = [sensors.times[-at] if end is None else end for at, end in enumerate(active)]
-            ax.axvspan(*ends, color=ACTIVE, alpha=0.45, lw=0)
+        draw_course(ax, times, courses[k], None if errors is None else errors[k], k, names[k])
         if sensors.noise is not None:
             unit = 1e9 * sensors.noise[k]
             scales = (lambda y, unit=unit: y / unit, lambda z, unit=unit: z * unit)
@@ -81,13 +76,12 @@ def _add_figure(page: Page, sensors: VirtualSensors) -> None:
             )
             beside[0].set_ylabel("Frequency (Hz)")
             figure.colorbar(shown, ax=beside[0], label="Change (%)", aspect=10)
-    for ax in axes[-1]:
-        ax.set_xlabel("Time (s)")
-    caption = "The root mean square over trials" if is_induced else "The average"
-    caption += " at each position, with the active window shaded. "
+    windows = map(sensors.settings.get, ("active", "control"))
+    mark_windows(list(axes[:, 0]), sensors.times, *windows)
+    axes[-1, -1].set_xlabel(axes[-1, 0].get_xlabel())
     if power is None:
-        caption += "The data are too short for wavelets in this band."
+        caption += " The data are too short for wavelets in this band."
     else:
-        caption += f"Beside it, the change of power from {power.reference}."
+        caption += f" Beside it, the change of power from {power.reference}."
     page.section("Time courses")
     page.figure(figure, caption + f" The first {count} are drawn." * (len(courses) > count))
