@@ -85,6 +85,7 @@ class EvokedResponse:
     control_folds: CrossValidatedCovariance | None = None
     control: slice | None = None
     artefact: float = 0.0
+    spared: None = None
 
     @property
     def n_blocks(self) -> int:

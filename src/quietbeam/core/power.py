@@ -205,7 +205,7 @@ class PowerResponse:
         """
         filters, pair = units @ whitener.T, self.covariances
         high, low = (np.sum(filters @ side * filters) for side in (pair.active, pair.control))
-        if whitener is self.noise_whitener:
+        if np.array_equal(whitener, self.noise_whitener):
             units = np.linalg.solve(self._unspared, filters.T).T
             if self.loading is None:
                 low = np.sum((units @ self._held_out) ** 2) / self.n_blocks

@@ -60,6 +60,10 @@ class ResponseData(Protocol):
     def pooled_whitener(self) -> Array:
         """A whitener that no flip of the blocks would change, as an exact test needs."""
 
+    @property
+    def spared(self) -> object:
+        """What `sparing` found, or None if the whiteners spare nothing."""
+
     def folds(self) -> list[Fold]:
         """For weights that are applied to other data than they came from. Maybe there are none."""
 

@@ -44,8 +44,8 @@ def total_radius(radii: Radii, allowance: float) -> float:
 def _is_bem(prepared: PreparedData, has_meg: bool) -> bool:
     """What a forward of our own says; or whether MEG sees a radial source, as in no sphere."""
     lead = prepared.lead
-    if name := lead.notes.choices.get("head_model"):
-        return "BEM" in name
+    if lead.is_bem is not None:
+        return lead.is_bem
     if not has_meg or lead.n_axes == 1:
         return False
     channels = locate(prepared.space.ch_names, lead.ch_names)[prepared.types != "eeg"]

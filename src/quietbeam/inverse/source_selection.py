@@ -139,8 +139,7 @@ class SourceSelector:
         before = min(model.sources, key=lambda source: separation(source, new))
         if new.value >= NEIGHBOUR_SHARE * before.value:
             return False
-        second = min(grown.sources, key=lambda source: separation(source, new))
-        others = [source for source in grown.sources if source is not second]
+        second, *others = sorted(grown.sources, key=lambda source: separation(source, new))
         after = min(others, key=lambda source: separation(source, before))
         fields = _reduced([*model.sources, new], basis)
         clear = second.value < DRAG * new.value and self.test.has_high_snr(fields[-1], fields[:-1])

@@ -59,7 +59,7 @@ def _add_maps(page: Page, result: Rest) -> None:
     }
     relative = {f"{band}, relative": image for band, image in result.relative.items()}
     for band, image in result.absolute.items():
-        if image is result.image:
+        if image.quantity == result.image.quantity:
             for kind, maps in (("absolute", absolute), ("relative", relative)):
                 page.figure(glass_brain(maps[f"{band}, {kind}"]), f"The {kind} power of {band}.")
             if has_cortex(image.anatomy):

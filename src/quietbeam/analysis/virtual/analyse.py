@@ -130,7 +130,7 @@ def virtual_sensors(
             whitener, response_data.signal(whitener), fields, local, joint
         )
         directions *= polarity(directions, fields.normals(index))[:, None]
-        if response_data is prepared.response:
+        if response_data.spared is None:  # A strong change fixes the orientation by itself.
             refit = partial(_refitted, prepared, fields, local, directions, joint)
     else:
         directions = as_vectors("orientations", orientations)

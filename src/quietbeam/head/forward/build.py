@@ -46,6 +46,7 @@ class Model:
     src: Any
     head_to_mri: Array
     anatomy: Anatomy | None
+    is_bem: bool
 
 
 def build_model(
@@ -81,7 +82,7 @@ def build_model(
         check_without_mri(
             geometry, known, head.conductor if isinstance(head, BemModel) else None, src
         )
-    if isinstance(head, BemModel) and lazy:
+    if (is_bem := isinstance(head, BemModel)) and lazy:
         # An analysis scans several times, and a BEM's fields cost more than a sphere's.
         lazy = src is None and 24 * len(head.ch_names) * head.volume() > _MOST_HELD * spacing**3
     gain_bytes = 0 if lazy and head.on_demand else copies * 24 * len(head.ch_names)
@@ -107,7 +108,7 @@ def build_model(
         else:
             grid = grid.take(index)
     return Model(
-        geometry.info, head.ch_names, positions, gain, grid, src, head.head_to_mri, anatomy
+        geometry.info, head.ch_names, positions, gain, grid, src, head.head_to_mri, anatomy, is_bem
     )
 
 

@@ -75,6 +75,7 @@ def make_forward(
         model = build_model(info, spacing, head_model, src, trans, anatomy, copies=2, lazy=False)
     forward = _as_forward(model)
     forward[EXTRA] = {"notes": asdict(notes), "anatomy": model.anatomy and asdict(model.anatomy)}
+    forward[EXTRA]["is_bem"] = model.is_bem
     return forward
 
 

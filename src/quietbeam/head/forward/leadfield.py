@@ -45,6 +45,8 @@ class LeadField:
     anatomy : Anatomy or None
     sensor_positions : ndarray, shape (channels, 6), or None
         The positions that the fields were computed for, as `positions_of` gives them.
+    is_bem : bool or None
+        Whether the head model is a BEM. None for a forward that another program made.
     """
 
     layout: Layout
@@ -56,6 +58,7 @@ class LeadField:
     anatomy: Anatomy | None
     _fields: Callable[[Index], Array] = field(repr=False)
     sensor_positions: Array | None = field(default=None, repr=False)
+    is_bem: bool | None = None
 
     def probe(self, count: int) -> Array:
         """The indices of at most so many locations from all over."""
@@ -148,6 +151,7 @@ def as_lead_field(forward: Any) -> LeadField:
         Anatomy(**anatomy) if anatomy else None,
         held,
         positions_of(forward["info"], forward["sol"]["row_names"], 6),
+        extra.get("is_bem"),
     )
 
 
@@ -171,7 +175,9 @@ def make_lead_field(
     fields = _OnDemand(model.gain, layout.positions) if callable(model.gain) else _Held(model.gain)
     placement = _placement(model.info, model.ch_names)
     sensors = positions_of(model.info, model.ch_names, 6)
-    return LeadField(layout, model.ch_names, 3, *placement, notes, model.anatomy, fields, sensors)
+    return LeadField(
+        layout, model.ch_names, 3, *placement, notes, model.anatomy, fields, sensors, model.is_bem
+    )
 
 
 def _normals(src: Any, to_head: Array) -> Array | None:

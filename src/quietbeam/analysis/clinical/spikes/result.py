@@ -175,7 +175,7 @@ class Spikes(ShownPeaks, WithFit, Saveable):
         return np.array([peak.fit for peak in self.peaks])
 
     def _caption(self) -> str:
-        is_detected = bool(self.peaks) and "kurtosis" in self.image.quantity
+        is_detected = bool(self.peaks) and "marks" not in self.settings
         return (
             "These are candidates, for a person to review." if is_detected else super()._caption()
         )
