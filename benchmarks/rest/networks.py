@@ -6,9 +6,9 @@ import mne
 import numpy as np
 from mne_connectivity import envelope_correlation
 
+from quietbeam.analysis.rest.analyse import NETWORK_LOADING
 from quietbeam.analysis.rest.pieces import Pieces
 from quietbeam.analysis.rest.sources import Candidates, noise_basis, regions_of
-from quietbeam.base.heuristics import NETWORK_LOADING
 from quietbeam.core.connectivity import Coupling
 from quietbeam.head.forward.forward import make_forward
 from quietbeam.prepare.prepare import prepare

@@ -28,10 +28,10 @@ from ..results.shown import NewFigure, Shown
 from ..sensors.covariance import check_covariance
 from .run import analysis
 
-BACKGROUND_SPACING = 0.01
+BACKGROUND_SPACING = 0.01  # m between the sources of the background
 # Steps that grow with distance measure a width of 0.1 mm as well as one of 100 mm.
 STEPS = np.geomspace(1e-6, 0.08, 160)
-LEAST_VISIBLE = 0.1
+LEAST_VISIBLE = 0.1  # share of a location's gain, below which a direction is not seen
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,9 +5,8 @@ from dataclasses import replace
 from functools import singledispatch, wraps
 from typing import Any, ParamSpec, TypeVar
 
-from ..base.heuristics import heuristics
 from ..base.notes import Notes, collect
-from ..base.source import code_version
+from ..base.source import code_version, heuristics
 from ..base.threads import block_threads
 from ..head.labels.naming import with_regions
 from ..prepare.plausibility import check_moments
@@ -30,7 +29,7 @@ def analysis(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Outc
             check_moments(result)
         if not isinstance(result, Saveable):  # cleaned data, in MNE's own classes
             return result
-        record = {"version": code_version(), "heuristics": heuristics()}
+        record = {"version": code_version(), "heuristics": dict(heuristics())}
         return with_record(with_regions(result), notes, record)
 
     ANALYSES[function.__name__] = run

@@ -9,11 +9,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..analysis.localize.result import Result
-from ..base.heuristics import UNEQUAL_GAIN, UNEQUAL_SHARE, UNEQUAL_T
 from ..base.types import Array
 from .permutation import LinearModel
 from .study import GroupTest
 
+UNEQUAL_T = 3.0  # beyond which two sides' recordings differ; less cannot carry an image
+UNEQUAL_GAIN = 0.05  # share by which such a difference must scale the images to be reported
+UNEQUAL_SHARE = 0.25  # of a listed effect; a difference that accounts for more is reported too
 # The power of each measure by which, roughly, an image's root changes.
 _MEASURES = {
     "the number of trials": 0.5,

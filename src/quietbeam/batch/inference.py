@@ -10,7 +10,6 @@ import numpy as np
 from nibabel.affines import apply_affine
 
 from ..base.errors import InputError
-from ..base.heuristics import OWN_PEAK_REACH, OWN_PEAK_SHARE, PEAK_DIP, SIDE_LOBE
 from ..base.types import Array
 from ..core.smoothing import local_mean
 from ..inverse.peaks import distinct
@@ -18,6 +17,10 @@ from .inequality import inequalities
 from .permutation import NEIGHBOURS, LinearModel, max_t_test
 from .study import GroupTest
 
+PEAK_DIP = 0.15  # share of a peak's height that parts it from a higher one; less is noise
+SIDE_LOBE = 0.75  # share of a region's top; with 30 sensors, side lobes reach 0.6
+OWN_PEAK_SHARE = 0.2  # of the people, who must have a source near a peak lower than that
+OWN_PEAK_REACH = 0.025  # m that count as near
 _FWHM = math.sqrt(8 * math.log(2))
 
 

@@ -11,10 +11,11 @@ from functools import partial
 
 import numpy as np
 
-from ..base.heuristics import CLUSTER_FORMING, VARIANCE_FLOOR
+from ..base.heuristics import CLUSTER_FORMING
 from ..base.types import Array
 from ..core.permutation import CACHED_VALUES, MaxStatTest
 
+VARIANCE_FLOOR = 0.1  # share of the largest variance, added to each (Ridgway et al., 2012)
 NEIGHBOURS = np.ones((3, 3, 3))
 
 

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from ..base.choices import COVARIANCES
 from ..base.errors import InputError
-from ..base.heuristics import WAVELET_MARGIN
 from .analysis import PREFIXES, ContrastCommand
 from .command import group, option
 from .options import OutputOptions, method_option, response_option
@@ -18,6 +17,8 @@ from .terminal import format_sources
 if TYPE_CHECKING:
     from ..analysis.virtual.result import VirtualSensors
     from ..base.types import Array
+
+WAVELET_MARGIN = 0.2  # s beyond the windows, which the wavelets need
 
 
 @dataclass(frozen=True, kw_only=True)

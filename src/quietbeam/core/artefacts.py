@@ -5,21 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.heuristics import (
-    BRAIN_DIPOLES,
-    FEWEST_TO_JUDGE,
-    MOST_MOMENT,
-    OUTLYING,
-    OUTLYING_QUARTILE,
-    OUTLYING_TAIL,
-    UNLIKE_GROUPS,
-)
+from ..base.heuristics import MOST_MOMENT
 from ..base.types import Array
 from .scan import safe_reciprocal
 
-WEAK_DIRECTION = 0.05  # of a location's strongest gain, as a radial source is in MEG
-RIDGE = 0.05  # keeps dipoles from cancelling each other into fields that no source has
-STARTS, NEAR_MISS = 6, 0.2
+OUTLYING = 8.0  # times the median score, where muscle begins to hide a weak source; tuned
+OUTLYING_TAIL = 5.0  # times the ordinary scores' 95th percentile, as real data have long tails
+OUTLYING_QUARTILE = 3.0  # times the upper quartile, since the whitener learns what is that common
+FEWEST_TO_JUDGE = 5  # segments; fewer have no median to speak of
+UNLIKE_GROUPS = 3.0  # ratio of median scores, beyond which conditions or runs are judged apart
+BRAIN_DIPOLES = 3  # that are fitted to an outlier, to see whether it is the brain's
+WEAK_DIRECTION = 0.05  # share of a location's strongest gain, as a radial source has in MEG
+DIPOLE_RIDGE = 0.05  # keeps dipoles from cancelling each other into fields that no source has
+DIPOLE_STARTS = 6  # places from which a fit that nearly succeeds is tried again
+NEAR_MISS = 0.2  # share of the field by which such a fit may fall short
 
 
 def limits(variances: Array, groups: Array) -> tuple[Array, Array]:
@@ -90,7 +89,7 @@ class BrainFields:
         if (pattern @ rival) ** 2 > (rival @ rival) * fits.max() or moment > MOST_MOMENT:
             return False
         # Two sources draw the first dipole between them, so a near miss starts again elsewhere.
-        for _ in range(STARTS):
+        for _ in range(DIPOLE_STARTS):
             first = parts[fits.argmax()] @ self.bases[fits.argmax()]
             if not share - NEAR_MISS < (found := self._fit(pattern, first)) < share:
                 break
@@ -105,7 +104,7 @@ class BrainFields:
             others = np.linalg.qr(np.transpose(fields))[0].T
             parts = self._parts(np.vstack([pattern - others @ pattern @ others, others]))
             left, shared = parts[..., :1], parts[..., 1:]
-            grams = (1 + RIDGE) * np.eye(left.shape[1]) - shared @ shared.swapaxes(1, 2)
+            grams = (1 + DIPOLE_RIDGE) * np.eye(left.shape[1]) - shared @ shared.swapaxes(1, 2)
             moments = np.linalg.solve(grams, left)
             best = np.sum(moments * left, axis=(1, 2)).argmax()
             fields.append(moments[best, :, 0] @ self.bases[best])

@@ -5,20 +5,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..base.heuristics import (
-    MISFIT_PATTERNS,
-    MISFIT_REACH,
-    REFIT_CANDIDATES,
-    REFIT_LEVEL,
-    WIDEST_MISFIT,
-    WIDEST_RADIUS,
-)
 from ..base.progress import track
 from ..base.threads import parallel_map
 from ..base.types import Array
 from .permutation import cache_blocks
 from .response import Imager, ResponseData
 from .search import Search, Source, orthonormal, remainder
+
+WIDEST_RADIUS = 0.1  # m, which take in most of a brain
+WIDEST_MISFIT = 0.03  # m; misfit is sought near a peak, and says nothing of greater distances
+MISFIT_PATTERNS = 10  # in which misfit is sought, which hold far less noise than all; tuned
+MISFIT_REACH = 0.02  # m around a peak, whose lead fields give those patterns; tuned
+REFIT_CANDIDATES = 800  # locations that a refit may land on, for speed
+REFIT_LEVEL = 0.25  # share of the image's top that those reach, for speed
 
 
 class Radii(NamedTuple):

@@ -8,21 +8,19 @@ whitener is told to leave those patterns alone.
 
 import numpy as np
 
-from ..base.heuristics import (
-    FEW_COMPONENTS,
-    HARMLESS_SUPPRESSION,
-    HUGE_CHANGE,
-    HUGE_LEVEL,
-    MODEL_ERROR,
-    SAMPLES_PER_COMPONENT,
-    STRONG_CHANGE,
-    STRONG_COMPONENTS,
-    STRONG_MARGIN,
-    STRONG_SWAPS,
-)
+from ..base.heuristics import FEW_COMPONENTS, STRONG_COMPONENTS, STRONG_SWAPS
 from ..base.types import Array
 from .covariance import scatter, with_white_noise
 from .permutation import MaxStatTest
+
+SAMPLES_PER_COMPONENT = 12  # independent ones, for each component that is searched
+STRONG_MARGIN = 3.0  # times the swaps' spread, which noise exceeds about once in a thousand
+STRONG_CHANGE = 0.4  # share of its power by which a topography must change to be spared
+HUGE_CHANGE = 1.0  # share of its power; few blocks allow no margin, so this need only beat swaps
+HUGE_LEVEL = 0.975  # share of the swaps that it must beat, which noise does once in a hundred
+HARMLESS_SUPPRESSION = 4.0  # in power; a source suppressed by less does not cancel itself; tuned
+SPARED_ERROR = 0.03  # share of a spared topography's power that is taken for model error
+RIVAL_LEVEL = 0.95  # share of the swaps that a change beats to be spared beside a strong one
 
 
 def strong_changes(high: Array, low: Array, share: float, samples: float, two_sided: bool) -> Array:
@@ -57,8 +55,8 @@ def strong_changes(high: Array, low: Array, share: float, samples: float, two_si
             evenness, direction = _evenness(differences[:, -few:, -few:], signs, two_sided)
             if evenness[0] > far_beyond(evenness[is_swap]):
                 strong[np.argmax(np.abs(direction @ filters[0][-few:]) * sizes[0])] = True
-    if strong.any() and len(largest):  # its rivals get the same treatment, if they are real
-        strong |= sizes[0] > np.quantile(largest, 0.95)
+    if strong.any() and len(largest):
+        strong |= sizes[0] > np.quantile(largest, RIVAL_LEVEL)
     strong &= sizes[0] > STRONG_CHANGE
     return (pooled @ basis @ filters[0][:, strong]).T
 
@@ -83,7 +81,7 @@ def sparing(whitener: Array, patterns: Array, fields: Array, fully_from: float =
     some of the background, which whitening magnifies, so the whitened pattern can point to a
     source of the background, centimetres away.
     """
-    whitener = with_white_noise(whitener, MODEL_ERROR * np.sum(patterns**2) / len(whitener))
+    whitener = with_white_noise(whitener, SPARED_ERROR * np.sum(patterns**2) / len(whitener))
     fields = fields[fields.any(axis=1)]
     typical = np.median(np.sum((fields @ whitener) ** 2, axis=1) / np.sum(fields**2, axis=1))
     # Sources that change alike come mixed, so only the span of the patterns may matter.

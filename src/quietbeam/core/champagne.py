@@ -7,17 +7,16 @@ correlated.
 
 import numpy as np
 
-from ..base.heuristics import (
-    CHAMPAGNE_DIMENSIONS,
-    CHAMPAGNE_STEPS,
-    CHAMPAGNE_TOLERANCE,
-    UNUSED_SOURCE,
-)
 from ..base.types import Array
 from .covariance import scatter
 from .linalg3 import combine
 from .power import narrow_root
 from .scan import batch_matmul, congruence, form_power
+
+CHAMPAGNE_DIMENSIONS = 100  # in which locations differ most, for speed
+CHAMPAGNE_STEPS = 40  # at most, for speed
+CHAMPAGNE_TOLERANCE = 2e-3  # fall of the cost, below which it has converged
+UNUSED_SOURCE = 1e-5  # degrees of freedom, below which a source is dropped
 
 
 def posterior_moments(fields: Array, data: Array) -> tuple[Array, Array]:

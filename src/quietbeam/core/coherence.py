@@ -16,15 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.heuristics import (
-    DELAY_FREQUENCIES,
-    DELAY_SHARE,
-    FEW_COMPONENTS,
-    MODEL_ERROR,
-    MOST_SOURCES,
-    STRONG_COMPONENTS,
-    STRONG_SWAPS,
-)
+from ..base.heuristics import FEW_COMPONENTS, MOST_SOURCES, STRONG_COMPONENTS, STRONG_SWAPS
 from ..base.threads import slices
 from ..base.types import Array
 from .cancellation import far_beyond
@@ -37,8 +29,11 @@ from .power import real_columns
 from .scan import QuadraticForm, safe_reciprocal
 from .temporal import effective_count
 
-PIECES_AT_A_TIME = 32
-DELAY_STEPS = 801
+DELAY_SHARE = 0.95  # of the delays' power that the kept patterns over frequency hold
+DELAY_FREQUENCIES = 3.0  # independent ones, which the slope of the phase needs
+CAPON_BOUND = 0.03  # share of a lead field's power by which the true one may differ
+_SEGMENTS_AT_A_TIME = 32
+DELAY_STEPS = 801  # delays that are tried, far finer than their error
 
 
 def delayed_copies(reference: Array, frequencies: Array, most_delay: float) -> Array:
@@ -83,7 +78,7 @@ def regress_out(signals: list[Array], design: Array) -> Array:
 
 def band_covariance_of(terms: Array) -> CrossValidatedCovariance:
     """The real part of the cross-spectrum, summed over the band and averaged over the pieces."""
-    parts = slices(len(terms), PIECES_AT_A_TIME)
+    parts = slices(len(terms), _SEGMENTS_AT_A_TIME)
     batches = (real_columns(terms[part]).astype(float) for part in parts)
     return CrossValidatedCovariance.of_batches(batches, terms.shape[1])
 
@@ -185,7 +180,7 @@ def robust_filter(patterns: Array, whitener: Array) -> tuple[Array, Array]:
     """The field and the filter of the strongest activity near the span of orthonormal columns.
 
     This is the robust Capon beamformer (Li, Stoica and Wang, 2003). The true field may differ from
-    the modelled l by the share `MODEL_ERROR`. The one with most power is a = l − d (C + d)⁻¹l, with
+    the modelled l by the share `CAPON_BOUND`. The one with most power is a = l − d (C + d)⁻¹l, with
     the loading d that uses up that share, and its filter is (C + d)⁻¹l. So a strong source gets a
     large loading, and does not cancel itself.
     """
@@ -201,7 +196,7 @@ def robust_filter(patterns: Array, whitener: Array) -> tuple[Array, Array]:
 
     def surplus(exponent: float) -> float:
         loading = np.exp(exponent)
-        return np.sum((modelled(loading) * loading / (variances + loading)) ** 2) - MODEL_ERROR
+        return np.sum((modelled(loading) * loading / (variances + loading)) ** 2) - CAPON_BOUND
 
     loading = np.exp(brentq(surplus, np.log(variances.min()) - 5, np.log(variances.max()) + 5))
     field = modelled(loading)

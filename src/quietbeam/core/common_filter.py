@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base.heuristics import QUIETEST
 from ..base.types import Array
 from .design import BeamformerTerms
 from .linalg3 import eigh, gram
 from .scan import QuadraticForm, batch_matmul
+
+QUIETEST = 0.1  # share of the dimensions that sensor noise is taken to fill alone
 
 
 @dataclass(frozen=True)

@@ -11,19 +11,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.heuristics import (
-    FOLDS,
-    LEAST_LOADING,
-    LOADING_EXPONENTS,
-    LOADING_PER_DIMENSION,
-    MODEL_EXPONENT,
-    MOST_LOADING,
-)
+from ..base.heuristics import FOLDS, LEAST_LOADING
 from ..base.notes import record_choice
 from ..base.threads import parallel_map
 from ..base.types import Array
 from .scan import mix_sensors, safe_reciprocal
 
+LOADING_EXPONENTS = (-5, 1)  # powers of ten between which cross-validation seeks the loading
+LOADING_PER_DIMENSION = 0.05  # times rank over samples, for a covariance without its data; tuned
+MOST_LOADING = 0.3  # share of the mean variance that such a covariance may get; tuned
+MODEL_EXPONENT = 0.25  # in place of 0.5; the full step to the model harms real data; tuned
 LOADINGS = np.logspace(*LOADING_EXPONENTS, 49)
 
 

@@ -7,22 +7,7 @@ import numpy as np
 from scipy.fft import dct, idct
 from scipy.special import chdtri
 
-from ..base.heuristics import (
-    ARTEFACT_FIT,
-    AVERAGE_MARGIN,
-    COARSE_LOADING,
-    EDGE_FLIPS,
-    EVOKED_BLOCKS,
-    FOLDS,
-    LEAST_LOADING,
-    NOISE_COLUMNS,
-    NOISE_TAIL,
-    NOISIEST_MARGIN,
-    RESIDUAL_SHARE,
-    SHORT_CONTROL,
-    SPECTRUM_TRIALS,
-    WHITENER_TRIALS,
-)
+from ..base.heuristics import COARSE_LOADING, FOLDS, LEAST_LOADING, RESIDUAL_SHARE, SPECTRUM_TRIALS
 from ..base.notes import record_choice
 from ..base.types import Array
 from .covariance import (
@@ -51,6 +36,16 @@ from .temporal import (
     window_coefs,
 )
 from .trials import TimeMap, Trials, block_bounds
+
+EDGE_FLIPS = 19  # sign flips whose largest eigenvalue bounds the signal subspace
+WHITENER_TRIALS = 16  # for the coarse whitener, for speed
+NOISE_COLUMNS = 400  # that stand for the average's noise, for speed
+EVOKED_BLOCKS = 64  # that are resampled, which allow far more flips than are used
+NOISE_TAIL = 1e-4  # χ² probability that sets the noise threshold at a typical location; tuned
+NOISIEST_MARGIN = 2.0  # times the noisiest location, if that is higher; tuned
+AVERAGE_MARGIN = 2.0  # times that for an average, whose control shows only part of the noise; tuned
+SHORT_CONTROL = 0.12  # s; a shorter control shows too little noise, in proportion; tuned
+ARTEFACT_FIT = 0.4  # share of an artefact in an average that a dipole can explain; tuned
 
 
 @dataclass(frozen=True)

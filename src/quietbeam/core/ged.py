@@ -6,10 +6,12 @@ import numpy as np
 
 from ..base.checks import check_count
 from ..base.errors import InputError
-from ..base.heuristics import MOST_COMPONENTS, MOST_EXCESS
 from ..base.notes import record_choice
 from ..base.types import Array
 from .covariance import CovariancePair
+
+MOST_EXCESS = 10.0  # times the control; weights that see more cancel a source off the grid; tuned
+MOST_COMPONENTS = 20  # in a signal subspace; more only fit noise
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from ..base.heuristics import (
-    BEAT_BRIEFNESS,
-    BEAT_HEIGHT,
-    BEAT_LIKENESS,
-    BEAT_WIDTH,
-    HEART_RATES,
-)
+from ..base.heuristics import HEART_RATES
 from ..base.types import Array
 from .scan import safe_reciprocal
+
+BEAT_HEIGHT = 3.0  # standard deviations that a heartbeat reaches
+BEAT_WIDTH = 0.08  # s that hold a QRS complex
+BEAT_BRIEFNESS = 4.0  # times the power beside it, which a burst of a rhythm lacks; tuned
+BEAT_LIKENESS = 0.7  # cosine with the mean beat, which peaks of noise lack; tuned
 
 
 def heartbeats(course: Array, sfreq: float) -> Array | None:

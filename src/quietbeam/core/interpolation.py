@@ -8,10 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..base.heuristics import FINEST_STEP, FIT_NEIGHBOURHOOD, QUADRATIC_MISFIT, REFINE_STEPS
 from ..base.types import Array
 from .scan import OrientationRank
 
+FIT_NEIGHBOURHOOD = 3.1  # grid steps, which fix a cubic even from one side
+REFINE_STEPS = 60  # at most, for speed
+FINEST_STEP = 1.2e-4  # m, far below any real error
+QUADRATIC_MISFIT = 0.1  # share of the values, within which a quadratic is trusted to its top
 # The exponents of x, y and z in the 20 terms of a cubic.
 POWERS = np.array([p for p in product(range(4), repeat=3) if sum(p) <= 3])
 # A point, then its 26 neighbours; and the least-squares fit of a quadratic to values on them.

@@ -4,13 +4,13 @@ from math import factorial, prod
 
 import numpy as np
 
-from ..base.heuristics import RINGING
 from ..base.jit import compiled
 from ..base.threads import parallel_map, slices
 from ..base.types import Array
 from .scan import batch_matmul, safe_reciprocal
 
-BLOCK = 256
+RINGING = 0.2  # share of a filter's response to a spike that its side lobes stay below
+_BLOCK = 256
 
 
 class Kurtosis:
@@ -52,7 +52,7 @@ class Kurtosis:
                 excess = self._excess(moments[:, 1:] + moments[:, :-1], 2 * hop)
                 self._sums[block] += excess.clip(0).sum(axis=1)
 
-        list(parallel_map(gather, slices(len(self._filters), BLOCK)))
+        list(parallel_map(gather, slices(len(self._filters), _BLOCK)))
         self._count += hop if self._hop is None else hops - 1 + joined
 
     def result(self) -> tuple[Array, Array]:

@@ -8,10 +8,15 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.fft import next_fast_len, rfft, rfftfreq
 
-from ..base.heuristics import LINE_COSINE, MAINS_ERRORS, MOST_LINES
 from ..base.types import Array
 from .scan import safe_reciprocal
 
+LINE_COSINE = 0.7  # between a sinusoid's topographies before and after the event, if it is locked
+MAINS_ERRORS = 3.5  # standard errors of that cosine, which suffice at a harmonic of the mains
+MOST_LINES = 6  # sinusoids that are removed, so that little of the signal is lost
+FREE_CYCLES = 3.0  # in a window, for a sinusoid to be sought; the mains need half as many
+STOP_BAND = 1e-2  # share of the strongest frequency's power, below which lies only leakage
+RINGING_RESPONSE = 2.0  # times its size in the baseline; a sinusoid that grows more is a response
 MAINS = (50.0, 60.0)  # Hz; either may hum in a recording that does not say which
 
 
@@ -35,13 +40,12 @@ def locked_lines(
         slice(0, baseline.start), slice(baseline.stop, n_times), key=lambda s: s.stop - s.start
     )
     shorter = min(window.stop - window.start for window in (baseline, rest))
-    # From three cycles a window, in steps over which the phase hardly turns within a trial.
-    # The mains, whose frequencies are known, need only half as many.
+    # Steps of frequency over which the phase hardly turns within a trial.
     size = next_fast_len(8 * n_times)
     frequencies = rfftfreq(size, 1 / sfreq)
     hums = np.concatenate(mains_harmonics(line_freq, sfreq / 2))
     is_mains = np.isin(np.arange(len(frequencies)), np.rint(hums / frequencies[1]))
-    inside = frequencies * shorter >= np.where(is_mains, 1.5, 3) * sfreq
+    inside = frequencies * shorter >= np.where(is_mains, 0.5, 1) * FREE_CYCLES * sfreq
     inside &= frequencies <= min(highest, 0.47 * sfreq)
     if not inside.any():
         return []
@@ -56,10 +60,8 @@ def locked_lines(
         powers = [np.sum(np.abs(part) ** 2, axis=0) for part in (before, after)]
         shared = np.sum(before.conj() * after, axis=0).real
         cosines = shared * safe_reciprocal(np.sqrt(powers[0] * powers[1]))
-        # Not what leaks into a stop band, and not a response that rings a little into the baseline.
-        is_line = (
-            (cosines > least) & (powers[0] > 1e-2 * powers[0].max()) & (shared < 2 * powers[0])
-        )
+        is_line = (cosines > least) & (powers[0] > STOP_BAND * powers[0].max())
+        is_line &= shared < RINGING_RESPONSE * powers[0]
         if not is_line.any():
             break
         lines.append(float(frequencies[np.where(is_line, shared, 0).argmax()]))

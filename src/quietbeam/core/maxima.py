@@ -4,8 +4,10 @@ import numpy as np
 
 from ..base.types import Array
 
+LEAST_NEIGHBOURHOOD = 0.010  # m within which a local maximum is the largest
 
-def local_maxima(positions: Array, values: Array, radius: float = 0.010) -> Array:
+
+def local_maxima(positions: Array, values: Array, radius: float = LEAST_NEIGHBOURHOOD) -> Array:
     """The indices of the points that none of their neighbours exceeds, largest first.
 
     Neighbours are those within the radius, which grows to span a grid cell's diagonal.

@@ -11,23 +11,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh, solve_triangular
 
-from ..base.heuristics import (
-    EVEN_WEIGHT,
-    LEAK_LIMITS,
-    LEAST_SNR,
-    NOISE_WEIGHT,
-    SOFT_FOCAL,
-    SOFT_NOISE,
-)
+from ..base.heuristics import LEAK_LIMITS
 from ..base.types import Array
 from .scan import safe_reciprocal
 
+LEAST_SNR = 0.1  # share of the best SNR that the chosen filter keeps; tuned
+EVEN_WEIGHT = 3.0  # of even cross-talk against focal cross-talk, in that choice; tuned
+NOISE_WEIGHT = 0.2  # of noise against focal cross-talk, in that choice; tuned
+SOFT_FOCAL = 0.2  # weight of focal against even cross-talk in a soft filter; tuned
+SOFT_NOISE = 0.1  # weight of noise against even cross-talk in a soft filter; tuned
 # Singular values below this share of a region's largest are the forward's rounding error.
 NEGLIGIBLE = 1e-5
 # Constraints closer than this sine to the span of the others cannot be met.
 DEPENDENT = 1e-7
 COUNTS = (*range(1, 13), 14, 16, 20, 24)
-N_ALPHAS = 12
+N_ALPHAS = 12  # values of α that are tried, for speed
 
 
 @dataclass(frozen=True)

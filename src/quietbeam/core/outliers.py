@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.heuristics import OUTLIER_DIMENSIONS, OUTLIER_SWEEPS, OUTLIER_TRIM
 from ..base.types import Array
 from .covariance import loaded_whitener
+
+OUTLIER_DIMENSIONS = (4, 12, 40)  # also tested alone, as a frequent transient hides among hundreds
+OUTLIER_TRIM = 0.3  # share of the samples that each sweep sets aside
+OUTLIER_SWEEPS = 8  # of trimming, after which little changes
 
 
 def ordinary_bound(whitened: Array) -> float:

@@ -3,10 +3,13 @@
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
-from ..base.heuristics import CHAIN_WINDOWS, LEAST_OVERLAP, OVERLAP_CORRELATION
+from ..base.heuristics import CHAIN_WINDOWS
 from ..base.types import Array
 from .scan import safe_reciprocal
 from .trials import Trials
+
+OVERLAP_CORRELATION = 0.9  # of trials that share samples; independent ones stay far below
+LEAST_OVERLAP = 0.1  # share of a trial over which that is judged
 
 
 def shared_lags(components: Trials) -> Array:

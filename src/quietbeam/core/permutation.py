@@ -16,7 +16,7 @@ from ..base.threads import slices
 from ..base.types import Array
 
 ROWS_AT_A_TIME = 1024  # so that memory does not grow with the number of permutations
-CACHED_VALUES = 32_000
+CACHED_VALUES = 32_000  # that fit the processor's cache
 
 
 class PermutedImage(NamedTuple):

@@ -8,15 +8,7 @@ import numpy as np
 from scipy.fft import rfft, rfftfreq
 
 from ..base.errors import InputError
-from ..base.heuristics import (
-    DISTRIBUTED_DIPOLES,
-    HARMFUL_SUPPRESSION,
-    HELD_OUT_ERRORS,
-    IN_SAMPLE_ERRORS,
-    LEAST_LOADING,
-    RESIDUAL_SHARE,
-    TAPER,
-)
+from ..base.heuristics import LEAST_LOADING, RESIDUAL_SHARE, TAPER
 from ..base.types import Array, Band
 from .cancellation import sparing, strong_changes
 from .covariance import CovariancePair, CrossValidatedCovariance, loaded_whitener, scatter
@@ -26,6 +18,11 @@ from .permutation import bootstrap_deviations
 from .response import Fold, Imager
 from .scan import QuadraticForm
 from .temporal import dct_coefs
+
+HELD_OUT_ERRORS = 2.5  # standard errors of log power in the threshold, with held-out data; tuned
+IN_SAMPLE_ERRORS = 6.0  # standard errors of log power in the threshold, without them; tuned
+HARMFUL_SUPPRESSION = 30.0  # in power, at which a source's model error rivals the source
+FULLY_SPARED = 2  # topographies at most; more may be widespread activity, which that would hide
 
 
 def band_bins(length: int, sfreq: float, band: Band) -> tuple[Array, Array]:
@@ -172,9 +169,8 @@ class PowerResponse:
     def _sparing(self, whitener: Array, fully: bool = False) -> Array:
         if self.spared is None:
             return whitener
-        # Many patterns may be widespread activity. Spared fully, the strongest would hide that.
         patterns, fields = self.spared
-        is_full = fully and len(patterns) < DISTRIBUTED_DIPOLES
+        is_full = fully and len(patterns) <= FULLY_SPARED
         return sparing(whitener, patterns, fields, HARMFUL_SUPPRESSION if is_full else np.inf)
 
     def folds(self) -> list[Fold]:

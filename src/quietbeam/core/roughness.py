@@ -7,10 +7,13 @@ they hardly reach. What the active window has there beyond the control is an art
 
 import numpy as np
 
-from ..base.heuristics import ROUGH_LEAK, ROUGH_MARGIN, ROUGH_POWER
 from ..base.types import Array
 from .scan import QuadraticForm, safe_reciprocal
 from .search import remainder
+
+ROUGH_POWER = 0.01  # share of the brain's power that the rough directions hold; tuned
+ROUGH_MARGIN = 2.0  # times what noise can put there, for an artefact; tuned
+ROUGH_LEAK = 0.03  # share of a topography's power that an artefact has there; tuned
 
 
 def artefact_power(

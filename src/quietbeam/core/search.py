@@ -8,12 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.heuristics import GLOBAL_SWEEPS, NOVELTY, REFIT_SWEEPS, SETTLED
 from ..base.types import Array
 from .design import BeamformerTerms
 from .interpolation import LeadFieldInterpolator
 from .linalg3 import combine, eigh
 from .scan import Best, OrientationRank, QuadraticForm, batch_matmul, max_eigenpair, normalise
+
+REFIT_SWEEPS = 10  # at most, for speed
+GLOBAL_SWEEPS = 3  # that search everywhere, as a source may be a compromise between two
+SETTLED = 3e-4  # m; refitting ends once nothing moves this far
+NOVELTY = 0.15  # share of a field that others must leave, lest cancelling pairs fit noise; tuned
 
 
 class Source(NamedTuple):

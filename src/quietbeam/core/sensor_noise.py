@@ -9,8 +9,9 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.optimize import nnls
 
-from ..base.heuristics import NOISE_DIRECTIONS
 from ..base.types import Array
+
+NOISE_DIRECTIONS = 0.15  # share of the directions, the weakest, in which sensor noise is measured
 
 
 def noise_levels(covariance: Array, shapes: Array, independent: Array) -> Array:

@@ -5,19 +5,17 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.fft import dct
 
-from ..base.heuristics import (
-    BASELINE_RIDGE,
-    BASELINE_TERMS,
-    COARSE_LOADING,
-    MOST_TERMS,
-    RESPONSE_CORNER,
-    SPECTRAL_FLOOR,
-    SPECTRUM_TRIALS,
-    WEAKEST_TERM,
-)
+from ..base.heuristics import COARSE_LOADING, SPECTRUM_TRIALS
 from ..base.types import Array
 from .covariance import loaded_whitener, scatter
 from .trials import TimeMap, Trials
+
+SPECTRAL_FLOOR = 0.05  # share of a spectrum's top; flattening less keeps a stop band out; tuned
+RESPONSE_CORNER = 50.0  # Hz by which evoked responses have lost half their power; tuned
+WEAKEST_TERM = 0.03  # share of the best cosine term's weighted power that a term needs; tuned
+BASELINE_TERMS = 24  # slowest cosine terms of the baseline, which predict the window; tuned
+BASELINE_RIDGE = 0.05  # of that regression; tuned
+MOST_TERMS = 256  # cosine terms, for speed
 
 
 def dct_coefs(data: Array) -> Array:

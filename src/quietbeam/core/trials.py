@@ -14,7 +14,7 @@ from .scan import batch_matmul, mix_sensors
 TimeMap = Callable[[Array], Array]
 """A linear function along the last axis, such as a filter, a window or a cosine transform."""
 
-BATCH_VALUES = 1_000_000
+BATCH_VALUES = 1_000_000  # that are read at a time, for memory
 # Up to this many samples, one matrix product is quicker than the FFTs that it stands for.
 MATRIX_SAMPLES = 1024
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.heuristics import FAINT_FACTOR
 from ..base.types import Array
+
+FAINT_FACTOR = 0.05  # share of a channel's noise; a factor that explains less is tried for removal
 
 
 @dataclass(frozen=True)

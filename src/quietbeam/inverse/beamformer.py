@@ -9,14 +9,14 @@ import numpy as np
 
 from ..base.advice import argument
 from ..base.errors import InputError
-from ..base.heuristics import REFINE_REACH
 from ..base.types import Array
 from ..core.design import BeamformerTerms
 from ..core.interpolation import LeadFieldInterpolator
 from ..core.scan import polarity
 from ..prepare.lead_field import Block, ProjectedLeadField
 
-MOST_BYTES = 4e9
+REFINE_REACH = 0.025  # m that a peak may move when it is refined on another image
+MOST_BYTES = 4e9  # of an array that an analysis may make
 
 Scanned = TypeVar("Scanned")
 

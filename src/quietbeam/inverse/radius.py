@@ -2,19 +2,18 @@
 
 import numpy as np
 
-from ..base.heuristics import (
-    COREGISTRATION_ERROR,
-    EEG_BEM_ERROR,
-    EEG_SPHERE_ERROR,
-    MEG_BEM_ERROR,
-    MEG_SPHERE_ERROR,
-    MISFIT_SHARE,
-)
 from ..base.notes import record_choice
 from ..core.bootstrap import Radii
 from ..core.scan import OrientationRank
 from ..prepare.prepared import PreparedData
 from ..sensors.names import locate
+
+MISFIT_SHARE = 0.8  # of the misfit radius that is an error of position; tuned
+MEG_BEM_ERROR = 0.0065  # m that the model and a patch's extent add to a 95 % radius; tuned
+MEG_SPHERE_ERROR = 0.009  # m, with spheres; tuned
+EEG_BEM_ERROR = 0.003  # m, for EEG alone; tuned
+EEG_SPHERE_ERROR = 0.008  # m, for EEG alone with spheres; tuned
+COREGISTRATION_ERROR = 0.004  # m; that of a usual one, or of finding the head in the helmet
 
 
 def model_radius(prepared: PreparedData) -> float:

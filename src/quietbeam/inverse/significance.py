@@ -4,13 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.heuristics import (
-    FEWEST_FOR_RADIUS,
-    HIGH_SNR,
-    ONE_SENSOR,
-    TEST_LOCATIONS,
-    TEST_NEIGHBOURHOOD,
-)
+from ..base.heuristics import ONE_SENSOR
 from ..base.notes import record_choice, warn
 from ..base.threads import parallel_map
 from ..base.types import Array
@@ -25,6 +19,11 @@ from ..core.search import Search, orthonormal, remainder
 from ..prepare.lead_field import ProjectedLeadField
 from ..sensors.space import SensorSpace
 from .statistics import Statistics
+
+TEST_LOCATIONS = 2500  # any fixed set gives a valid test, and neighbours add little
+TEST_NEIGHBOURHOOD = 0.015  # m around a peak, whose largest statistic is the peak's; tuned
+HIGH_SNR = 3.0  # times the noise threshold, where a source would cancel itself if pooled; tuned
+FEWEST_FOR_RADIUS = 4  # blocks; fewer have too few distinct resamples
 
 
 class SourceTest:

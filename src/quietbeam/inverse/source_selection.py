@@ -8,17 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.advice import argument
-from ..base.heuristics import (
-    DOUBTFUL_NEIGHBOURS,
-    DRAG,
-    MODEL_ERROR,
-    MOST_NUISANCE_DIPOLES,
-    MOST_SOURCES,
-    NEIGHBOUR_SHARE,
-    NEIGHBOURS,
-    SAME_SOURCE,
-    START_LOCATIONS,
-)
+from ..base.heuristics import LEFTOVER_SHARE, MOST_SOURCES, SAME_SOURCE
 from ..base.notes import record_choice, warn
 from ..base.progress import step
 from ..base.types import Array
@@ -32,6 +22,14 @@ from ..results.image import Image
 from .beamformer import Beamformer
 from .peaks import distinct, is_near
 from .significance import SourceTest
+
+MOST_NUISANCE_DIPOLES = 5  # in a model, for speed
+START_LOCATIONS = 5000  # that a search starts from; peaks are refined between them
+NEIGHBOUR_SHARE = 0.5  # of its neighbour's gain; a near dipole with less is part of it; tuned
+NEIGHBOURS = 0.025  # m that count as near; tuned
+# m, if the dipole is near the noise or has dragged its neighbour; tuned
+DOUBTFUL_NEIGHBOURS = 0.045
+DRAG = 1.5  # times its gain before the refit, which shows that it has dragged the other; tuned
 
 
 class FittedSource(NamedTuple):
@@ -188,7 +186,7 @@ class SourceSelector:
         """The p-value of the last source given those before it, and whether it stands out."""
         fields = _reduced(sources, basis)
         gains = [self.test.explained(field, fields[:k]) for k, field in enumerate(fields)]
-        is_leftover = gains[-1] < MODEL_ERROR * sum(gains[:-1]) or not fields[-1].any()
+        is_leftover = gains[-1] < LEFTOVER_SHARE * sum(gains[:-1]) or not fields[-1].any()
         if is_leftover and self.n_sources is None:
             return None, False
         p_value = self.test.p_value(np.array([source.position for source in sources]), fields)

@@ -7,7 +7,7 @@ import numpy as np
 from ..base.advice import argument
 from ..base.errors import InputError
 
-MOST_RESAMPLES = 100_000
+MOST_RESAMPLES = 100_000  # beyond which nothing is gained
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,10 +7,11 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from ..base.heuristics import BLANK_SECONDS
 from ..base.notes import warn
 from ..sensors.annotations import Marks
 from .guard import truncated
+
+BLANK_SECONDS = 2.0  # of equal samples on all channels; padding a last record leaves less
 
 
 def check_end(raw: mne.io.BaseRaw, path: Path) -> None:

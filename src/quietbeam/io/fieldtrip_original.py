@@ -9,12 +9,13 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from ..base.errors import InputError, listing
-from ..base.heuristics import SAME_SENSORS
 from ..base.notes import warn
 from ..head.geometry.coils import device_to_head
 from ..head.geometry.digitisation import read_geometry
 from ..sensors.names import locate
 from .grad import read_grad, stated_grade
+
+SAME_SENSORS = 0.005  # m by which two programs' head frames may differ
 
 
 def info_of_original(

@@ -22,7 +22,7 @@ from ..base.notes import warn
 from ..base.types import Array
 from ..head.geometry.electrodes import FRONT_LEFT_UP, metres_per_unit
 
-UNITS = {"m": 1.0, "dm": 0.1, "cm": 1e-2, "mm": 1e-3}
+UNITS = {"m": 1.0, "dm": 0.1, "cm": 1e-2, "mm": 1e-3}  # m in each of FieldTrip's units
 HEAD_FRAMES = {
     **dict.fromkeys(("ctf", "4d", "bti", "yokogawa", "ricoh", "eeglab"), FRONT_LEFT_UP),
     **dict.fromkeys(("neuromag", "itab", "captrak"), np.eye(4)),

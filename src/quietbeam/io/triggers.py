@@ -6,11 +6,20 @@ import mne
 import numpy as np
 from scipy.stats import median_abs_deviation
 
-from ..base import heuristics
 from ..base.errors import InputError, listing
 from ..base.notes import record_choice, warn
 from ..base.types import Array
 
+BOUNCE_SECONDS = 0.015  # in which a contact bounces; no trials follow each other so closely
+LONGEST_BOUNCE = 10  # pulses; more in a row are a train of stimuli
+GLITCH_RATIO = 5  # samples of a code's usual pulse, beside which a single sample is a glitch
+RETURNS_TO_ZERO = 0.1  # share of the steps; a line with fewer holds each code until the next
+BUSIEST_CODES = 1 / 3  # share of the samples; numbers that change more often are a voltage
+CODE_NOISE = 0.3  # distance from a whole number, within which codes stay readable
+PULSE_HEIGHT = 10.0  # standard deviations of an analogue line's noise, which noise never reaches
+# shares of a pulse's height at which it starts and ends, against chatter
+PULSE_LEVELS = (0.5, 0.25)
+FLOATING_SHARE = 0.25  # of the time that a floating upper byte is on; buttons are briefer
 _COMBINED = ("STI101", "STI 014", "STI014", "UPPT001", "STIM", "Status", "TRIGGER")
 _LOW_BYTE, _WORD = 0xFF, 0xFFFF
 
@@ -53,7 +62,7 @@ def floating_mask(raw: mne.io.BaseRaw, channel: str | None) -> int | None:
     for name in [channel] if channel else _trigger_channels(raw):
         codes = _codes(_line(raw, name), name, None)
         if codes is not None and 0 < np.mean(is_idle := codes & _LOW_BYTE == 0) < 1:
-            return _LOW_BYTE if np.mean(codes[is_idle] > 0) > heuristics.FLOATING_SHARE else None
+            return _LOW_BYTE if np.mean(codes[is_idle] > 0) > FLOATING_SHARE else None
     return None
 
 
@@ -82,11 +91,11 @@ def _codes(values: Array, channel: str, mask: int | None) -> Array | None:
         if len(np.unique(codes[is_on])) < 2 or np.median(codes) != 0:
             return None
         errors = np.abs(values - codes)
-        if max(np.quantile(errors[part], 0.99) for part in (is_on, ~is_on)) > heuristics.CODE_NOISE:
+        if max(np.quantile(errors[part], 0.99) for part in (is_on, ~is_on)) > CODE_NOISE:
             return None
     if mask:
         return codes & mask
-    if np.mean(np.diff(codes & _LOW_BYTE) != 0) > heuristics.BUSIEST_CODES:
+    if np.mean(np.diff(codes & _LOW_BYTE) != 0) > BUSIEST_CODES:
         return None
     # Status bits, or a sign bit, lie above the word.
     return codes & _WORD if channel == "Status" or codes.min() < 0 else codes
@@ -102,7 +111,7 @@ def _holds_codes(levels: Array) -> bool:
     """Whether each code stays until the next, and the line does not rest at zero in between."""
     low = levels & _LOW_BYTE
     steps = low[_runs(low)[0][1:]]
-    return len(steps) > 2 and bool(np.mean(steps == 0) < heuristics.RETURNS_TO_ZERO)
+    return len(steps) > 2 and bool(np.mean(steps == 0) < RETURNS_TO_ZERO)
 
 
 def _code_pulses(codes: Array) -> Iterator[tuple[int, Array, Array]]:
@@ -132,18 +141,18 @@ def _steady(starts: Array, stops: Array, sfreq: float, name: str, report: bool) 
     """The starts of one code's pulses, without bounces and glitches."""
     if len(starts) < 2:
         return starts
-    brief = heuristics.BOUNCE_SECONDS * sfreq
+    brief = BOUNCE_SECONDS * sfreq
     # A contact bounces as it closes, and again as it opens.
     on_opening = (starts[1:] - stops[:-1] <= brief) & ((stops - starts)[1:] <= brief)
     is_first = np.r_[True, (np.diff(starts) > brief) & ~on_opening]
     burst = np.cumsum(is_first)
-    is_first |= np.bincount(burst)[burst] > heuristics.LONGEST_BOUNCE
+    is_first |= np.bincount(burst)[burst] > LONGEST_BOUNCE
     widths = stops[np.r_[is_first[1:], True]] - starts[is_first]
-    is_real = (widths > 1) | (np.quantile(widths, 0.75) < heuristics.GLITCH_RATIO)
+    is_real = (widths > 1) | (np.quantile(widths, 0.75) < GLITCH_RATIO)
     if report and not is_first.all():
         warn(
             f"The trigger {name} bounces: {(~is_first).sum()} pulses came within "
-            f"{heuristics.BOUNCE_SECONDS * 1e3:g} ms of another, and count as part of it."
+            f"{BOUNCE_SECONDS * 1e3:g} ms of another, and count as part of it."
         )
     if report and not is_real.all():
         warn(
@@ -189,12 +198,12 @@ def _pulses(values: Array, channel: str, report: bool) -> tuple[Array, Array]:
             record_choice("trigger slope", "falling", f"{channel} is high at rest.")
     quiet = values[values <= (values.min() + values.max()) / 2]
     heights = values - np.median(quiet)
-    floor = heuristics.PULSE_HEIGHT * median_abs_deviation(quiet, scale="normal")
+    floor = PULSE_HEIGHT * median_abs_deviation(quiet, scale="normal")
     peaks = np.sort(_excursions(heights, max(floor, 0.05 * heights.max()))[2])
     if not len(peaks):
         return np.zeros(0, int), np.zeros(0, int)
     # A stray spike or two may be far higher than the pulses.
-    on, off = peaks[-3 if len(peaks) > 9 else -1] * np.array(heuristics.PULSE_LEVELS)
+    on, off = peaks[-3 if len(peaks) > 9 else -1] * np.array(PULSE_LEVELS)
     starts, stops, peaks = _excursions(heights, off)
     if report and (n_small := np.sum((peaks <= on) & (peaks > floor) & (stops - starts > 2))):
         warn(

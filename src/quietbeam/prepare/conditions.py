@@ -7,14 +7,7 @@ from itertools import islice, pairwise
 import numpy as np
 
 from ..base.errors import InputError
-from ..base.heuristics import (
-    FOLD_FADE,
-    FOLDS,
-    PIECE_SECONDS,
-    POWER_BLOCKS,
-    SPECTRUM_PIECES,
-    WANTED_PIECES,
-)
+from ..base.heuristics import FOLDS
 from ..base.threads import parallel_map
 from ..base.types import Array, Band
 from ..core.covariance import (
@@ -30,6 +23,13 @@ from ..core.trials import block_bounds
 from ..sensors.reader import DataReader
 from ..sensors.segments import Segment, resolving_seconds, tiles
 from ..sensors.space import SensorSpace
+
+# in a segment: long enough to resolve a band, and short enough to be many
+PIECE_SECONDS = (0.25, 2.0)
+WANTED_PIECES = 16  # segments, which a permutation test needs
+FOLD_FADE = 0.05  # s over which one fold's weights give way to the next one's
+SPECTRUM_PIECES = 8  # segments whose spectrum gives the count of independent samples
+POWER_BLOCKS = 32  # that are resampled, which allow far more swaps than are used
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base.advice import advice, argument
 from ..base.errors import InputError
-from ..base.heuristics import OFF_SURFACE, RADIAL_COSINE, RADIAL_POWER
+from ..base.heuristics import OFF_SURFACE
 from ..base.notes import record_choice
 from ..base.progress import track
 from ..base.threads import parallel_map, slices
@@ -25,6 +25,8 @@ from ..sensors.channels import channel_types
 from ..sensors.names import locate
 from ..sensors.space import SensorSpace
 
+RADIAL_COSINE = 0.8  # with the radius, above which MEG's weakest direction is radial
+RADIAL_POWER = 0.16  # share of the strongest direction's power, below which that one is dropped
 BLOCK = 512  # locations at a time, which fit the processor's cache
 
 Outcome = TypeVar("Outcome")

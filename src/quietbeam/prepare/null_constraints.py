@@ -13,7 +13,7 @@ import numpy as np
 
 from ..base.advice import advice
 from ..base.errors import InputError, listing
-from ..base.heuristics import EVOKED_POWER, FEW_PATTERNS, NULL_LOCATIONS, REGION_POWER
+from ..base.heuristics import NULL_LOCATIONS
 from ..base.notes import record_choice, warn
 from ..base.types import Array
 from ..core.scan import safe_reciprocal
@@ -22,6 +22,9 @@ from ..head.labels.regions import Atlas, Parcellation, Regions, Sphere, locate_r
 from ..sensors.channels import at_grade, channel_types
 from ..sensors.names import locate
 
+REGION_POWER = 0.9999  # share of a region's power that a null takes
+EVOKED_POWER = 0.99  # share of an average's power that a null takes
+FEW_PATTERNS = 5  # an average with no more is a set of topographies, which are all nulled
 Null: TypeAlias = Regions | mne.Projection | mne.Evoked | Mapping[str, float] | Sequence["Null"]
 """A region, the topographies of an artefact, or a list of those."""
 

@@ -9,13 +9,7 @@ import numpy as np
 
 from ..base.advice import advice
 from ..base.errors import InputError, listing
-from ..base.heuristics import (
-    LEAST_MOMENT,
-    LEAST_SMOOTHNESS,
-    MOST_MOMENT,
-    PLAUSIBLE_SIZES,
-    SENSORS_MOVED,
-)
+from ..base.heuristics import MOST_MOMENT
 from ..base.notes import quietly, warn
 from ..base.types import Array
 from ..head.forward.leadfield import LeadField
@@ -28,6 +22,11 @@ from ..sensors.names import locate
 from ..sensors.reader import DataReader
 from .runs import Run
 
+# T, T/m and V: from an average of thousands of trials to a poorly shielded room
+PLAUSIBLE_SIZES = {"mag": (1e-17, 1e-7), "grad": (1e-15, 1e-6), "eeg": (1e-9, 5e-3)}
+LEAST_MOMENT = 1e-11  # A·m; the background of even such an average is larger
+SENSORS_MOVED = 0.003  # m of root mean square, which move a source by more than a clear one's error
+LEAST_SMOOTHNESS = 0.7  # share of the power in the smooth directions; real data have far more
 _WORDS = {
     "mag": ("magnetometers", "T", "fT"),
     "grad": ("gradiometers", "T/m", "fT/cm"),

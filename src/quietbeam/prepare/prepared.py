@@ -7,17 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..base.errors import InputError
-from ..base.heuristics import (
-    BOUNCE,
-    CHAIN_WINDOWS,
-    FEWEST_TRIALS,
-    LEAST_LOADING,
-    MAINS_BASELINE,
-    MODEL_SOURCES,
-    NO_OFFSET,
-    OFFSET_POWER,
-    OVERLAP_COMPONENTS,
-)
+from ..base.heuristics import CHAIN_WINDOWS, FEWEST_TRIALS, LEAST_LOADING, NO_OFFSET
 from ..base.notes import record_choice, warn
 from ..base.progress import step
 from ..base.types import Array, Band
@@ -44,6 +34,12 @@ from .lead_field import ProjectedLeadField
 from .runs import Moves, with_like_noise
 from .screening import Screening
 from .spec import ContrastSpec
+
+MAINS_BASELINE = 0.1  # s that resolve the mains; a shorter baseline is extended backwards
+OFFSET_POWER = 2.0  # times a baseline's variance; high-passed data leave less in its mean
+MODEL_SOURCES = 1500  # in the model of the background; more do not change its spectrum
+OVERLAP_COMPONENTS = 12  # principal ones in which trials are compared, for speed
+CLOSE_TRIALS = 0.03  # s; trials that start closer together blur the average
 
 
 @dataclass(frozen=True)
@@ -146,11 +142,11 @@ class PreparedData:
             found.append(
                 lags := shared_lags(reader.trials(leading)) if reader.lags is None else reader.lags
             )
-            if close := int(np.sum(lags < BOUNCE * reader.sfreq)):
+            if close := int(np.sum(lags < CLOSE_TRIALS * reader.sfreq)):
                 warn(
-                    f"{close} of {reader.n_trials} trials start within {1e3 * BOUNCE:g} ms of "
-                    "the one before, as when a trigger bounces. They were resampled together, but "
-                    "they blur the average. Keep one event of each."
+                    f"{close} of {reader.n_trials} trials start within {1e3 * CLOSE_TRIALS:g} ms "
+                    "of the one before, as when a trigger bounces. They were resampled together, "
+                    "but they blur the average. Keep one event of each."
                 )
         return found
 

@@ -10,14 +10,7 @@ import numpy as np
 
 from ..base.advice import advice
 from ..base.errors import InputError
-from ..base.heuristics import (
-    EARLIEST_RESPONSE,
-    HEAD_MOVED,
-    MAXWELL_EMPTY,
-    SAME_POSITION,
-    STIMULUS_IN_WINDOW,
-    TOO_FAR_TO_MAP,
-)
+from ..base.heuristics import HEAD_MOVED
 from ..base.notes import quietly, record_choice, warn
 from ..base.treatment import BRIDGED, MOVED, PROJECTED, RUN_STARTS
 from ..base.types import Array, Band
@@ -37,6 +30,11 @@ from ..sensors.stimulus import Surroundings
 from ..sensors.windows import check_band
 from .spec import EMPTY_ROOM, ContrastSpec
 
+EARLIEST_RESPONSE = 0.013  # s at which the cortex may answer; nothing later is projected out
+STIMULUS_IN_WINDOW = 0.25  # share of the active window; an artefact that fills more is asked about
+SAME_POSITION = 0.0005  # m; head coils are located no better
+TOO_FAR_TO_MAP = 0.025  # m; a longer mapping gets a warning, and one twice as long is not made
+MAXWELL_EMPTY = 0.4  # share of the directions that only Maxwell filtering leaves empty
 Moves = Sequence[tuple[float, Array | None]]
 """For each run of a recording, its number of samples and the matrix that moved it, if one did."""
 

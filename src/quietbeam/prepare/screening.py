@@ -11,7 +11,6 @@ import numpy as np
 
 from ..base.advice import advice
 from ..base.errors import InputError
-from ..base.heuristics import BRAIN_LOCATIONS, BRAIN_SHARE, SPIKE_SHARE
 from ..base.notes import quietly, warn
 from ..base.types import Array
 from ..core.subset import even_subset
@@ -23,6 +22,10 @@ from ..sensors.rejection import Judgement, OutlierRule, above_limits, leave_out
 from ..sensors.space import projected_directions
 from .runs import Run
 from .spec import ContrastSpec
+
+BRAIN_SHARE = 0.9  # of an outlier that dipoles must explain for it to stay; the jaw's muscles fail
+SPIKE_SHARE = 0.6  # of an outlier that they must explain where spikes are sought
+BRAIN_LOCATIONS = (200, 1500)  # at least, to cover the brain, and at most, for speed
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 from ..base.advice import advice, argument
 from ..base.choices import RESPONSES
 from ..base.errors import InputError, check_choice
-from ..base.heuristics import EVOKED_BAND, EVOKED_CYCLES, LOWEST_EDGE, NO_OFFSET
+from ..base.heuristics import NO_OFFSET
 from ..base.notes import record_choice
 from ..base.treatment import BAND
 from ..base.types import Band, Reject, Window
@@ -23,6 +23,9 @@ from ..sensors.rejection import check_reject
 from ..sensors.runs import runs_of
 from ..sensors.windows import apart, as_pair, check_band
 
+EVOKED_BAND = (1.0, 40.0)  # Hz; the usual band of an evoked response, for data that still drift
+EVOKED_CYCLES = (0.5, 4.0)  # of each edge up to the window's end, as early responses are sharp
+LOWEST_EDGE = 0.1  # Hz; a lower high-pass would leave the drift in
 EMPTY_ROOM = "the empty room"
 
 

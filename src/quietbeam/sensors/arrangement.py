@@ -6,13 +6,6 @@ import mne
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..base.heuristics import (
-    ARRANGEMENT_BAND,
-    ARRANGEMENT_PATTERNS,
-    ARRANGEMENT_PIECES,
-    FEWEST_ARRANGED,
-    SMOOTH_DIRECTIONS,
-)
 from ..base.types import Array
 from ..core.covariance import scatter
 from ..core.power import band_terms
@@ -22,16 +15,24 @@ from .names import locate
 from .reader import DataReader
 from .segments import tiles
 
+ARRANGEMENT_BAND = (5.0, 30.0)  # Hz; above drifts, and below the mains and most muscle
+ARRANGEMENT_SEGMENTS = 24  # that are judged, for speed
+ARRANGEMENT_SECONDS = 0.5  # in each, which resolve that band
+FEWEST_ARRANGED = 16  # sensors of a type; fewer have no neighbours to speak of
+ARRANGEMENT_PATTERNS = (2, 6)  # topographies above the noise: at least, to judge, and at most
+SMOOTH_DIRECTIONS = 1 / 3  # share of the directions that count as smooth
+
 
 def sampled_terms(reader: DataReader) -> Array | None:
     """Of a few pieces, as (pieces, channels, terms), in a band where the brain is loudest."""
-    most, seconds = ARRANGEMENT_PIECES
     segments = reader.segments()
-    length = min(round(seconds * reader.sfreq), max(stop - start for _, start, stop in segments))
+    length = min(
+        round(ARRANGEMENT_SECONDS * reader.sfreq), max(stop - start for _, start, stop in segments)
+    )
     if ARRANGEMENT_BAND[1] * length < 2 * reader.sfreq or reader.sfreq < 4 * ARRANGEMENT_BAND[0]:
         return None
     pieces = tiles(segments, length)
-    chosen = pieces[:: -(-len(pieces) // most)]
+    chosen = pieces[:: -(-len(pieces) // ARRANGEMENT_SEGMENTS)]
     with np.errstate(invalid="ignore"):
         terms = [band_terms(reader.read(piece), reader.sfreq, ARRANGEMENT_BAND) for piece in chosen]
     return np.nan_to_num(terms, posinf=0, neginf=0)

@@ -15,7 +15,7 @@ from .names import locate
 from .recording import Recording
 
 SENSOR_TYPES = ("mag", "grad", "eeg")
-FEWEST = 4
+FEWEST = 4  # channels, without which no dipole can be placed
 
 
 def channel_types(info: mne.Info, names: Sequence[str]) -> list[str]:

@@ -13,7 +13,7 @@ from ..base.types import Array
 from ..core.covariance import scatter
 from .names import locate
 
-UNLIMITED = 1e6
+UNLIMITED = 1e6  # samples, for a covariance that does not say how many it has
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,18 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
-from ..base.heuristics import (
-    DEAD_CORRELATIONS,
-    DEAD_SIZES,
-    FLAT_EEG,
-    FLAT_MEG,
-    FOLLOWER_CORRELATION,
-    FOLLOWER_SIZE,
-    NOISY,
-)
 from ..base.types import Array
 from ..core.scan import safe_reciprocal
 from .channels import channel_types, positions_of
 
+FLAT_MEG = 0.02  # share of the median amplitude, below which a sensor is flat
+FLAT_EEG = 1e-6  # share for an electrode, which is small but alive beside the reference
+NOISY = 8.0  # times the median amplitude, at which a channel that no other follows is broken
+FOLLOWER_CORRELATION = 0.8  # of a channel that follows another, as in a real field
+FOLLOWER_SIZE = 0.2  # share of the other's amplitude that it has at least
+# shares of the median: a loose electrode's at most, its neighbours' at least
+DEAD_SIZES = (0.55, 0.75)
+DEAD_CORRELATIONS = (0.35, 0.8)  # with any other channel: a loose electrode's, and the usual one
 NOT_FINITE = "holds NaN or infinite values"
 
 

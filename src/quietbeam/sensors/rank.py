@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from ..base.heuristics import EMPTY_EIGENVALUE, END_OF_DATA, LEAST_RANK, RANK_CLIFF
 from ..base.types import Array
 from ..core.covariance import is_above
 from .covariance import CovarianceEstimate
+
+RANK_CLIFF = 100.0  # ratio of successive eigenvalues, below which processing has emptied directions
+EMPTY_EIGENVALUE = 1e-4  # share of the mean that an empty direction stays below, even at 16 bits
+END_OF_DATA = (0.9, 1.2)  # times the independent samples; a cliff there is the end of the data
+LEAST_RANK = 1 / 8  # share of the channels; a lower rank is that of a simulation without noise
 
 
 def empty_directions(sample: CovarianceEstimate) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..base.advice import advice, argument
 from ..base.errors import InputError, check_choice, listing
-from ..base.heuristics import BLANK_SHARE, JUDGED_SECONDS, MANY_REJECTED, TAPER
+from ..base.heuristics import TAPER
 from ..base.notes import record_choice, warn
 from ..base.threads import parallel_map, slices
 from ..base.treatment import REJECTED_SECONDS, REJECTED_TRIALS
@@ -25,6 +25,9 @@ from .names import locate
 from .reader import DataReader
 from .segments import Segment, resolving_seconds, tiles
 
+JUDGED_SECONDS = (0.5, 2.0)  # between which a segment is as long as the band needs
+MANY_REJECTED = 0.25  # share of the data whose loss gets a warning
+BLANK_SHARE = 1e-12  # of the usual variance; less is a gap that was filled with a constant
 # The types that MNE takes limits for, with the unit that messages use and its size.
 _MICROVOLTS = "µV", 1e-6
 UNITS = {"mag": ("fT", 1e-15), "grad": ("fT/cm", 1e-13)} | dict.fromkeys(

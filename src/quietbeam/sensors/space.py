@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.checks import check_count
 from ..base.errors import InputError, listing
-from ..base.heuristics import HEAD_MOVED, SAME_DIRECTION
+from ..base.heuristics import HEAD_MOVED
 from ..base.notes import record_choice, warn
 from ..base.threads import parallel_map
 from ..base.types import Array
@@ -23,6 +23,8 @@ from .quality import NOT_FINITE, suspect_channels
 from .rank import empty_directions
 from .reader import DataReader
 from .recording import Recording, check_recording, open_reader
+
+SAME_DIRECTION = 0.05  # sine up to which two covariances show one empty direction
 
 
 @dataclass(frozen=True, eq=False)

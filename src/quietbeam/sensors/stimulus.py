@@ -5,17 +5,6 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from ..base.heuristics import (
-    STIMULUS_CORE,
-    STIMULUS_DELAY,
-    STIMULUS_EDGE,
-    STIMULUS_LONGEST,
-    STIMULUS_MAINS,
-    STIMULUS_NOTCH,
-    STIMULUS_SHARPNESS,
-    STIMULUS_TAIL,
-    STIMULUS_TRIALS,
-)
 from ..base.types import Array
 from ..core.lines import mains_harmonics, sinusoids
 from ..core.scan import safe_reciprocal
@@ -27,7 +16,20 @@ from .reader import DataReader
 from .recording import Recording
 from .segments import Segment
 
-_AROUND = 0.06  # seconds to each side of the event, which show what is usual
+STIMULUS_DELAY = 0.012  # s from the event, within which an artefact has its steepest step
+STIMULUS_SHARPNESS = 5.0  # times the usual step of the average, which that step reaches
+STIMULUS_TRIALS = 60  # in that average, for speed
+STIMULUS_CORE = 0.2  # share of the steepest step, above which steps are the pulse itself
+STIMULUS_CORE_SECONDS = 0.008  # that the pulse lasts at most; an N20 takes longer
+STIMULUS_EDGE = 2.0  # times the usual step; larger steps are bridged
+STIMULUS_EDGE_SHARE = 0.003  # of the steepest step, which they must exceed as well
+STIMULUS_LONGEST = 0.016  # s that are bridged at most
+STIMULUS_TAIL = 2.0  # times the usual change, for what is left after it to be projected out
+STIMULUS_TAIL_SHARE = 0.5  # of the pulse; more is a source that sets in
+STIMULUS_TAIL_SECONDS = 0.002  # over which that is measured
+STIMULUS_MAINS = 0.7  # share of the steps' variance; mains that leave less are taken out
+STIMULUS_NOTCH = 0.1  # share of the largest field that a bridge cuts into them, to be projected out
+STIMULUS_SURROUNDINGS = 0.06  # s to each side of the event, which show what is usual
 _FEWEST_SAMPLES = 12
 
 
@@ -42,7 +44,10 @@ class Surroundings:
     @classmethod
     def of(cls, data: Recording, reader: DataReader) -> "Surroundings | None":
         """In trials or an average, on the channels of their reader, if they hold the event."""
-        zero, reach = round(-reader.tmin * reader.sfreq), round(_AROUND * reader.sfreq)
+        zero, reach = (
+            round(-reader.tmin * reader.sfreq),
+            round(STIMULUS_SURROUNDINGS * reader.sfreq),
+        )
         first, stop = max(-zero, -reach), min(reader.n_times - zero, reach + 1)
         if not first < 0 < stop - 1 or stop - first < _FEWEST_SAMPLES:
             return None
@@ -65,10 +70,10 @@ class Surroundings:
         top = int(near[sizes[near].argmax()])
         if sizes[top] < STIMULUS_SHARPNESS:
             return None
-        share, seconds = STIMULUS_CORE
-        if len(_run(sizes, top, share * sizes[top])) > max(seconds * sfreq, 2) + 1:
+        core = _run(sizes, top, STIMULUS_CORE * sizes[top])
+        if len(core) > max(STIMULUS_CORE_SECONDS * sfreq, 2) + 1:
             return None  # as slow as a brain's response
-        run = _run(sizes, top, max(STIMULUS_EDGE[0], STIMULUS_EDGE[1] * sizes[top]))
+        run = _run(sizes, top, max(STIMULUS_EDGE, STIMULUS_EDGE_SHARE * sizes[top]))
         most = max(round(STIMULUS_LONGEST * sfreq), 2)
         start = max(run.start, top - most // 2) + 1
         stop = min(run.stop, start + most, len(sizes))
@@ -110,8 +115,7 @@ class Surroundings:
 
 def _tail(average: Array, start: int, stop: int, sfreq: float) -> list[Array]:
     """The field that is left just after a pulse, if it stands out and is far smaller than that."""
-    least, most, seconds = STIMULUS_TAIL
-    width = max(round(seconds * sfreq), 1)
+    width = max(round(STIMULUS_TAIL_SECONDS * sfreq), 1)
     lag = stop - start + width
     if start < 2 * lag + width or stop + width > average.shape[1]:
         return []
@@ -121,7 +125,8 @@ def _tail(average: Array, start: int, stop: int, sfreq: float) -> list[Array]:
     left, earlier = changes[:, start - width], changes[:, : start - width - lag + 1]
     weights = safe_reciprocal(np.mean(earlier**2, axis=1)) / len(average)
     pulse = average[:, start:stop] - means[:, [start - width]]
-    return [left] * bool(least**2 < weights @ left**2 < most**2 * np.max(weights @ pulse**2))
+    most = STIMULUS_TAIL_SHARE * np.sqrt(np.max(weights @ pulse**2))
+    return [left] if STIMULUS_TAIL < np.sqrt(weights @ left**2) < most else []
 
 
 def _mains(average: Array, before: int, info: mne.Info) -> Array:

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ..base.heuristics import COMPACT_LOSS
 from ..base.types import Array
 from ..core.scan import batch_matmul
 
+COMPACT_LOSS = 1e-4  # share of a channel's variance that a band-limited basis may lose
 # Fewer values than this are held as they are, in double precision.
 SMALL = 4_000_000
 LONGEST = 4096  # samples; the basis of a longer trial takes more time than it saves

@@ -10,16 +10,7 @@ import numpy as np
 
 from ...base.advice import advice, function_or_command
 from ...base.errors import InputError
-from ...base.heuristics import (
-    CANCELLING_POWER,
-    FEW_FOR_WEIGHTS,
-    FEWEST_FOR_FLOOR,
-    INSTANT_NEIGHBOURHOOD,
-    MOST_PEAKS,
-    SPARED_DIPOLES,
-    SPARED_FIT,
-    SPARED_POWER,
-)
+from ...base.heuristics import MOST_PEAKS
 from ...base.notes import record_choice, warn
 from ...base.types import Array, Band, Reject, Window
 from ...core.cancellation import sparing
@@ -47,6 +38,13 @@ from ...sensors.recording import Control, Recordings, kind_of
 from ..run import analysis
 from .event_related_result import EventRelated
 
+FEWEST_FOR_FLOOR = 8  # trials; fewer have too few plus-minus averages for a noise floor
+FEW_FOR_WEIGHTS = 16  # trials; in fewer, the weights partly cancel the average
+INSTANT_NEIGHBOURHOOD = 0.015  # m within which a maximum is the largest; these images are rough
+CANCELLING_POWER = 30.0  # times a trial's noise power, at which a field cancels itself
+SPARED_POWER = 10.0  # times a trial's noise power, above which a field is spared; tuned
+SPARED_DIPOLES = 2  # at most, that must explain a field for it to be spared; tuned
+SPARED_FIT = 0.9  # the share of a spared field that those dipoles explain; tuned
 # Noise alone exceeds the second largest of so many plus-minus images one time in twenty.
 PLUS_MINUS = 39
 

@@ -12,15 +12,7 @@ from scipy.spatial import KDTree
 
 from ...base.advice import advice
 from ...base.errors import InputError
-from ...base.heuristics import (
-    GOOD_PATCH,
-    OFF_SURFACE,
-    PATCH_CENTRES,
-    PATCH_POLISH,
-    PATCH_SEARCH,
-    PLAUSIBLE_MISFIT,
-    USUAL_RADIUS,
-)
+from ...base.heuristics import OFF_SURFACE, USUAL_RADIUS
 from ...base.notes import Notes, warn
 from ...base.progress import track
 from ...base.types import Array, Band, Reject, Window
@@ -43,8 +35,13 @@ from ...results.shown import Shown
 from ...sensors.recording import Control, Recordings, kind_of
 from ..run import analysis
 
+PATCH_SEARCH = 0.045  # m from the best dipole, within which patches are centred
+PATCH_POLISH = 0.008  # m from the best of those centres, for a finer search
+PATCH_CENTRES = 400  # centres in each search, for speed
+GOOD_PATCH = 0.75  # share of the field; a patch that explains less gets a warning; tuned
+PLAUSIBLE_MISFIT = 1.1  # times the least misfit, within which an area is not ruled out; tuned
 AREAS = np.geomspace(0.5e-4, 64e-4, 22)
-RADIUS = 0.065  # along the cortex; enough for the largest area
+PATCH_RADIUS = 0.065  # along the cortex; enough for the largest area
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -295,7 +292,7 @@ def _vertex_fields(fields: ProjectedLeadField, cortex: Cortex) -> tuple[Array, A
 def _grown(cortex: Cortex, centres: Array) -> Iterator[Array]:
     """For each centre, the vertices around it, nearest first along the cortex."""
     for part in track(np.array_split(centres, len(centres) // 32 + 1), "Patches"):
-        for along in dijkstra(cortex.edges, indices=part, limit=RADIUS):
+        for along in dijkstra(cortex.edges, indices=part, limit=PATCH_RADIUS):
             reached = np.flatnonzero(np.isfinite(along))
             yield reached[np.argsort(along[reached])]
 

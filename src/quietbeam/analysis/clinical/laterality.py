@@ -9,14 +9,7 @@ import numpy as np
 from ...base.advice import advice
 from ...base.choices import POWER_RESPONSES
 from ...base.errors import InputError, check_choice
-from ...base.heuristics import (
-    DOMINANT,
-    LATERALITY_LEVELS,
-    LESS_VISIBLE,
-    MIDLINE,
-    OPPOSITE_REACH,
-    PEAKS_PER_SIDE,
-)
+from ...base.heuristics import DOMINANT
 from ...base.notes import Notes, record_choice
 from ...base.types import Array, Band, Reject, Window
 from ...core.differential import PowerContrast, laterality_curves, weighted
@@ -40,6 +33,11 @@ from ...sensors.recording import Control, Recordings
 from ..run import analysis
 from .comparison import change_peak, common_filter, power_spec, swap_test
 
+MIDLINE = 0.010  # m; locations nearer the midline belong to neither hemisphere
+OPPOSITE_REACH = 0.012  # m from a source's mirror image, where its counterpart is sought
+LESS_VISIBLE = 0.75  # share of a source's sensor power, below which the other side is fainter
+LATERALITY_LEVELS = (0.2, 0.5)  # shares of the top; lower let in noise, higher leave one spot
+PEAKS_PER_SIDE = 8  # that count towards the index, for speed
 LEVELS = np.arange(10) / 10
 SUMMARISED = slice(*np.searchsorted(LEVELS, LATERALITY_LEVELS) + np.array([0, 1]))
 

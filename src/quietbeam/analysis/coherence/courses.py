@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.heuristics import COHERENCE_SPECTRUM, LEAST_DELAY, SEARCH_LOCATIONS
+from ...base.heuristics import LEAST_DELAY, SEARCH_LOCATIONS
 from ...base.types import Array
 from ...core.coherence import Coupling, delayed_copies, timing
 from ...core.covariance import coherency, scatter
@@ -15,6 +15,8 @@ from ...inverse.radius import model_radius, total_radius
 from .result import CoherencePeak
 from .search import CoherentSources
 from .spectra import Spectra
+
+COHERENCE_SPECTRUM = 45.0  # Hz that a peak's spectrum reaches, or twice the band's top if more
 
 
 class Measured(NamedTuple):

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from ...base.heuristics import BEAT_BAND, BEAT_LAG, HEART_RATES
+from ...base.heuristics import BEAT_BAND, HEART_RATES
 from ...base.types import Array
 from ...core.heartbeat import heartbeats
 from ...prepare.prepared import PreparedData
 from .search import CoherentSources
+
+BEAT_LAG = 0.03  # s; a heartbeat reaches the reference and the sensors this close together
 
 
 def shared_beats(prepared: PreparedData, sources: CoherentSources) -> Array | None:

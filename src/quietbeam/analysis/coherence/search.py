@@ -8,13 +8,7 @@ import numpy as np
 
 from ...base.advice import argument
 from ...base.errors import InputError
-from ...base.heuristics import (
-    CLEAR_PATTERN,
-    MODEL_ERROR,
-    SEARCH_LOCATIONS,
-    UNEXPLAINED_NOISE,
-    UNEXPLAINED_SHARE,
-)
+from ...base.heuristics import LEFTOVER_SHARE, SEARCH_LOCATIONS
 from ...base.notes import record_choice
 from ...base.types import Array
 from ...core.cancellation import sparing
@@ -30,6 +24,10 @@ from ...sensors.space import SensorSpace
 from .options import Options
 from .seed import Seed
 from .spectra import Spectra
+
+CLEAR_PATTERN = 6.0  # times its noise, for a field to be spared; less would spare noise; tuned
+UNEXPLAINED_SHARE = 0.5  # of the coherent field; dipoles that leave more do not describe it
+UNEXPLAINED_NOISE = 2.0  # times its noise, which what they leave must exceed as well
 
 
 class _Test(SourceTest):
@@ -128,7 +126,7 @@ class CoherentSources:
         response = self.tested.response(self.fit_whitener)
         test = _Test(response, self.searched, self.space, statistics)
         if self._is_strong:  # The noise in its field was spared with it, and no surrogate's was.
-            test.least_share = MODEL_ERROR + self.tested.noise / self.tested.excess()
+            test.least_share = LEFTOVER_SHARE + self.tested.noise / self.tested.excess()
         if not test.can_test:
             raise InputError(
                 f"The data's {count} independent blocks allow no p-value as low as "

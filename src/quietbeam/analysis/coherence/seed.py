@@ -8,7 +8,7 @@ import numpy as np
 from ...base.advice import argument
 from ...base.checks import as_vectors
 from ...base.errors import InputError, listing
-from ...base.heuristics import NULL_LOCATIONS, SEED_NULLED, SEED_RADIUS, SEED_SOUGHT
+from ...base.heuristics import NULL_LOCATIONS
 from ...base.notes import record_choice
 from ...base.types import Array
 from ...core.coherence import robust_filter
@@ -16,6 +16,10 @@ from ...core.scan import polarity
 from ...head.labels.regions import Sphere, locate_regions
 from ...prepare.lead_field import ProjectedLeadField
 from ...prepare.prepared import PreparedData
+
+SEED_RADIUS = 0.008  # m; a position as the reference stands for the activity this near
+SEED_SOUGHT = 0.9  # share of a seed's power, in whose topographies its signal is sought
+SEED_NULLED = 0.999  # share of a seed's power that is nulled, so that its leakage is gone
 
 
 @dataclass(frozen=True)

@@ -11,22 +11,10 @@ from ...base.advice import advice
 from ...base.errors import InputError
 from ...base.heuristics import (
     BEAT_BAND,
-    BLOCK_TERMS,
-    COHERENCE_BLOCKS,
-    COHERENCE_PIECE,
-    FEWEST_COHERENCE_BLOCKS,
     FEWEST_TRIALS,
-    LOCKED_REFERENCE,
     LONGEST_PIECE,
-    LOUDEST_REFERENCE,
-    MAINS_BAND,
-    PIECE_CYCLES,
     PIECE_DELAYS,
-    QRS_REACH,
     RECTIFY_HIGHPASS,
-    REFERENCE_QUANTILE,
-    RHYTHM_BLOCKS,
-    T_WAVE_REACH,
 )
 from ...base.notes import record_choice, warn
 from ...base.progress import track
@@ -43,6 +31,19 @@ from ...sensors.filtering import bridge
 from ...sensors.runs import runs_of
 from ...sensors.segments import Segment, resolving_seconds, tiles
 from .options import Edges, Options
+
+COHERENCE_PIECE = 1.0  # s in a segment, unless the band or the delay needs more
+PIECE_CYCLES = 2.0  # of the band's lowest frequency and of its width, in a segment
+COHERENCE_BLOCKS = 64  # that are flipped, which allow far more flips than are used
+FEWEST_COHERENCE_BLOCKS = 6  # which a test at 5 % needs
+BLOCK_TERMS = 12  # independent terms of the reference in a block; a rhythm outlasts a segment
+RHYTHM_BLOCKS = 10  # that are left however narrow the rhythm is, so that a test has power
+LOUDEST_REFERENCE = 4.0  # times the usual power; a cap, as a muscle is loud when it matters
+REFERENCE_QUANTILE = 0.9  # of the segments' power, which counts as usual
+MAINS_BAND = 6.0  # Hz; a narrower band around a harmonic of the mains is about that harmonic
+LOCKED_REFERENCE = 0.8  # share of a reference that is in its average, if it is the stimulus
+QRS_REACH = 0.07  # s to each side of a heartbeat, over which the reference is bridged
+T_WAVE_REACH = 0.4  # s after a heartbeat, for a band low enough to hold the T wave
 
 
 class Terms(NamedTuple):

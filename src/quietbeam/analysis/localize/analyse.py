@@ -7,12 +7,7 @@ import mne
 import numpy as np
 
 from ...base.checks import check_count
-from ...base.heuristics import (
-    DISTRIBUTED_EXTENT,
-    FILTER_LOCATIONS,
-    SEARCH_LOCATIONS,
-    SPARE_COMPONENTS,
-)
+from ...base.heuristics import SEARCH_LOCATIONS
 from ...base.notes import record_choice
 from ...base.types import Array, Band, Reject, Window
 from ...core.design import Method
@@ -52,6 +47,10 @@ from .champagne import SourceMap
 from .distributed import is_distributed, separate_places
 from .overview import summarise
 from .result import Result
+
+SPARE_COMPONENTS = 2  # beyond the sources, since noise outdoes a weak source in some; tuned
+DISTRIBUTED_EXTENT = 8.0  # mm; the standard deviation of a patch in the distributed image
+FILTER_LOCATIONS = 150_000  # that get weights, for memory
 
 
 @analysis

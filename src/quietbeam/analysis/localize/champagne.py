@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ...base.heuristics import CHAMPAGNE_NOISE, CHAMPAGNE_STRONGEST
 from ...base.progress import step
 from ...base.types import Array
 from ...core.champagne import posterior_moments
@@ -16,6 +15,9 @@ from ...core.search import Source
 from ...inverse.significance import SourceTest
 from ...prepare.lead_field import ProjectedLeadField, fields_at
 from ...results.image import Image
+
+CHAMPAGNE_NOISE = 1.5  # times the most that noise explains; less switches sources on; tuned
+CHAMPAGNE_STRONGEST = 0.5  # share of what one dipole explains, which the noise stays below; tuned
 
 
 @dataclass(frozen=True)

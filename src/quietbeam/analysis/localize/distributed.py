@@ -3,10 +3,13 @@
 import numpy as np
 
 from ...base.advice import argument
-from ...base.heuristics import DISTRIBUTED_DIPOLES, DISTRIBUTED_MISFIT, DISTRIBUTED_NOISE
 from ...base.notes import record_choice, warn
 from ...inverse.radius import total_radius
 from ...inverse.source_selection import FittedSource
+
+DISTRIBUTED_MISFIT = 0.02  # m of median misfit radius, beyond which dipoles do not fit; tuned
+DISTRIBUTED_NOISE = 0.5  # share of that, below which a noise radius cannot be its cause; tuned
+DISTRIBUTED_DIPOLES = 3  # at least; fewer stand for wide sources, and their radii say so
 
 
 def is_distributed(found: list[FittedSource], is_high_snr: bool) -> bool:

@@ -6,13 +6,17 @@ that is in its covariance it passes less, and the less the stronger that source 
 
 import numpy as np
 
-from ...base.heuristics import ACTIVE_FIT, ACTIVE_POWER, EVEN_FIT, SAME_GAIN
 from ...base.types import Array
 from ...core.covariance import CovariancePair
 from ...core.multi_source import residual_design
 from ...core.nulling import NullingBeamformer
 from ...core.scan import QuadraticForm
 from ...prepare.lead_field import ProjectedLeadField
+
+ACTIVE_POWER = 16.0  # standard errors of a variance, for a region's activity to be clear; tuned
+ACTIVE_FIT = 0.8  # share of its field that a dipole or even activity must explain; tuned
+EVEN_FIT = 0.95  # share of a dipole's fit that even activity reaches, if it is even; tuned
+SAME_GAIN = 0.1  # share of the gain for even activity, within which a measured one equals it
 
 
 def actual_gains(

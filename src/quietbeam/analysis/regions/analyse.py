@@ -7,15 +7,7 @@ import numpy as np
 
 from ...base.advice import advice, argument
 from ...base.errors import InputError, listing
-from ...base.heuristics import (
-    ALIKE,
-    CANCELLED_GAIN,
-    FAINT_GAIN,
-    LEAKY,
-    LEAST_LOADING,
-    NOISE_BLEND,
-    WHITE_BLEND,
-)
+from ...base.heuristics import ALIKE, LEAKY, LEAST_LOADING
 from ...base.notes import record_choice, warn
 from ...base.progress import step
 from ...base.types import Array, Band, Reject, Window
@@ -38,6 +30,11 @@ from .minimum_norm import minimum_norm_weights
 from .options import RegionMethod
 from .result import RegionFilters, RegionTimeCourses
 from .tuning import REFERENCE, Solution, solve
+
+NOISE_BLEND = 2.0  # of measured noise for each dimension and sample, against cancelling; tuned
+WHITE_BLEND = 0.5  # of white noise in its place, if none was measured; tuned
+CANCELLED_GAIN = 0.5  # share of the even gain, below which a filter cancels the activity
+FAINT_GAIN = 0.1  # below which a region's amplitude is warned of
 
 
 @analysis

@@ -13,7 +13,7 @@ from ...sensors.channels import channel_types
 from ...sensors.names import locate
 from ...sensors.space import SensorSpace
 
-LAMBDA2 = 1 / 9
+LAMBDA2 = 1 / 9  # MNE's usual regularisation, for an SNR of 3
 
 
 def minimum_norm_weights(

@@ -8,8 +8,8 @@ from ...base.heuristics import LEAK_LIMITS
 from ...core.nulling import off_diagonal
 from ...plotting.canvas import plain
 
-MOST_CURVES = 6
-TRADE_HEIGHT = 5.0
+MOST_CURVES = 6  # regions whose curves fit one figure
+TRADE_HEIGHT = 5.0  # inches
 
 
 def quality_height(filters: Any) -> float:

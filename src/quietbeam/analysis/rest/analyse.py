@@ -8,13 +8,7 @@ import numpy as np
 from ...base.advice import argument
 from ...base.choices import LEAKAGE
 from ...base.errors import InputError, check_choice, listing
-from ...base.heuristics import (
-    BAND_EDGES,
-    COMMON_LOADING,
-    FEWEST_PIECES,
-    NETWORK_LOADING,
-    PEAK_FLANKS,
-)
+from ...base.heuristics import BAND_EDGES, FEWEST_PIECES, PEAK_FLANKS
 from ...base.notes import record_choice
 from ...base.types import Array, Band, Reject
 from ...core.common_filter import NoiseBasis
@@ -33,6 +27,9 @@ from .maps import make_maps, peak_bins
 from .pieces import Pieces
 from .result import Network, Rest, RestRegions
 from .sources import Candidates, noise_basis, regions_of
+
+COMMON_LOADING = 0.4  # of filters for all frequencies, lest a strong source cancel itself; tuned
+NETWORK_LOADING = 0.03  # of a band's filters for networks, which gain from being sharp; tuned
 
 
 @analysis

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.errors import InputError
-from ...base.heuristics import FEWEST_PIECES, MODEL_LOADING, PEAK_ERRORS, PEAK_FLANKS
+from ...base.heuristics import FEWEST_PIECES, PEAK_FLANKS
 from ...base.notes import record_choice
 from ...base.types import Array
 from ...core.common_filter import NoiseBasis, z_score_design
@@ -19,6 +19,9 @@ from ...prepare.prepared import PreparedData
 from ...prepare.screening import brain_fields
 from .bands import Edges, within
 from .pieces import Pieces
+
+PEAK_ERRORS = 4.0  # standard errors by which a spectral peak exceeds the power law under it
+MODEL_LOADING = 0.05  # share of noise; less lights up the brain's edge, and more its centre; tuned
 
 
 class Maps(NamedTuple):

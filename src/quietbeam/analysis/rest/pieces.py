@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 from scipy.fft import ifft
 
-from ...base.heuristics import REST_PIECE
 from ...base.progress import track
 from ...base.threads import parallel_map, slices
 from ...base.types import Array
@@ -20,6 +19,7 @@ from ...sensors.segments import Segment, chunks, tiles
 from ...sensors.space import SensorSpace
 from .bands import Edges
 
+REST_PIECE = 2.0  # s in a segment, which resolves half a hertz
 _VALUES = 1_000_000  # samples of all channels that are read at a time
 _RATE = 3  # Time courses keep at least so many samples for a cycle of their highest frequency.
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.errors import InputError, listing
-from ...base.heuristics import NETWORK_LOCATIONS, NETWORK_RANK, NETWORK_RIDGE, NETWORK_SOURCES
 from ...base.notes import quietly, record_choice, warn
 from ...base.types import Array
 from ...core.common_filter import NoiseBasis, z_score_design
@@ -19,6 +18,10 @@ from ...head.labels.parts import Part
 from ...head.labels.regions import Atlas, Members, Regions, check_apart, locate_regions, members_of
 from ...prepare.prepared import PreparedData
 
+NETWORK_SOURCES = 18  # found one after another, before the other regions get theirs; tuned
+NETWORK_RANK = 1 / 3  # share of the rank that those may take; tuned
+NETWORK_RIDGE = 0.6  # weight of a filter's variance against each squared leak; tuned
+NETWORK_LOCATIONS = 6000  # among which the regions' sources are sought, for speed
 _DEEP = ("basal ganglia", "thalamus", "cerebellum", "hippocampus", "amygdala")
 
 

@@ -10,8 +10,8 @@ from ...base.types import Array
 from ...core.scan import safe_reciprocal
 from ...sensors.windows import window_samples
 
-CYCLES = 4.0
-MOST_TIMES = 300
+CYCLES = 4.0  # in a wavelet, which trade time for frequency as is usual
+MOST_TIMES = 300  # columns of a spectrogram, which a figure can show
 
 
 def lowest_frequency(times: Array, cycles: float) -> float:

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...base.advice import advice
 from ...base.checks import check_count, check_share
-from ...base.heuristics import MOST_CONTROL_FACTORS
 from ...base.notes import record_choice, warn
 from ...base.types import Array
 from ..covariance import CovariancePair
@@ -15,6 +14,8 @@ from ..design import COMPONENTS, BeamformerTerms, Method, need_control
 from ..ged import GED
 from ..vbfa import expect, fit_factors, fit_partitioned
 from .prewhitening import Separation, whitens
+
+MOST_CONTROL_FACTORS = 80  # of the background; more only fit noise
 
 
 @dataclass(frozen=True, kw_only=True)

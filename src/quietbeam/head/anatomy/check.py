@@ -7,17 +7,6 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from ...base.advice import advice, argument
-from ...base.heuristics import (
-    BETTER_FIT,
-    CORTEX_DEPTH,
-    DOUBTFUL_COREGISTRATION,
-    EAR_IN_SKIN,
-    OFF_ROUGH_SKIN,
-    OFF_SKIN,
-    SENSOR_GAP,
-    SENSOR_IN_SKIN,
-    SKULL_DEPTH,
-)
 from ...base.notes import record_choice, warn
 from ...base.types import Array
 from ..geometry.digitisation import Geometry
@@ -35,6 +24,15 @@ from .coregistration import (
 from .surfaces import estimated_marks, skin_of
 from .transforms import AnyTransforms, Transforms, inner_skull
 
+OFF_SKIN = 0.006  # m; a coregistration is wrong if half of the points are farther from the skin
+OFF_ROUGH_SKIN = 0.015  # m, for a fifth of the points and a skin that is a template's or guessed
+EAR_IN_SKIN = 0.018  # m; an ear's fiducial cannot lie deeper than the ear canal
+SENSOR_GAP = 0.065  # m of median distance, which a small child has in an adult's helmet
+SKULL_DEPTH = 0.012  # m from the skin to the inner skull, as is usual
+CORTEX_DEPTH = 0.018  # m from the skin to the cortex, as is usual
+SENSOR_IN_SKIN = 0.003  # m; no sensor lies deeper in the head
+BETTER_FIT = 0.008  # m that the best fit may move the cortex; careful people differ by 6 mm
+DOUBTFUL_COREGISTRATION = 0.012  # m of error, which earn a warning and no BEM by default
 _WHOLE_HELMET = 60  # fewer sensors may all be on one side
 
 

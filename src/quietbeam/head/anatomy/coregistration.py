@@ -6,13 +6,19 @@ import numpy as np
 from mne.transforms import apply_trans
 from nibabel.affines import from_matvec
 
-from ...base.heuristics import ABOVE_SKIN, ADULT_FIDUCIALS, LEAST_SCATTER, SKIN_OFFSET, SKIN_POINTS
+from ...base.heuristics import ADULT_FIDUCIALS
 from ...base.types import Array
 from ..geometry.digitisation import Geometry, fiducial_frame
 from ..geometry.mesh import even_directions
 from ..geometry.skin import Skin
 from ..geometry.template import gap_rows, small_turn
 
+SKIN_POINTS = 25  # independent ones that a head shape is worth, as an MRI's scalp is distorted
+# m at which the head shape and electrodes are digitised, for hair and caps
+ABOVE_SKIN = (0.0005, 0.002)
+SKIN_OFFSET = 0.002  # m by which those heights vary among people
+LEAST_SCATTER = 0.002  # m of points about the skin, since an MRI's skin is itself displaced
+TUKEY_CUT = 4.7  # robust deviations beyond which a point gets no weight; 95 % efficient
 _MOST_POINTS, _FEWEST_POINTS = 400, 8
 _NODS = (0.0, -0.25, 0.25)  # radians. A head is nearly round from the side, so try several starts.
 
@@ -93,7 +99,7 @@ def _descend(geometry: Geometry, skin: Skin | None, marks: Marks | None, affine:
             misses = np.nan_to_num(kinds @ offsets - heights, nan=1.0)
             scatter = max(1.48 * float(np.median(np.abs(misses))), LEAST_SCATTER)
             # Tukey's weights, wide at first. Strays and points of a missing face get none.
-            ratios = (misses / min(4.7 * scatter + 0.03 * 0.7**round_, 0.08)) ** 2
+            ratios = (misses / min(TUKEY_CUT * scatter + 0.03 * 0.7**round_, 0.08)) ** 2
             worth = min(1, SKIN_POINTS / len(points))  # neighbours share their errors
             weights = np.sqrt(worth) * (1 - ratios).clip(0) / scatter
             design = np.hstack([gap_rows(moved, moved, normals)[0][:, :6], -kinds])

@@ -14,10 +14,11 @@ from mne.transforms import apply_trans
 from ...base.advice import advice
 from ...base.errors import InputError
 from ...base.files import PathLike
-from ...base.heuristics import STRAY_FIDUCIAL
 from ...base.types import Array
 from ..geometry.digitisation import are_fiducials
 
+# m from the template's; one farther off is another point or in another frame
+STRAY_FIDUCIAL = 0.045
 Fiducials: TypeAlias = Mapping[str, Sequence[float] | Array] | PathLike
 """Positions in scanner RAS named "lpa", "nasion" and "rpa", or MNE's ``-fiducials.fif`` file."""
 

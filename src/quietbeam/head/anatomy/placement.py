@@ -7,7 +7,6 @@ import mne
 
 from ...base.advice import advice, argument
 from ...base.errors import InputError
-from ...base.heuristics import MARKED_FIDUCIAL_ERROR
 from ...base.notes import warn
 from ...base.progress import step
 from ...base.types import Array
@@ -17,6 +16,8 @@ from .coregistration import Marks, coregister, fiducials_or_typical, from_fiduci
 from .fiducials import Fiducials, check_fiducials, read_fiducials
 from .surfaces import estimated_marks, skin_of
 from .transforms import AnyTransforms, Transforms
+
+MARKED_FIDUCIAL_ERROR = 0.003  # m along each axis, of one marked on the MRI and digitised
 
 
 def placed(

@@ -10,7 +10,6 @@ from mne.io.constants import FIFF
 from mne.transforms import apply_trans
 
 from ...base.errors import InputError
-from ...base.heuristics import ESTIMATED_FIDUCIAL_ERROR, MNI_FIDUCIALS
 from ..geometry.mesh import Mesh
 from ..geometry.skin import Skin
 from ..geometry.template import template_mesh
@@ -18,6 +17,9 @@ from ..mri.survey import survey
 from .coregistration import Marks
 from .transforms import Transforms, subject_folder
 
+# m; the left ear, nasion and right ear of Colin 27's 10-20 montage
+MNI_FIDUCIALS = (-0.086, -0.02, -0.048, 0.0, 0.087, -0.04, 0.086, -0.02, -0.048)
+ESTIMATED_FIDUCIAL_ERROR = 0.012  # m along each axis; labs mean different points of the ear
 _HEADS = ("bem/*-head-dense.fif", "bem/*-head.fif", "surf/lh.seghead", "bem/outer_skin.surf")
 
 

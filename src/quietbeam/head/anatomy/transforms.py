@@ -14,6 +14,8 @@ from ...base.types import Array
 from ..geometry.frames import MNI305_TO_152, is_rigid
 from ..geometry.template import template_points
 
+BEYOND_SKULL = (0.01, 0.02)  # m that an anatomy may be wrong by: the subject's own, and a template
+
 
 @dataclass(frozen=True, eq=False)
 class Transforms:
@@ -137,7 +139,7 @@ def is_outside_brain(position: Array, anatomy: Transforms | None) -> bool:
     offset, skull = position - skull.mean(axis=0), skull - skull.mean(axis=0)
     radii = np.linalg.norm(skull, axis=1)
     wall = radii[(skull @ offset / radii).argmax()]
-    return bool(np.linalg.norm(offset) > wall + (0.02 if anatomy.approximate else 0.01))
+    return bool(np.linalg.norm(offset) > wall + BEYOND_SKULL[anatomy.approximate])
 
 
 def scalp(anatomy: Transforms | None) -> Array | None:

@@ -12,7 +12,6 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from ...base.heuristics import CONDUCTIVITIES
 from ...base.progress import step
 from ...base.threads import slices
 from ...base.types import Array
@@ -22,6 +21,7 @@ from ..geometry.digitisation import Geometry
 from ..geometry.mesh import Mesh
 from .far_field import summed_potentials
 
+CONDUCTIVITIES = (0.3, 0.006, 0.3)  # S/m of brain, skull and scalp; MNE's defaults
 _BLOCK = 512  # columns of the solution that are held in single precision at a time
 _LAYERS = (FIFF.FIFFV_BEM_SURF_ID_BRAIN, FIFF.FIFFV_BEM_SURF_ID_SKULL, FIFF.FIFFV_BEM_SURF_ID_HEAD)
 

@@ -14,7 +14,6 @@ from mne.transforms import apply_trans
 
 from ...base.advice import advice
 from ...base.errors import InputError
-from ...base.heuristics import BEM_VERTICES
 from ...base.notes import record_choice, warn
 from ...base.treatment import BEST_MODEL
 from ...base.types import Array
@@ -30,6 +29,7 @@ from ..source_space.grid import Grid, check_size, check_spacing
 from .bem import solve_bem
 from .head_model import BemModel, Conductor, HeadModel, make_head_model
 
+BEM_VERTICES = 640  # of each surface made from an MRI; twice as many locate no better
 _DEFAULT_SPACING = 0.005
 _MOST_HELD = 1e9  # bytes
 

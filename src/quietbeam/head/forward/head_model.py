@@ -15,7 +15,7 @@ from mne.transforms import apply_trans
 from ...base.advice import advice
 from ...base.errors import InputError, check_choice
 from ...base.files import PathLike
-from ...base.heuristics import ADULT_RADIUS, SKULL_MARGIN
+from ...base.heuristics import ADULT_RADIUS
 from ...base.notes import record_choice, warn
 from ...base.progress import step
 from ...base.types import Array
@@ -37,6 +37,7 @@ from ..source_space.grid import Grid, box_grid, brain_grid, clear_of_sensors
 from .bem import BemFields
 from .mne_solver import solve
 
+SKULL_MARGIN = 0.005  # m, as in MNE; a BEM is inaccurate near its surface
 Conductor: TypeAlias = mne.bem.ConductorModel | PathLike
 """The words "sphere" or "local-spheres", MNE's sphere or BEM, or a BEM's file."""
 

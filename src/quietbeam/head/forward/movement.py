@@ -12,14 +12,6 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.spatial.distance import cdist
 
-from ...base.heuristics import (
-    GRADIENT_NOISE,
-    MAP_CLEARANCE,
-    MAP_ERRORS,
-    MAP_LOADING,
-    MAP_SHELLS,
-    ROOM_FIELD,
-)
 from ...base.types import Array
 from ...core.covariance import scatter
 from ...sensors.channels import channel_types
@@ -28,6 +20,13 @@ from ..geometry.coils import Coils, sphere_coils
 from ..geometry.mesh import even_directions
 from ..geometry.sphere_fit import fit_sphere
 
+MAP_SHELLS = (0.45, 0.65, 0.8)  # shares of the head's radius, at which the mapping's currents lie
+MAP_CLEARANCE = 0.015  # m between those currents and every coil
+MAP_LOADING = 3e-5  # variance of sensor noise against the brain's; tuned
+ROOM_FIELD = 10.0  # amplitude of the room's field against the brain's; tuned
+UNSEEN_ERROR = 0.15  # share of a field's variance that may be lost for want of sensors
+ROOM_ERROR = 3e-4  # share that may pass for the room's; these errors are alike, so they show sooner
+GRADIENT_NOISE = 75.0  # per m; a planar gradiometer's usual noise over a magnetometer's
 _SHELL_POINTS = 300
 
 
@@ -73,7 +72,7 @@ def field_maps(
         change, ideal = (np.linalg.solve(covariance + more, cross) for more in (still, 0))
         # The sensors saw too little of some fields, and could not tell others from the room's.
         unseen, mistaken = own + own @ ideal - wanted, own @ (change - ideal)
-        errors += scatter(unseen.T) / MAP_ERRORS[0] + scatter(mistaken.T) / MAP_ERRORS[1]
+        errors += scatter(unseen.T) / UNSEEN_ERROR + scatter(mistaken.T) / ROOM_ERROR
         matrices.append(np.eye(len(names)))
         matrices[-1][np.ix_(meg, meg)] += change.T * scale / scale[:, None]
 

@@ -11,12 +11,18 @@ from mne.transforms import apply_trans, get_ras_to_neuromag_trans
 from scipy.linalg import orthogonal_procrustes
 from scipy.spatial.transform import Rotation
 
-from ...base import heuristics
 from ...base.advice import advice
 from ...base.errors import InputError
+from ...base.heuristics import TEMPLATE_MISFIT, UNIT_SPHERE
 from ...base.notes import warn
 from ...base.types import Array
 
+CAP_SIZE = (0.035, 0.15)  # m from a cap's centre, newborn to adult; only one unit can fit
+FEWEST_NAMED = 6  # electrodes that fix a frame
+CAP_TURN = 35.0  # degrees from the template, in the head frame; wrong axes give 90
+CAP_SHIFT = 0.03  # m from the template; an origin at the head's centre gives 40 mm
+SAME_TURN = 10.0  # degrees, within which positions in no stated frame are left as they are
+SAME_SHIFT = 0.01  # m, within which they are left as they are
 FRONT_LEFT_UP = np.array([[0.0, -1, 0, 0], [1, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
 """To the head frame's axes from those of CTF, 4D, KIT and EEGLAB."""
 
@@ -49,8 +55,8 @@ def template_for(names: list[str]) -> str | None:
 def metres_per_unit(points: Array, stated: float) -> float:
     """The stated unit, unless only another makes a cap of the size of a head."""
     size = np.median(np.linalg.norm(points - points.mean(axis=0), axis=1))
-    least, most = heuristics.CAP_SIZE
-    units = (stated, 1.0, 1e-2, 1e-3, heuristics.UNIT_SPHERE)
+    least, most = CAP_SIZE
+    units = (stated, 1.0, 1e-2, 1e-3, UNIT_SPHERE)
     return next((unit for unit in units if least < size * unit < most), stated)
 
 
@@ -74,7 +80,7 @@ class CapFit:
         """What is surely wrong with the positions, if they were meant to be in the head frame."""
         if self.is_mirrored:
             return "mirrored"
-        return f"turned by {self.turn:.0f} degrees" if self.turn > heuristics.CAP_TURN else None
+        return f"turned by {self.turn:.0f} degrees" if self.turn > CAP_TURN else None
 
 
 def fit_names(positions: Mapping[str, Array]) -> CapFit | None:
@@ -83,7 +89,7 @@ def fit_names(positions: Mapping[str, Array]) -> CapFit | None:
         return None
     known, fiducials = _template(name)
     shared = [name for name in positions if electrode_key(name) in known]
-    if len(shared) < heuristics.FEWEST_NAMED:
+    if len(shared) < FEWEST_NAMED:
         return None
     ours = np.array([positions[name] for name in shared], float)
     theirs = np.array([known[electrode_key(name)] for name in shared])
@@ -100,7 +106,7 @@ def fit_names(positions: Mapping[str, Array]) -> CapFit | None:
     proper, free = rotation.as_matrix(), orthogonal_procrustes(ours, target)[0].T
     is_mirrored = misfit(free) < misfit(proper) / 2  # A flat patch fits its own mirror image.
     linear = free if is_mirrored else proper
-    if misfit(linear) > heuristics.TEMPLATE_MISFIT:
+    if misfit(linear) > TEMPLATE_MISFIT:
         return None
     affine, goal = np.eye(4), scale * theirs.mean(axis=0)
     affine[:3, :3], affine[:3, 3] = linear, goal - linear @ centre
@@ -129,7 +135,7 @@ def to_head_frame(
     first = np.eye(4) if stated is None else stated
     fit = fit_names({name: apply_trans(first, point) for name, point in positions.items()})
     if stated is not None and not (fit and fit.fault):
-        if fit and fiducials is None and fit.shift > heuristics.CAP_SHIFT:
+        if fit and fiducials is None and fit.shift > CAP_SHIFT:
             warn(
                 f"{what} lie {fit.shift * 1e3:.0f} mm from where their names belong, so their "
                 "origin is not between the ears. Coordinates in the head frame share that shift. "
@@ -144,7 +150,7 @@ def to_head_frame(
                 "Give --montage, with rows for nasion, LPA and RPA.",
             )
         )
-    is_near = fit.turn < heuristics.SAME_TURN and fit.shift < heuristics.SAME_SHIFT
+    is_near = fit.turn < SAME_TURN and fit.shift < SAME_SHIFT
     if is_near and not fit.fault:
         warn(f"{what} have no stated frame. They were taken as the head frame, which they fit.")
         return first, None

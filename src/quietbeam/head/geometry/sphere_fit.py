@@ -7,19 +7,17 @@ import numpy as np
 
 from ...base.advice import advice
 from ...base.errors import InputError
-from ...base.heuristics import (
-    ADULT_CENTRE,
-    ADULT_FIDUCIALS,
-    ADULT_RADIUS,
-    HELMET_RADII,
-    OFF_CENTRE,
-    OFF_CENTRE_UNPLACED,
-    SCALP_RADII,
-    STRAY_POINT,
-)
+from ...base.heuristics import ADULT_FIDUCIALS, ADULT_RADIUS
 from ...base.notes import record_choice, warn
 from ...base.types import Array
 from .digitisation import Geometry, fiducial_frame, read_geometry
+
+ADULT_CENTRE = (0.0, 0.011, 0.047)  # m; the centre of a typical adult's scalp sphere
+SCALP_RADII = (0.04, 0.125)  # m that a scalp can have, from infants to adults
+HELMET_RADII = (0.05, 0.17)  # m that a helmet can have
+STRAY_POINT = 0.03  # m from the sphere, beyond which a digitised point is a stray
+OFF_CENTRE = 0.06  # m that a head's centre may lie from the helmet's
+OFF_CENTRE_UNPLACED = 0.025  # m within which it is trusted without a measured position
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,16 @@ from mne.transforms import apply_trans
 from nibabel.affines import from_matvec
 
 from ...base.errors import InputError
-from ...base.heuristics import FIDUCIAL_ERROR, SCALP_ERROR, SCALP_POINTS, SHAPE_SPREAD
 from ...base.types import Array
 from .digitisation import Geometry, fiducial_frame, read_geometry
 from .frames import mne_data
 from .mesh import Mesh
 from .sphere_fit import FittedSphere, find_sphere, without_face
+
+FIDUCIAL_ERROR = 0.008  # m between a person's fiducials and the template's
+SCALP_ERROR = 0.003  # m between a person's scalp and the fitted template's
+SCALP_POINTS = 40  # independent ones that a head shape is worth
+SHAPE_SPREAD = 0.05  # of one axis's scale about the mean of the three, among people
 
 
 def fit_template(info: mne.Info) -> Array | None:

@@ -12,21 +12,18 @@ import mne
 import numpy as np
 from mne.transforms import apply_trans
 
-from ...base.heuristics import (
-    ATLAS_ERROR,
-    DISPUTED_PART,
-    FAR_FROM_GREY,
-    LIKELY_NAME,
-    SURE_NAME,
-    TEMPLATE_ERROR,
-    USUAL_RADIUS,
-)
+from ...base.heuristics import FAR_FROM_GREY, USUAL_RADIUS
 from ...base.types import Array
 from ..anatomy.anatomy import Anatomy
 from ..anatomy.transforms import head_to, is_outside_brain, subject_folder
 from .atlas import Numbered, aal, read_atlas
 from .parts import DISPUTED, Part, freesurfer_part
 
+ATLAS_ERROR = 0.016  # m added to a 95 % radius, as folds and atlases differ
+TEMPLATE_ERROR = 0.024  # m added in its place if a template stands in for the MRI
+DISPUTED_PART = 0.7  # share of probability kept by a part that FreeSurfer gives to others
+SURE_NAME = 0.8  # probability at which a name is given plainly
+LIKELY_NAME = 0.6  # probability at which it is given with "probably"
 _SIGMAS = 2.8  # the radius that holds 95 % of a Gaussian in three dimensions
 _PARCELLATIONS = ("mri/aparc+aseg.mgz", "label/lh.aparc.annot")
 

@@ -9,10 +9,14 @@ import numpy as np
 from mne.transforms import apply_trans
 from scipy.spatial import KDTree
 
-from ...base.heuristics import SKULL_SHARE, SKULL_THICKNESS, TISSUE_THICKNESS
 from ...base.types import Array
 from ..geometry.mesh import Mesh, even_directions
 from ..geometry.template import template_points
+
+# m of skull and scalp together; face and neck are cut off at the second
+TISSUE_THICKNESS = (0.007, 0.04)
+SKULL_SHARE = 0.5  # of that thickness, which is bone
+SKULL_THICKNESS = (0.003, 0.007)  # m that a skull can have
 
 
 def make_layers(skin: Array, skull: Array, from_mni: Array, count: int) -> list[Mesh]:

@@ -16,13 +16,13 @@ from nibabel.affines import from_matvec
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from ...base.heuristics import SURE_MATCH
 from ...base.progress import track
 from ...base.types import Array
 from ...core.smoothing import local_mean
 from ..geometry.mesh import even_directions
 from .scan import Scan, mni152
 
+SURE_MATCH = 0.5  # correlation with the template at which no other start is tried; tuned
 # The template's deepest point below the skin, and that depth.
 _CORE, _CORE_DEPTH = np.array([0.0, -0.018, -0.01]), 0.085
 # Changes to a 3 x 4 affine: three shifts, three turns and one scale; or each entry by itself.

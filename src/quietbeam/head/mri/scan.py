@@ -13,10 +13,10 @@ from nibabel.affines import from_matvec, voxel_sizes
 
 from ...base.errors import InputError
 from ...base.files import PathLike
-from ...base.heuristics import COARSEST_VOXEL
 from ...base.types import Array
 from ...core.smoothing import local_mean
 
+COARSEST_VOXEL = 0.0051  # m; slices farther apart do not show the skull
 _FROM_MM = np.diag([1e-3, 1e-3, 1e-3, 1.0])
 
 

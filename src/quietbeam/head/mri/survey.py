@@ -8,15 +8,7 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...base.files import PathLike
-from ...base.heuristics import (
-    BRAIN_IN_VIEW,
-    BRAIN_SIZES,
-    LEAST_MATCH,
-    LEAST_TISSUE,
-    MOST_TILT,
-    SKIN_LEVEL,
-    WIDEST_GAP,
-)
+from ...base.heuristics import SKIN_LEVEL, WIDEST_GAP
 from ...base.notes import warn
 from ...base.progress import step
 from ...base.types import Array
@@ -25,6 +17,11 @@ from ..geometry.frames import MNI305_TO_152
 from ..geometry.skin import Skin
 from .scan import Scan, check_geometry, read_scan
 
+LEAST_TISSUE = 0.003  # m; an outline closer to the inner skull is a skull-stripped brain's
+LEAST_MATCH = 0.35  # correlation; good scans reach 0.5 to 0.7, and failures stay below 0.2; tuned
+BRAIN_SIZES = (0.6, 1.25)  # that a brain can have along any axis, in units of the template's
+BRAIN_IN_VIEW = 0.85  # share of the brain that must be in the field of view
+MOST_TILT = 65.0  # degrees; nobody lies in a scanner turned further from what the header says
 _VOXEL = 0.002
 _REVISION = 1  # raise it when a change makes the surveys on disk stale
 

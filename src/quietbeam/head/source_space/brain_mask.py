@@ -5,10 +5,12 @@ from functools import cache
 import numpy as np
 from mne.transforms import apply_trans
 
-from ...base.heuristics import BRAIN_MARGIN, MNI_EYE, ORBIT_RADIUS
 from ...base.types import Array
 from ..geometry.template import template_mesh, template_points
 
+BRAIN_MARGIN = 0.015  # m beyond a fitted template's inner skull; MNE's sample reaches 11 mm
+MNI_EYE = (0.033, 0.058, -0.038)  # m; the middle of the template's right eye
+ORBIT_RADIUS = 0.02  # m around that, which hold most people's eye
 _ROWS = 48  # of the table of directions, from pole to pole; it has twice as many columns
 
 

@@ -13,15 +13,17 @@ from nibabel.affines import from_matvec
 
 from ...base.advice import argument
 from ...base.errors import InputError
-from ...base.heuristics import BRAIN_DEPTH, BRAIN_HALF_AXES, SENSOR_CLEARANCE
 from ...base.types import Array
 from ..anatomy.anatomy import Anatomy
 from ..geometry.frames import is_rigid
 from ..geometry.sphere_fit import FittedSphere
 from .layout import Layout
 
-MAX_LOCATIONS = 25_000_000
-MAX_BYTES = 8e9
+BRAIN_HALF_AXES = (0.88, 1.08, 0.98)  # of the brain's ellipsoid, in radii of the scalp's sphere
+BRAIN_DEPTH = 0.8  # radii that the brain reaches below the centre
+SENSOR_CLEARANCE = 0.008  # m between a location and an MEG sensor, whose field diverges
+MAX_LOCATIONS = 25_000_000  # in a grid; more are surely a mistake of units
+MAX_BYTES = 8e9  # of a lead field that is held in memory
 _BYTES_PER_LOCATION = 200  # positions, indices and images, when no lead field is held
 
 

@@ -7,15 +7,7 @@ import numpy as np
 
 from ....base.advice import argument
 from ....base.errors import InputError
-from ....base.heuristics import (
-    KURTOSIS_ERRORS,
-    KURTOSIS_PEAKS,
-    MOST_EVENTS,
-    RESTING_KURTOSIS,
-    SPIKE_BAND,
-    SPIKE_GAP,
-    SPIKE_ROUNDS,
-)
+from ....base.heuristics import SPIKE_GAP
 from ....base.types import Array, Band, Reject
 from ....core.common_filter import z_score_design
 from ....core.kurtosis import Kurtosis, crossings, deviations
@@ -31,6 +23,14 @@ from .detection import detect
 from .result import Spikes
 from .shape import keeps_a_beat
 from .stream import Stream
+
+SPIKE_BAND = (20.0, 70.0)  # Hz; spikes stand out best above the slow rhythms
+KURTOSIS_ERRORS = 6.0  # standard errors of a Gaussian's kurtosis, which a peak must exceed
+RESTING_KURTOSIS = 1.0  # what a resting brain's rhythms reach; a peak without spikes needs more
+KURTOSIS_PEAKS = 32  # that are examined, for speed
+MOST_EVENTS = 300  # at each of those peaks, for speed
+SPIKE_ROUNDS = 3  # searches, each without the artefacts that the last one found
+OFF_GRID_SHARE = 0.7  # of its size that a spike keeps at the nearest point of the grid
 
 
 @analysis
@@ -160,8 +160,7 @@ def _search(
     for index, course, row in zip(tops, courses, weights, strict=True):
         scores = deviations(course.astype(float))
         if (excess := np.mean(scores**4) / np.mean(scores**2) ** 2 - 3) > _chance(stream):
-            # On the grid, frequent spikes look smaller than they do at their source.
-            level = min(max(0.7 * np.abs(scores).max(), threshold / 2), threshold)
+            level = min(max(OFF_GRID_SHARE * np.abs(scores).max(), threshold / 2), threshold)
             found = crossings(np.abs(scores), level, gap, stream.reach // stream.step)
             found = found[np.argsort(-np.abs(scores[found]))[:MOST_EVENTS]]
             beats = keeps_a_beat(scores, stream.reader.sfreq / stream.step)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....base.errors import InputError
-from ....base.heuristics import BURST_VARIANCE, FOLDS, PILOT_RUNS, TRANSIENT_PATTERNS
+from ....base.heuristics import FOLDS
 from ....base.notes import record_choice
 from ....base.threads import parallel_map
 from ....base.types import Array
@@ -14,6 +14,9 @@ from ....core.outliers import Outliers, ordinary_bound
 from ....sensors.space import SensorSpace
 from .stream import Stream
 
+BURST_VARIANCE = 1.0  # what outlying samples may add to the background, which has bursts
+PILOT_RUNS = 64  # stretches in the first look at the data, for speed
+TRANSIENT_PATTERNS = 8  # topographies that stand for recurring transients, for speed
 RUN = 128  # consecutive samples that go to one fold of the covariance
 QUARTILE = 0.3186  # of the size of a standard normal value
 

@@ -6,20 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....base.errors import listing
-from ....base.heuristics import (
-    HEART_HEIGHT,
-    MOST_ARTEFACTS,
-    MOST_FOCI,
-    NECK,
-    POOR_FIT,
-    SPIKE_ADVANTAGE,
-)
 from ....base.notes import warn
 from ....base.types import Array
 from ....core.scan import batch_matmul
 from ....inverse.peaks import distinct, is_near
 from ....prepare.lead_field import Block
 from .context import Fitted, SpikeContext
+
+SPIKE_ADVANTAGE = 1.2  # how much better a new source must see its spikes than known ones; tuned
+POOR_FIT = 0.25  # share of a field; what a dipole explains less of is an artefact; tuned
+NECK = -0.015  # m of height; the heart's field fits best at the bottom of a grid this low; tuned
+HEART_HEIGHT = 0.015  # m; in EEG the heart fits up to here, and higher up a train may be epileptic
+MOST_FOCI = 16  # sources of spikes, for speed
+MOST_ARTEFACTS = 8  # topographies that are projected out, so that the rank stays high
+SAME_FIELD = 0.8  # cosine of topographies, above which two clusters at one place are one
 
 
 class KurtosisPeak(NamedTuple):
@@ -156,4 +156,6 @@ def unexplained(scores: Array, vectors: Array, context: SpikeContext) -> Array:
 
 
 def _same_source(first: SpikeCluster, second: SpikeCluster) -> bool:
-    return is_near(first, second) and abs(float(first.fitted.unit @ second.fitted.unit)) > 0.8
+    return (
+        is_near(first, second) and abs(float(first.fitted.unit @ second.fitted.unit)) > SAME_FIELD
+    )

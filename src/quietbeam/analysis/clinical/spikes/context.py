@@ -9,7 +9,6 @@ import numpy as np
 
 from ....base.advice import argument
 from ....base.errors import InputError
-from ....base.heuristics import DOUBTFUL_FIT
 from ....base.notes import warn
 from ....base.types import Array, Band, Reject
 from ....core.common_filter import strongest, z_score_design
@@ -28,6 +27,8 @@ from ..extent import cortex_of, fit_extent
 from .background import Background
 from .result import SpikeSource
 from .stream import Stream, spike_band
+
+DOUBTFUL_FIT = 0.6  # share of the spikes' field; a dipole that explains less is warned of; tuned
 
 
 class Fitted(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....base.heuristics import LONE_SPIKE, SPIKE_GAP
+from ....base.heuristics import SPIKE_GAP
 from ....base.notes import record_choice, warn
 from ....base.types import Array
 from ....core.kurtosis import crossings, deviations
@@ -11,6 +11,11 @@ from .context import SpikeContext
 from .result import Spikes
 from .review import with_review
 from .shape import is_brief, is_on_scalp, prominence
+
+LONE_SPIKE = 4 / 3  # times the threshold, for a source that has a single spike; tuned
+FOREIGN_NOISE = 4.0  # power for each dimension that noise adds to an event, with a margin
+FOREIGN_SHARE = 0.5  # of a spike's power; an event with more of another transient is not one
+FOREIGN_MARGIN = 3.0  # times the spikes' median share, which allows for a wide source's misfit
 
 
 def detect(
@@ -83,9 +88,9 @@ def _intruders(vectors: Array, units: Array, own: int, context: SpikeContext) ->
     """
     others = context.background.transients
     basis = np.linalg.qr(np.column_stack([units.T, others]))[0][:, len(units) :]
-    foreign = np.sum((vectors @ basis) ** 2, axis=1) - 4 * basis.shape[1]
+    foreign = np.sum((vectors @ basis) ** 2, axis=1) - FOREIGN_NOISE * basis.shape[1]
     ratios = foreign / (vectors @ units[own]) ** 2
-    return ratios > max(0.5, 3 * np.median(ratios))
+    return ratios > max(FOREIGN_SHARE, FOREIGN_MARGIN * np.median(ratios))
 
 
 def _also_spikes(vectors: Array, is_clean: Array, context: SpikeContext, threshold: float) -> Array:

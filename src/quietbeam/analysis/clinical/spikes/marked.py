@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from ....base.advice import advice
 from ....base.errors import InputError, listing
-from ....base.heuristics import AROUND_MARK, CLUSTER_DISTANCE, MARKED_BAND
 from ....base.notes import warn
 from ....base.progress import track
 from ....base.types import Array, Band, Reject
@@ -23,6 +22,10 @@ from ...run import analysis
 from .context import Fitted, SpikeContext, check_threshold
 from .result import TOGETHER, Spikes
 from .review import with_review
+
+MARKED_BAND = (10.0, 70.0)  # Hz; marked spikes need not be found, so more of them is kept
+AROUND_MARK = 0.03  # s to each side of a mark, in which its peak is sought
+CLUSTER_DISTANCE = 0.02  # m; clusters merge while their spikes are closer on average
 
 
 @analysis

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....base.heuristics import REVIEW_BAND
 from ....base.types import Array
 from ....prepare.quality import data_quality
 from ....results.field_fit import DipoleModel, FieldMap
@@ -12,7 +11,8 @@ from ....sensors.filtering import BandPass
 from .context import Fitted, SpikeContext
 from .result import Spikes, SpikeView
 
-MOST_VIEWS = 100
+REVIEW_BAND = (3.0, 70.0)  # Hz; wide enough for a spike's true shape and its slow wave
+MOST_VIEWS = 100  # spikes that are kept for review, for the size of a report
 _AROUND = 0.4  # seconds kept to each side of a spike
 _CHANNELS = 8
 

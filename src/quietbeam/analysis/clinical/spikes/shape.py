@@ -3,22 +3,20 @@
 import numpy as np
 from scipy.fft import rfft, rfftfreq
 
-from ....base.heuristics import (
-    BEAT_JITTER,
-    BUSY,
-    MUSCLE_FREQUENCY,
-    NEAR_SENSOR,
-    ONE_SENSOR,
-    REGULAR_BEATS,
-    SPIKE_GAP,
-    SURROUNDINGS,
-)
+from ....base.heuristics import ONE_SENSOR, SPIKE_GAP
 from ....base.types import Array
 from ....core.heartbeat import heartbeats
 from ....core.kurtosis import deviations
 from ....core.roughness import best_sensor
 from ....core.scan import QuadraticForm
 from .context import Fitted, SpikeContext
+
+NEAR_SENSOR = 0.4  # share of the fit that one sensor gives a source just under it; tuned
+MUSCLE_FREQUENCY = 32.0  # Hz; motor units last about 10 ms, and spikes 20 to 70; tuned
+SURROUNDINGS = 0.3  # s to each side, against which a spike is measured too; tuned
+BUSY = 1.25  # how much louder those must be to count, as they often are by chance; tuned
+BEAT_JITTER = 0.2  # share of the median interval, within which a heartbeat is on time
+REGULAR_BEATS = 0.6  # share of the beats that a heart has on time
 
 
 def prominence(scores: Array, samples: Array, sfreq: float) -> Array:

@@ -8,7 +8,6 @@ import numpy as np
 
 from ....base.advice import argument
 from ....base.errors import InputError
-from ....base.heuristics import FEWEST_SECONDS
 from ....base.notes import record_choice
 from ....base.progress import track
 from ....base.types import Array, Band
@@ -17,6 +16,7 @@ from ....sensors.filtering import BandPass
 from ....sensors.segments import Segment, chunks
 from ....sensors.windows import check_band
 
+FEWEST_SECONDS = 5.0  # of background; less gives no usable covariance
 _CHUNK = 2048  # samples, after decimation, that are held at a time
 
 
