@@ -7,8 +7,8 @@ import numpy as np
 from mne_connectivity import envelope_correlation
 
 from quietbeam.analysis.rest.analyse import NETWORK_LOADING
-from quietbeam.analysis.rest.pieces import Pieces
 from quietbeam.analysis.rest.sources import Candidates, noise_basis, regions_of
+from quietbeam.analysis.rest.welch import Welch
 from quietbeam.core.connectivity import Coupling
 from quietbeam.head.forward.forward import make_forward
 from quietbeam.prepare.prepare import prepare
@@ -41,7 +41,7 @@ def pairwise_nulls(signals, fields):
 
 def ours(prepared, members):
     """The steps of `qb.rest`, with each correction."""
-    pieces = Pieces(prepared.ongoing, prepared.space, ALPHA)
+    pieces = Welch(prepared.ongoing, prepared.space, ALPHA)
     (covariance,) = pieces.covariances([ALPHA])
     basis = noise_basis(prepared, covariance, pieces.samples(ALPHA), NETWORK_LOADING)
     dipoles = Candidates(prepared, members).dipoles(basis)

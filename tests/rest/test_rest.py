@@ -171,7 +171,7 @@ def test_bad_options_are_named(raw, options, message):
 
 @pytest.mark.filterwarnings("ignore:The two recordings pass")
 def test_too_little_data_are_refused(raw):
-    with pytest.raises(qb.InputError, match="4 pieces of 2 s"):
+    with pytest.raises(qb.InputError, match="4 segments of 2 s"):
         rest(raw.copy().crop(0, 5))
     with pytest.raises(qb.InputError, match="empty room has too few"):
         rest(raw, empty_room=raw.copy().crop(0, 5))

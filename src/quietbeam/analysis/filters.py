@@ -90,26 +90,26 @@ class Filters(Shown, Saveable):
         if size > MOST_BYTES:
             raise InputError(
                 f"These source estimates would take {size / 1e9:.0f} GB. "
-                "Use filters.stream(data) to get them piece by piece, or crop the data."
+                "Use filters.stream(data) to get them segment by segment, or crop the data."
             )
         segments = [Segment(trial, 0, reader.n_times) for trial in range(reader.n_trials)]
         estimates = list(self._estimates(reader, segments))
         return estimates if reader.kind == "epochs" else estimates[0]
 
     def stream(self, data: Recording, seconds: float = 1.0) -> Iterator["SourceEstimate"]:
-        """Pass a recording through the filters piece by piece, to save memory.
+        """Pass a recording through the filters segment by segment, to save memory.
 
         Parameters
         ----------
         data : mne.Evoked, mne.Epochs or mne.io.Raw
             It must have the channels `ch_names`.
         seconds : float, default=1.0
-            The length of a piece of continuous data.
+            The length of a segment of continuous data.
 
         Returns
         -------
         iterator of source estimates
-            One for each epoch, or for each piece of continuous data.
+            One for each epoch, or for each segment of continuous data.
         """
         reader = self.space.open(data)
         if not seconds > 0:

@@ -14,8 +14,8 @@ LEAST_DELAY = 0.04  # s up to which delays are sought at least, as a leg's muscl
 SEARCH_LOCATIONS = 40_000  # that a search holds; peaks are refined between them
 BEAT_BAND = (8.0, 35.0)  # Hz in which heartbeats are sought
 HEART_RATES = (0.55, 3.0)  # beats a second that a heart can have
-LONGEST_PIECE = 10.0  # s in a segment for coherence, so that there are enough of them
-PIECE_DELAYS = 5.0  # times the longest delay in a segment, whose ends lose coupling
+LONGEST_SEGMENT = 10.0  # s in a segment for coherence, so that there are enough of them
+SEGMENT_DELAYS = 5.0  # times the longest delay in a segment, whose ends lose coupling
 RECTIFY_HIGHPASS = 10.0  # Hz before a muscle's signal is rectified, against movement and offsets
 LEFTOVER_SHARE = 0.03  # of the stronger sources' gain, which a wrong head model leaves; tuned
 NULL_LOCATIONS = 2000  # that stand for a nulled region, for speed
@@ -27,7 +27,7 @@ LEAKY = 0.25  # share of cross-talk, above which a region is warned of
 LEAK_LIMITS = (0.05, 0.1)
 # Hz; the customary delta to gamma, which ends below the mains
 BAND_EDGES = (1.0, 4.0, 8.0, 13.0, 30.0, 45.0)
-FEWEST_PIECES = 8  # segments that a spectrum at rest needs
+FEWEST_SEGMENTS = 8  # segments that a spectrum at rest needs
 # times a band's edges, out to which the power law under a peak is fitted
 PEAK_FLANKS = (0.65, 1.25)
 # one-sided p of a cluster's voxels; any is valid, and smooth images suit this

@@ -231,8 +231,7 @@ def _verdict(outcome: Outcome) -> str:
     return (
         f"The test {name} found an effect, largest at MNI ({place}) mm "
         f"({peaks['region'][0]}; corrected p = {peaks['p_value'][0]:.2g})."
-        + " The recordings differ too, which may explain it."
-        * bool(summary["warnings"])
+        + ((" The recordings differ too, which may explain it.") if (summary["warnings"]) else "")
     )
 
 
@@ -253,13 +252,14 @@ def _group_section(page: Page, outcome: Outcome) -> None:
     if outcome.error:
         return
     people = f"{' and '.join(map(str, summary['participants']))} participant"
-    people += "s" * (sum(summary["participants"]) != 1)
+    people += "s" if sum(summary["participants"]) != 1 else ""
     if test:
         page.text(
             f"A {test.kind} test of {_question(test)} in {people}, with {test.permutations} "
             f"permutations and {test.smoothing:g} mm of smoothing. {_verdict(outcome)}",
-            "Each p is that of a whole cluster, and does not show where in it the effect lies."
-            * (test.inference == "cluster"),
+            ("Each p is that of a whole cluster, and does not show where in it the effect lies.")
+            if (test.inference == "cluster")
+            else "",
         )
         if summary["peaks"]["t"]:
             numbers = range(1, len(summary["peaks"]["t"]) + 1)
@@ -272,4 +272,6 @@ def _group_section(page: Page, outcome: Outcome) -> None:
         caption = f"Mean {summary['quantity']}, above halfway from its median to its maximum."
     for name, words in zip(FIGURES, (caption, "The same on the inflated cortex."), strict=True):
         if (job.folder / name).exists():
-            page.figure(job.folder / name, words, folded="Inflated cortex" * (name != FIGURES[0]))
+            page.figure(
+                job.folder / name, words, folded="Inflated cortex" if name != FIGURES[0] else ""
+            )

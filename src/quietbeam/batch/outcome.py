@@ -25,7 +25,7 @@ class Outcome:
 
     @classmethod
     def of(cls, job: Any, result: Any) -> "Outcome":
-        """From what a runner yields."""
+        """The outcome of a job, from its summary or its error."""
         if not isinstance(result, BaseException):
             return cls(job, result)
         if isinstance(result, InputError):

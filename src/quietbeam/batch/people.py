@@ -24,7 +24,7 @@ class Roster:
     left_out: dict[str, str]
 
     def without(self, reasons: dict[str, str]) -> "Roster":
-        """The same, less some members."""
+        """A copy of the roster without some members."""
         members = {label: group for label, group in self.members.items() if label not in reasons}
         gone = {label: reasons[label] for label in self.members if label in reasons}
         return replace(self, members=members, left_out=self.left_out | gone)

@@ -35,7 +35,7 @@ def in_turn(function: Callable[[Task], Any], tasks: Iterable[Task]) -> Iterator[
 
 
 class Workers:
-    """Those of a client. The cluster counts as lost when none has worked for ``wait`` seconds.
+    """A client's workers. The cluster is lost when none has worked for ``wait`` seconds.
 
     By default there is no limit until a first worker comes, since it may be in a queue.
     """

@@ -54,8 +54,9 @@ class AnalysisCommand(Command):
     )
     reject: str = option(
         LIMITS,
-        "Which trials or stretches to leave out: outliers that no brain source explains, none, or "
-        "those above peak-to-peak limits such as mag=4000fT,grad=4000fT/cm,eeg=150uV.",
+        "Which trials or stretches to leave out: auto takes those that are far louder than the "
+        "rest and do not look like brain activity. Or none, or those above peak-to-peak "
+        "limits such as mag=4000fT,grad=4000fT/cm,eeg=150uV.",
         "auto",
         panel="Recording",
     )
@@ -242,7 +243,7 @@ class ContrastCommand(AnalysisCommand):
 
 @dataclass(frozen=True, kw_only=True)
 class PermutationCommand(ContrastCommand):
-    """One that has a permutation test as well."""
+    """A contrast command that has a permutation test."""
 
     permutations: int = method_option(COUNT, "For p-values.", 499)
     seed: int = seed_option()

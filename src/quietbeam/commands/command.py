@@ -121,7 +121,7 @@ def build(kind: type[Kind], values: Mapping[str, Any]) -> Kind:
 
 
 def values_of(options: Any) -> dict[str, Any]:
-    """The reverse of `build`."""
+    """The values of a command's or a group's options, by name."""
     values: dict[str, Any] = {}
     for item in fields(options):
         value = getattr(options, item.name)

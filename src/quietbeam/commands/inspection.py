@@ -18,7 +18,7 @@ from ..io.montage import fitting_template, place_electrodes, read_montage
 from ..io.recording import RecordingFile
 from ..sensors.annotations import Marks
 from ..sensors.channels import FEWEST, common_channels
-from ..sensors.covariance import from_pieces
+from ..sensors.covariance import from_segments
 from ..sensors.quality import suspect_channels
 from ..sensors.recording import open_reader
 from ..sensors.segments import chunks
@@ -29,7 +29,7 @@ from .options import ReadOptions
 from .suggestion import suggest
 
 _NO_SENSORS = "There are no MEG or EEG channels."
-_MOST_PIECES = 8  # of continuous data, spread over the recording
+_MOST_SEGMENTS = 8  # of continuous data, spread over the recording
 
 
 def inspect_recording(path: Path, reading: ReadOptions) -> tuple[dict[str, str], str]:
@@ -95,9 +95,9 @@ def _rank_and_suspects(data: Any, kind: str) -> tuple[str, dict[str, str]]:
     if len(names) < FEWEST:
         raise InputError(f"It takes {FEWEST} good channels, and the file has {len(names)}.")
     reader = open_reader(data).use(names)
-    pieces = list(chunks(reader.segments()))
-    step = -(-len(pieces) // _MOST_PIECES) if reader.kind == "raw" else 1
-    sample = from_pieces(map(reader.read, pieces[::step]), data.info)
+    segments = list(chunks(reader.segments()))
+    step = -(-len(segments) // _MOST_SEGMENTS) if reader.kind == "raw" else 1
+    sample = from_segments(map(reader.read, segments[::step]), data.info)
     suspects = suspect_channels(sample.matrix, names, data.info)
     space, _ = build_space(data.info, *healthy_channels(data.info, names, [sample]))
     return f"{space.rank} of {len(space.ch_names)} good channels", suspects

@@ -21,7 +21,7 @@ _LIMIT = re.compile(r"([a-z]+)=((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)([a-z/]*)")
 
 
 class _Limits(Spelling):
-    """They stay text until `read_limits`."""
+    """The spelling of rejection limits, which stay text until `read_limits`."""
 
     def joined(self, words: Sequence[str]) -> tuple[str, int]:
         count = 1

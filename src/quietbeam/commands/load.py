@@ -253,7 +253,7 @@ def _choose(
         try:
             chosen.append(_conditions(run, own, *sides))
         except InputError as error:
-            raise InputError(f"{run.path}: " * (len(runs) > 1) + str(error)) from None
+            raise InputError((f"{run.path}: " if len(runs) > 1 else "") + str(error)) from None
     return chosen
 
 

@@ -82,7 +82,7 @@ class LocalizeOptions(PermutationCommand):
         return METHODS[self.method](**self.method_options) if self.method_options else self.method
 
     def arguments(self) -> dict[str, Any]:
-        """Those of `quietbeam.localize`."""
+        """The arguments of `quietbeam.localize`."""
         own = dict(response=self.response, method=self._method(), n_sources=self.n_sources)
         return self.inputs | own | dict(statistics=self.statistics)
 

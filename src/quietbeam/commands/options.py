@@ -72,7 +72,7 @@ class ReadOptions:
 
     @property
     def event_flags(self) -> list[str]:
-        """Those flags that were given which say where the events are."""
+        """The flags that were given to say where the events are."""
         return [flag(name) for name in _EVENT_SOURCES if getattr(self, name)]
 
     def for_reader(self) -> dict[str, Any]:
@@ -143,7 +143,7 @@ class OutputOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class ImageOutputOptions(OutputOptions):
-    """Those of a command that makes an image."""
+    """The output options of a command that makes an image."""
 
     dicom: Path | None = _output(
         FOLDER, "Also write a DICOM series, against the MRI series in this folder."

@@ -43,7 +43,7 @@ def suggest(recording: RecordingFile, reading: ReadOptions, events: Events) -> s
             settings["events"] = (name,)
         elif len(data) < FEWEST_TRIALS:
             raise InputError(f"It takes {FEWEST_TRIALS} trials, and the file holds {len(data)}.")
-        if data.times[0] >= 0 and len(data.times) > data.info["sfreq"]:  # Pieces, not responses.
+        if data.times[0] >= 0 and len(data.times) > data.info["sfreq"]:  # Segments, not responses.
             settings["response"] = "increase"
     else:
         settings = _windows(data.times)

@@ -62,7 +62,7 @@ def progress_lines() -> Iterator[None]:
             return
         written, parts = monotonic(), []
         for name, step in steps.items():
-            count = f"{step.done} of {step.total} done" * (step.total > 1)
+            count = f"{step.done} of {step.total} done" if step.total > 1 else ""
             parts.append(", ".join(filter(None, [name, count, step.left()])))
         line = f"Progress after {duration(written - started)}: {'; '.join(parts)}."
         print(line, file=sys.stderr, flush=True)

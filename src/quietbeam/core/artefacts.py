@@ -1,4 +1,4 @@
-"""Pieces of data that are far louder than the others, and whether a brain could have made them."""
+"""Segments that are far louder than the others, and whether a brain could have made them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,9 +22,9 @@ NEAR_MISS = 0.2  # share of the field by which such a fit may fall short
 
 
 def limits(variances: Array, groups: Array) -> tuple[Array, Array]:
-    """For each piece, the channels' usual variances, and the multiple that makes an outlier.
+    """For each segment, the channels' usual variances, and the multiple that makes an outlier.
 
-    ``variances`` has the shape (pieces, channels). One limit holds for all groups, such as
+    ``variances`` has the shape (segments, channels). One limit holds for all groups, such as
     conditions or runs, so that a test which swaps them stays fair. Only groups that differ as a
     whole, by far more than chance, are each judged on their own.
     """
@@ -41,7 +41,7 @@ def limits(variances: Array, groups: Array) -> tuple[Array, Array]:
 
 
 def _scores(variances: Array, usual: Array) -> Array:
-    """Each piece's loudest channel, against that channel's usual variance."""
+    """Each segment's loudest channel, against that channel's usual variance."""
     return np.max(variances * safe_reciprocal(usual), axis=1)
 
 
@@ -71,7 +71,7 @@ class BrainFields:
 
     @classmethod
     def of(cls, fields: Array) -> "BrainFields":
-        """From lead fields of the shape (locations, axes, channels)."""
+        """The dipoles of lead fields with the shape (locations, axes, channels)."""
         powers, axes = np.linalg.eigh(fields @ fields.swapaxes(1, 2))
         gains = np.sqrt(powers.clip(0))
         gains *= gains > WEAK_DIRECTION * gains[:, -1:]
@@ -112,19 +112,19 @@ class BrainFields:
         return float(np.sum((pattern @ span) ** 2) / (pattern @ pattern))
 
     def _parts(self, rows: Array) -> Array:
-        """Some fields in every location's basis, as (locations, axes, rows)."""
+        """Some topographies in every location's basis, as (locations, axes, rows)."""
         return (self.bases.reshape(-1, rows.shape[1]) @ rows.T).reshape(*self.gains.shape, -1)
 
 
-def loud_patterns(piece: Array, bounds: Array) -> Iterator[tuple[int, Array]]:
-    """The loudest channel of a piece with the field that goes with it, then those of the rest.
+def loud_patterns(segment: Array, bounds: Array) -> Iterator[tuple[int, Array]]:
+    """A segment's loudest topographies, each through the loudest channel that is left.
 
-    ``piece`` has the shape (channels, terms), and ``bounds`` are the variances that are too loud.
+    ``segment`` has the shape (channels, terms), and ``bounds`` are the variances that are too loud.
     """
     for _ in range(BRAIN_DIPOLES):
-        excess = np.sum(piece**2, axis=1) * safe_reciprocal(bounds)
+        excess = np.sum(segment**2, axis=1) * safe_reciprocal(bounds)
         if excess[loudest := int(excess.argmax())] <= 1:
             return
-        course = piece[loudest] / np.linalg.norm(piece[loudest])
-        yield loudest, (pattern := piece @ course)
-        piece = piece - np.outer(pattern, course)
+        course = segment[loudest] / np.linalg.norm(segment[loudest])
+        yield loudest, (pattern := segment @ course)
+        segment = segment - np.outer(pattern, course)

@@ -40,7 +40,7 @@ class Radii(NamedTuple):
 def confidence_radii(
     response: ResponseData, search: Search, counts: Array | None, peaks: Array, fields: Array
 ) -> list[Radii]:
-    """Those of each peak, given the whitened fields of dipoles that were fitted near them.
+    """The radii of each peak, given the whitened topographies of dipoles fitted near them.
 
     In each resample, every source is sought anew. Each search holds the others still, and one
     Gauss–Newton step of all together then adds what their moving changes.

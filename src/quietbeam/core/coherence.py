@@ -1,7 +1,7 @@
 """Coherence with a reference (Gross et al., 2001), as a response that the shared search can fit.
 
-The sensors' Fourier terms x have the shape (pieces, sensors, frequencies), and the reference's r
-the shape (pieces, frequencies). The coherence of a filter w in the band is classically
+The sensors' Fourier terms x have the shape (segments, sensors, frequencies), and the reference's r
+the shape (segments, frequencies). The coherence of a filter w in the band is classically
 
     |Σ wᵀx r*|² / (Σ |wᵀx|² Σ |r|²).
 
@@ -37,7 +37,7 @@ DELAY_STEPS = 801  # delays that are tried, far finer than their error
 
 
 def delayed_copies(reference: Array, frequencies: Array, most_delay: float) -> Array:
-    """Orthonormal copies of the reference that span its delays, as (pieces, frequencies, copies).
+    """Orthonormal copies of the reference that span its delays, as (segments, frequencies, copies).
 
     Each is the reference times a real function of frequency. For a flat spectrum those are Slepian
     sequences, and a sinusoid has a single one.
@@ -54,13 +54,14 @@ def delayed_copies(reference: Array, frequencies: Array, most_delay: float) -> A
 def regress_out(signals: list[Array], design: Array) -> Array:
     """Take from each signal, in place, what some regressors explain of it at each frequency.
 
-    All have the shape (pieces, rows, frequencies). Plain residuals would depend on each other, and
-    make a test by flips too bold. A Householder reflection instead gathers all of a regressor in
-    one piece, which is given up, and leaves the others independent. Returns which pieces remain.
+    All have the shape (segments, rows, frequencies). Plain residuals would depend on each other,
+    and make a test by flips too bold. A Householder reflection instead gathers all of a regressor
+    in one segment, which is given up, and leaves the others independent. Returns which segments
+    remain.
     """
     design, kept = design.astype(complex), np.ones(len(design), bool)
     for k in range(design.shape[1]):
-        mirror = design[:, k] * kept[:, None]  # (pieces, frequencies)
+        mirror = design[:, k] * kept[:, None]  # (segments, frequencies)
         mirror *= safe_reciprocal(np.linalg.norm(mirror, axis=0))
         pivot = np.abs(mirror).sum(axis=1).argmax()
         mirror[pivot] += np.exp(1j * np.angle(mirror[pivot]))
@@ -68,16 +69,16 @@ def regress_out(signals: list[Array], design: Array) -> Array:
         touched = np.flatnonzero(mirror.any(axis=1))
         for terms in (*signals, design[:, k + 1 :]):
             along = np.zeros(terms.shape[1:], complex)
-            for piece in touched:
-                along += mirror[piece].conj() * terms[piece]
-            for piece in touched:
-                terms[piece] -= mirror[piece] * along
+            for segment in touched:
+                along += mirror[segment].conj() * terms[segment]
+            for segment in touched:
+                terms[segment] -= mirror[segment] * along
         kept[pivot] = False
     return kept
 
 
 def band_covariance_of(terms: Array) -> CrossValidatedCovariance:
-    """The real part of the cross-spectrum, summed over the band and averaged over the pieces."""
+    """The real part of the cross-spectrum, summed over the band and averaged over the segments."""
     parts = slices(len(terms), _SEGMENTS_AT_A_TIME)
     batches = (real_columns(terms[part]).astype(float) for part in parts)
     return CrossValidatedCovariance.of_batches(batches, terms.shape[1])
@@ -102,7 +103,7 @@ class Coupling:
 
     @classmethod
     def of(cls, terms: Array, copies: Array, bounds: Array, covariance: Array) -> "Coupling":
-        """From the pieces, of which those between two ``bounds`` make a block."""
+        """Cross-spectra in blocks, each of which sums the segments between two ``bounds``."""
         products = terms @ copies.conj().astype(terms.dtype)
         sums = np.add.reduceat(products.astype(complex), bounds[:-1])
         return cls(real_columns(sums) * len(sums) / np.sqrt(len(terms)), covariance)
@@ -113,7 +114,7 @@ class Coupling:
         return replace(self, blocks=np.split(self.blocks, 2, axis=-1)[1])
 
     def within(self, rows: Array) -> "Coupling":
-        """The same in the subspace of some orthonormal rows."""
+        """These cross-spectra in the subspace of some orthonormal rows."""
         return Coupling(rows @ self.blocks, rows @ self.covariance @ rows.T)
 
     @cached_property

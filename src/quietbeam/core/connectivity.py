@@ -20,7 +20,8 @@ class Coupling:
     def __init__(self, size: int) -> None:
         self._count, self._scale = 0, np.ones((size, 1))
         self._amplitudes, self._products = np.zeros(size), np.zeros((size, size))
-        # [p, q] sums Im(z_p z̄_q), its size, and the part of p that is orthogonal to q, and squared.
+        # [p, q] sums Im(z_p z̄_q), its size, and the part of p that is orthogonal to q, and
+        # squared.
         self._lagged, self._sizes, self._apart, self._squares = np.zeros((4, size, size))
 
     def add(self, signals: Array) -> None:

@@ -87,7 +87,7 @@ class CrossValidatedCovariance:
 
     @classmethod
     def of_batches(cls, batches: Iterable[Array], size: int) -> "CrossValidatedCovariance":
-        """The same of two or more trials of ``size`` sensors, which come a few at a time."""
+        """Split two or more trials of ``size`` sensors, which arrive a few at a time."""
         sums = FoldSums(size)
         for batch in batches:
             sums.deal(batch)

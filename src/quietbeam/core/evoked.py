@@ -104,7 +104,9 @@ class EvokedResponse:
         pair = self.covariances
         if self.n_blocks == 1:
             return pair
-        record_choice("weighted in time", True, "the average, before its signal subspace is taken")
+        record_choice(
+            "weighted in time", True, "so that slow noise does not enter the signal subspace"
+        )
         scale = np.trace(pair.control) / np.sum(np.linalg.inv(self.noise_whitener) ** 2)
         whitener = loaded_whitener(pair.control, max(pair.loading, 1e-6))
         flips = MaxStatTest.sign_flips(self.n_blocks, EDGE_FLIPS, np.random.default_rng(0), True)
@@ -138,7 +140,7 @@ class EvokedResponse:
         ]
 
     def sparing(self, fields: Array) -> "EvokedResponse":
-        """The same: an evoked response is not in the whitener of the noise."""
+        """This response unchanged, since an evoked response is not in the whitener of the noise."""
         return self
 
     def noise_threshold(self, fields: Array) -> float:
@@ -164,14 +166,14 @@ class EvokedResponse:
 
 
 def _of_terms(data: Array, index: slice, control: slice) -> Array:
-    """Some of the cosine terms of the control window, and the same of what lies to each side."""
-    pieces = []
-    for piece in np.split(data, [control.start, control.stop], axis=-1):
-        if piece.shape[-1]:
-            terms = np.zeros_like(piece)
-            terms[..., index] = dct(piece)[..., index]
-            pieces.append(idct(terms))
-    return np.concatenate(pieces, axis=-1)
+    """The data with only some cosine terms kept, in the control and on each side of it."""
+    segments = []
+    for segment in np.split(data, [control.start, control.stop], axis=-1):
+        if segment.shape[-1]:
+            terms = np.zeros_like(segment)
+            terms[..., index] = dct(segment)[..., index]
+            segments.append(idct(terms))
+    return np.concatenate(segments, axis=-1)
 
 
 def _imager(blocks: Array) -> Imager:

@@ -14,11 +14,11 @@ _BLOCK = 256
 
 
 class Kurtosis:
-    """m₄ / m₂² − 3 of outputs with zero mean, gathered piece by piece.
+    """m₄ / m₂² − 3 of outputs with zero mean, gathered segment by segment.
 
     The moments of every orientation follow from a few joint ones of a location's filters, so it is
     chosen at the end. With ``hop``, the image is the mean of the positive values in windows of
-    two hops. Pieces then hold whole hops, except the last before a gap.
+    two hops. Segments then hold whole hops, except the last before a gap.
     """
 
     def __init__(self, filters: Array, hop: int | None = None) -> None:
@@ -31,7 +31,7 @@ class Kurtosis:
         self._count, self._is_joined = 0, False
 
     def add(self, data: Array, follows: bool) -> None:
-        """Take in a piece (dimensions, samples), which may directly follow the one before."""
+        """Take in a segment (dimensions, samples), which may directly follow the one before."""
         hop = self._hop or data.shape[1]
         hops, joined = data.shape[1] // hop, follows and self._is_joined
         self._is_joined = hops > 0
@@ -45,7 +45,7 @@ class Kurtosis:
             if self._hop is None:
                 self._sums[block] += moments[:, 0]
                 return
-            # A window is two hops, the first of which may be the last piece's last.
+            # A window is two hops, the first of which may be the last segment's last.
             moments = np.concatenate([self._last[block], moments], axis=1)[:, 1 - joined :]
             self._last[block] = moments[:, -1:]
             if moments.shape[1] > 1:

@@ -52,7 +52,7 @@ class Region:
 
     @classmethod
     def of(cls, fields: Array) -> "Region":
-        """From fields of shape (locations, axes, sensors)."""
+        """A region's basis, from lead fields of shape (locations, axes, sensors)."""
         rows = fields.reshape(-1, fields.shape[-1])
         if len(rows) > rows.shape[1]:
             rows = np.asarray(np.linalg.qr(rows, mode="r"))

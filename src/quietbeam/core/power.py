@@ -26,7 +26,7 @@ FULLY_SPARED = 2  # topographies at most; more may be widespread activity, which
 
 
 def band_bins(length: int, sfreq: float, band: Band) -> tuple[Array, Array]:
-    """Which Fourier coefficients of a piece of some length lie in a band, and their frequencies."""
+    """Which Fourier coefficients of a segment lie in a band, and their frequencies."""
     frequencies = rfftfreq(length, 1 / sfreq)
     slack = frequencies[1] / 4
     inside = (frequencies >= (band[0] or 0) - slack) & (frequencies <= (band[1] or sfreq) + slack)
@@ -39,46 +39,47 @@ def band_bins(length: int, sfreq: float, band: Band) -> tuple[Array, Array]:
     return inside, frequencies[inside]
 
 
-def fourier_terms(pieces: Array, sfreq: float, band: Band, tapered: float = TAPER) -> Array:
-    """Each piece's complex Fourier coefficients g at the frequencies of `band_bins`.
+def fourier_terms(segments: Array, sfreq: float, band: Band, tapered: float = TAPER) -> Array:
+    """Each segment's complex Fourier coefficients g at the frequencies of `band_bins`.
 
-    Their `scatter`, Σ ggᴴ, is the cross-spectrum summed over the band. Each piece loses its own
-    mean, so baseline correction changes nothing. ``tapered`` is the share of the piece that fades
+    Their `scatter`, Σ ggᴴ, is the cross-spectrum summed over the band. Each segment loses its own
+    mean, so baseline correction changes nothing. ``tapered`` is the share of the segment that fades
     at each end, and 0.5 gives a Hann window.
     """
-    length = pieces.shape[-1]
-    # A Tukey taper. `edge` is each sample's distance from the nearer end, as a share of the piece.
+    length = segments.shape[-1]
+    # A Tukey taper. `edge` is each sample's distance from the nearer end, as a share of the
+    # segment.
     edge = np.minimum(np.arange(length) + 0.5, length - 0.5 - np.arange(length)) / length
     taper = np.sin(np.pi / 2 * np.minimum(edge / tapered, 1)) ** 2
     inside, _ = band_bins(length, sfreq, band)
-    terms = rfft((pieces - pieces.mean(axis=-1, keepdims=True)) * taper)[..., inside]
+    terms = rfft((segments - segments.mean(axis=-1, keepdims=True)) * taper)[..., inside]
     # By Parseval's theorem, this scale makes the squares sum to the mean square in the band.
     return terms * np.sqrt(2 / length / np.sum(taper**2))
 
 
 def real_columns(terms: Array) -> Array:
-    """Real columns whose `scatter` is the real part of that of some complex ones."""
+    """Real columns whose `scatter` is the real part of the complex columns' `scatter`."""
     return np.concatenate([terms.real, terms.imag], -1)
 
 
-def band_terms(pieces: Array, sfreq: float, band: Band | None) -> Array:
-    """Real columns whose summed outer products are a piece's covariance in a band.
+def band_terms(segments: Array, sfreq: float, band: Band | None) -> Array:
+    """Real columns whose summed outer products are a segment's covariance in a band.
 
     That is the real part of the cross-spectrum, which is equation (35).
     """
     if band is None:
-        return dct_coefs(pieces)[..., 1:]
-    return real_columns(fourier_terms(pieces, sfreq, band))
+        return dct_coefs(segments)[..., 1:]
+    return real_columns(fourier_terms(segments, sfreq, band))
 
 
-def mean_root(pieces: Iterable[Array]) -> Array:
-    """F with FFᵀ the mean covariance of the pieces, never wider than it is tall."""
+def mean_root(segments: Iterable[Array]) -> Array:
+    """F with FFᵀ the mean covariance of the segments, never wider than it is tall."""
     held: list[Array] = []
     count = 0
-    for piece in pieces:
-        held.append(piece)
+    for segment in segments:
+        held.append(segment)
         count += 1
-        if sum(part.shape[1] for part in held) > 8 * len(piece):
+        if sum(part.shape[1] for part in held) > 8 * len(segment):
             held = [narrow_root(np.hstack(held))]
     return narrow_root(np.hstack(held)) / np.sqrt(count)
 
@@ -134,7 +135,7 @@ class PowerResponse:
         return CovariancePair(high_power, low_power, loading=loading, samples=self.samples)
 
     def subspace_covariances(self) -> CovariancePair:
-        """The same two."""
+        """The two covariances, in which a signal subspace needs no further weighting."""
         return self.covariances
 
     @cached_property
@@ -161,7 +162,7 @@ class PowerResponse:
         return self._sparing(loaded_whitener(pooled, max(self.covariances.loading, LEAST_LOADING)))
 
     def sparing(self, fields: Array, two_sided: bool = False) -> "PowerResponse":
-        """The same, with whiteners that spare strong changes, given some lead fields in rows."""
+        """A copy whose whiteners spare strong changes, given some lead fields in rows."""
         share, samples = self.samples[0] / sum(self.samples), min(self.samples)
         strong = strong_changes(self.high_power, self.low_power, share, samples, two_sided)
         return replace(self, spared=(strong, fields)) if len(strong) else self

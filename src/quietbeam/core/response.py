@@ -28,7 +28,7 @@ class Fold(NamedTuple):
 
 
 def of_trials(data: Array, index: slice | Array) -> Array:
-    """Some trials, and zeros in place of the others."""
+    """A copy of the data with zeros in all but some trials."""
     kept = np.zeros_like(data)
     kept[index] = data[index]
     return kept
@@ -46,7 +46,7 @@ class ResponseData(Protocol):
         """Plain covariances, for the methods that are defined on them."""
 
     def subspace_covariances(self) -> CovariancePair:
-        """Those in which a signal subspace stands out best."""
+        """The covariances in which a signal subspace stands out best."""
 
     @property
     def n_blocks(self) -> int:
@@ -65,10 +65,10 @@ class ResponseData(Protocol):
         """What `sparing` found, or None if the whiteners spare nothing."""
 
     def folds(self) -> list[Fold]:
-        """For weights that are applied to other data than they came from. Maybe there are none."""
+        """The folds, if any, by which weights are applied to other data than they came from."""
 
     def sparing(self, fields: Array) -> "ResponseData":
-        """The same, with whiteners that spare strong sources, given some lead fields in rows."""
+        """A copy whose whiteners spare strong sources, given some lead fields in rows."""
 
     def signal(self, whitener: Array) -> QuadraticForm:
         """The whitened response's second moment."""

@@ -79,6 +79,6 @@ def effective_count(power: Array) -> float:
 
 
 def independent_terms(coefs: Array) -> float:
-    """How many independent samples one piece is worth, from (pieces, sensors, coefficients)."""
+    """How many independent samples one segment is worth, from (segments, sensors, coefficients)."""
     whitener = loaded_whitener(scatter(coefs), COARSE_LOADING)
     return effective_count(spectrum([whitener.T @ coefs]))

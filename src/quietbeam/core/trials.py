@@ -56,7 +56,7 @@ class Trials(ABC):
         return parallel_map(self.reader(along_time), slices(count, self.batch_size))
 
     def array(self, along_time: TimeMap = unchanged, most: int | None = None) -> Array:
-        """The same in one array. It is meant for a few sensors or a few trials."""
+        """The `batches` in one array, which is meant for a few sensors or a few trials."""
         return np.concatenate(list(self.batches(along_time, most)))
 
     def combined(self, weights: Array, along_time: TimeMap = unchanged) -> Array:

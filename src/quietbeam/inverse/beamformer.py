@@ -31,14 +31,14 @@ class RefinedPeak(NamedTuple):
 
 @dataclass(frozen=True)
 class Beamformer:
-    """Its filters apply to reduced data that have been multiplied by ``terms.basis.T``."""
+    """A method's filters. They apply to reduced data times ``terms.basis.T``."""
 
     fields: ProjectedLeadField  # in that basis
     terms: BeamformerTerms
 
     @classmethod
     def of(cls, fields: ProjectedLeadField, terms: BeamformerTerms) -> "Beamformer":
-        """From fields in the reduced sensor space."""
+        """The beamformer over lead fields in the reduced sensor space."""
         return cls(fields.transform(terms.basis), terms)
 
     @cached_property
@@ -61,7 +61,7 @@ class Beamformer:
         return self.terms.axes(fields, self.grid.visible)
 
     def filters(self, fields: Array) -> Array:
-        """One filter for each of those directions, as (locations, directions, dimensions)."""
+        """A filter for each direction that is seen, as (locations, directions, dimensions)."""
         return self.terms.precision.dot(self.axes(fields) @ fields)
 
     def scan(self, work: Callable[[Block, Array], Scanned], description: str) -> Iterator[Scanned]:

@@ -163,7 +163,7 @@ class SourceTest:
         return explained > self.noise_threshold
 
     def radii(self, search: Search, positions: Array, fields: Array) -> list[Radii]:
-        """Those of some sources, from refits with a residual scan."""
+        """The radii of some sources, from refits with a residual scan."""
         if not len(positions):
             return []
         counts = None

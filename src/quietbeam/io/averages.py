@@ -38,7 +38,7 @@ def average_numbers(averages: Sequence[Any]) -> list[str]:
 
 
 def describe_averages(averages: Sequence[Any]) -> str:
-    """Their numbers, names and counts of trials, for a message."""
+    """The averages' numbers, names and counts of trials, for a message."""
     rows = zip(average_numbers(averages), average_names(averages), averages, strict=True)
     return listing([f"{at}: {_short(name)} ({part.nave}×)" for at, name, part in rows], 30)
 

@@ -28,7 +28,7 @@ def labels_of(path: Path) -> dict[str, str]:
 
 
 def side_files(path: Path, ending: str, free: str = "") -> list[Path]:
-    """Those that a recording inherits, the most specific first.
+    """The side files that a recording inherits, the most specific first.
 
     ``ending`` is a pattern such as ``events.tsv``. ``free`` is a key in which they may differ.
     """
@@ -43,7 +43,7 @@ def side_files(path: Path, ending: str, free: str = "") -> list[Path]:
 
 
 def side_file(path: Path, ending: str) -> Path | None:
-    """The one that holds for a recording."""
+    """The most specific side file of a recording."""
     return next(iter(side_files(path, ending)), None)
 
 

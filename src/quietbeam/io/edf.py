@@ -42,7 +42,7 @@ def read_edf(path: Path) -> Any:
     # MNE would warn of the annotations that a pause moves past the end. They are placed below.
     has_pauses = starts is not None and np.ptp(_delays(starts, layout)) > 1e-3
     options = dict(infer_types=True, verbose="error" if has_pauses else None)
-    # MNE resamples slower signals as it reads them, which would distort the ends of every piece.
+    # MNE resamples slower signals as it reads them, which would distort the ends of every segment.
     options["preload"] = layout.is_mostly_slower
     try:
         raw = read(path, **options)

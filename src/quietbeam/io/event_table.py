@@ -69,7 +69,7 @@ def read_event_table(
 def read_trial_table(
     path: Path, epochs: Any, column: str | None
 ) -> tuple[Named, dict[str, list[str]]]:
-    """The same for epochs, with the index of the trial at whose time zero each event lies."""
+    """The events of a table, each with the index of the trial at whose time zero it lies."""
     table = read_table(path, [["onset"]])
     sfreq, n_trials = epochs.info["sfreq"], len(epochs)
     samples = table.numbers("onset", missing=np.nan) * sfreq

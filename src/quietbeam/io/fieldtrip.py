@@ -96,8 +96,8 @@ def _trials(fields: dict[str, Any], n_channels: int, path: Path) -> tuple[Array,
         )
     if any(len(axis) > length for axis in axes):
         warn(f"The trials differ in their times. All were cut to {first:.4g} to {last:.4g} s.")
-    pieces = zip(trials, starts, strict=True)
-    values = [np.reshape(trial, (n_channels, -1))[:, at : at + length] for trial, at in pieces]
+    segments = zip(trials, starts, strict=True)
+    values = [np.reshape(trial, (n_channels, -1))[:, at : at + length] for trial, at in segments]
     return np.array(values), np.asarray(axes[0][starts[0] :][:length], float)
 
 

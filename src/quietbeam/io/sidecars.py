@@ -68,7 +68,7 @@ def _describe_channels(data: Any, path: Path, vendor_names: Mapping[str, str]) -
     before, types, bads, absent, unknown = data.get_channel_types(), {}, [], [], []
     for name, at, kind, state in zip(names, found, kinds, states, strict=True):
         if at < 0:
-            absent.append(name + " (bad)" * (state == "bad"))
+            absent.append(name + (" (bad)" if state == "bad" else ""))
             continue
         bads += [data.ch_names[at]] * (state == "bad")
         # BIDS says less about an MEG coil than the recording does.

@@ -140,7 +140,7 @@ def read_positions(path: PathLike) -> tuple[list[str], Array]:
 
 
 def read_coordinates(path: PathLike, missing: float | None = None) -> tuple[list[str], Array, bool]:
-    """The same, and whether the header gives no unit. Empty cells may count as ``missing``."""
+    """Names, positions, and whether the header lacks a unit. Empty cells may be ``missing``."""
     spellings = [[axis + unit for unit in _METRES] for axis in "xyz"]
     table = read_table(path, spellings)
     axes = [str(table.find(*names)) for names in spellings]

@@ -42,7 +42,7 @@ def read_triggers(
         if codes is None:
             continue
         has_codes = True
-        prefix = f"{name}:" * (len(channels) > 1)
+        prefix = f"{name}:" if len(channels) > 1 else ""
         for code, starts, stops in _code_pulses(codes):
             label = f"{prefix}{code}"
             events[label] = _steady(starts, stops, sfreq, label, label in wanted)

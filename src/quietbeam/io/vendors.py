@@ -43,11 +43,13 @@ def read_other(path: Path) -> Any:
     """Whatever else MNE reads."""
     suffix = path.suffix.lower()
     package = (
-        "mffpy" if suffix == ".mff" else "curryreader" * (OTHER_FORMATS.get(suffix) == "Curry")
+        "mffpy"
+        if suffix == ".mff"
+        else ("curryreader" if OTHER_FORMATS.get(suffix) == "Curry" else "")
     )
     if suffix == ".cnt":
         with path.open("rb") as file:
-            package = "antio" * (file.read(4) in (b"RIFF", b"RF64"))
+            package = "antio" if file.read(4) in (b"RIFF", b"RF64") else ""
     if suffix == ".dat" and path.with_suffix(".dap").exists():
         package = "curryreader"
     if package and find_spec(package) is None:

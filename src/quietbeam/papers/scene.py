@@ -55,7 +55,7 @@ class Scene:
         task: Any = (1, 1, 1),
         control: Any = (0, 0, 0),
     ) -> tuple[Any, Any]:
-        """Of task and control, at the task's ‖Bs‖ / ‖BI‖, with these intensities of the sources.
+        """The covariances of task and control at the task's ‖Bs‖ / ‖BI‖, for some intensities.
 
         A count of zero samples gives the exact covariance.
         """

@@ -168,7 +168,7 @@ class Scale:
         ax.yaxis.set_major_locator(MaxNLocator(5))
         ax.tick_params(labelsize=8, colors=INK)
         ax.set_ylabel(
-            plain(fill(self.quantity + f" (× 1e{power})" * bool(power), 34)), size=8, color=INK
+            plain(fill(self.quantity + (f" (× 1e{power})" if power else ""), 34)), size=8, color=INK
         )
 
 

@@ -33,7 +33,7 @@ class Hemispheres:
 
     @classmethod
     def joined(cls, left: list[Array], right: list[Array], is_own: bool) -> "Hemispheres":
-        """From each side's white, pial and inflated vertices and depth, on fsaverage5's mesh."""
+        """One mesh of both sides' white, pial and inflated vertices and depth, on fsaverage5."""
         left[2] = left[2] - [left[2][:, 0].max() + _GAP, 0, 0]
         right[2] = right[2] - [right[2][:, 0].min() - _GAP, 0, 0]
         white, pial, inflated, depth = map(np.concatenate, zip(left, right, strict=True))

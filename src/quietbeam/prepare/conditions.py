@@ -1,4 +1,4 @@
-"""Cutting two conditions into matching pieces, for a change of power."""
+"""Cutting two conditions into matching segments, for a change of power."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -25,10 +25,10 @@ from ..sensors.segments import Segment, resolving_seconds, tiles
 from ..sensors.space import SensorSpace
 
 # in a segment: long enough to resolve a band, and short enough to be many
-PIECE_SECONDS = (0.25, 2.0)
-WANTED_PIECES = 16  # segments, which a permutation test needs
+SEGMENT_SECONDS = (0.25, 2.0)
+WANTED_SEGMENTS = 16  # segments, which a permutation test needs
 FOLD_FADE = 0.05  # s over which one fold's weights give way to the next one's
-SPECTRUM_PIECES = 8  # segments whose spectrum gives the count of independent samples
+SPECTRUM_SEGMENTS = 8  # segments whose spectrum gives the count of independent samples
 POWER_BLOCKS = 32  # that are resampled, which allow far more swaps than are used
 
 
@@ -50,20 +50,22 @@ class Condition:
         """How much good data there is."""
         return sum(stop - start for _, start, stop in self.segments) / self.reader.sfreq
 
-    def piece_seconds(self, band: Band | None) -> float:
-        """A whole window of a trial; or, of continuous data, a length that gives several pieces."""
+    def segment_seconds(self, band: Band | None) -> float:
+        """A trial's whole window; or, for continuous data, a length that gives several segments."""
         lengths = (
             np.array([segment.stop - segment.start for segment in self.segments])
             / self.reader.sfreq
         )
         if self.reader.kind != "raw":
             return float(lengths.max())
-        shortest, longest = PIECE_SECONDS
+        shortest, longest = SEGMENT_SECONDS
         resolved = max(shortest, resolving_seconds(band, 2))
-        return float(min(lengths.max(), max(resolved, min(longest, lengths.sum() / WANTED_PIECES))))
+        return float(
+            min(lengths.max(), max(resolved, min(longest, lengths.sum() / WANTED_SEGMENTS)))
+        )
 
     def blocks(self, seconds: float) -> list[list[Segment]]:
-        """Independent blocks: the pieces of a run of trials, or each piece of continuous data."""
+        """Independent blocks: the segments of a run of trials, or each one of continuous data."""
         length = round(seconds * self.reader.sfreq)
         if self.reader.kind == "raw":
             return [[piece] for piece in tiles(self.segments, length)]
@@ -72,22 +74,22 @@ class Condition:
             return pieces
         return [[piece for trial in pieces[a:b] for piece in trial] for a, b in pairwise(self.runs)]
 
-    def terms(self, piece: Array, space: SensorSpace, band: Band | None) -> Array:
-        """A piece's spectral columns in the reduced space."""
-        return space.matrix @ band_terms(piece, self.reader.sfreq, band)
+    def terms(self, segment: Array, space: SensorSpace, band: Band | None) -> Array:
+        """A segment's spectral columns in the reduced space."""
+        return space.matrix @ band_terms(segment, self.reader.sfreq, band)
 
     def roots(
         self, blocks: list[list[Segment]], groups: int, space: SensorSpace, band: Band | None
     ) -> tuple[list[Array], Array, float]:
         """Covariance roots of runs of blocks, each run's share, and the independent samples."""
         bounds = block_bounds(len(blocks), groups)
-        pieces = (self.reader.read(piece) for block in blocks for piece in block)
-        terms = parallel_map(partial(self.terms, space=space, band=band), pieces)
+        segments = (self.reader.read(segment) for block in blocks for segment in block)
+        terms = parallel_map(partial(self.terms, space=space, band=band), segments)
         roots = [mean_root(islice(terms, sum(map(len, blocks[a:b])))) for a, b in pairwise(bounds)]
         few = np.array(
             [
                 self.terms(self.reader.read(block[0]), space, band)
-                for block in blocks[:SPECTRUM_PIECES]
+                for block in blocks[:SPECTRUM_SEGMENTS]
             ]
         )
         if not few.any():
@@ -96,7 +98,7 @@ class Condition:
         return roots, np.diff(bounds) / len(blocks), per_piece * self.pieces(blocks)
 
     def pieces(self, blocks: list[list[Segment]]) -> float:
-        """How many pieces' worth of data the blocks hold, counting overlaps once."""
+        """How many segments' worth of data the blocks hold, counting overlaps once."""
         length = blocks[0][0].stop - blocks[0][0].start
         return min(
             sum(map(len, blocks)),
@@ -106,7 +108,7 @@ class Condition:
 
 def band_covariance(side: Condition, space: SensorSpace, band: Band | None) -> NoiseCovariance:
     """The covariance of one condition in a band, streamed."""
-    blocks = side.blocks(side.piece_seconds(band))
+    blocks = side.blocks(side.segment_seconds(band))
     roots, shares, samples = side.roots(blocks, min(len(blocks), 8), space, band)
     folds = CrossValidatedCovariance.of(stack_roots(roots, shares))
     splits = len(roots) > 1
@@ -121,9 +123,9 @@ def power_response(
     band: Band | None,
     decrease: bool,
 ) -> PowerResponse:
-    """Treat both conditions alike, in pieces of one length, so that they can be swapped."""
+    """Treat both conditions alike, in segments of one length, so that they can be swapped."""
     sides = [active] if isinstance(control, NoiseCovariance) else [active, control]
-    seconds = min(side.piece_seconds(band) for side in sides)
+    seconds = min(side.segment_seconds(band) for side in sides)
     blocks = [side.blocks(seconds) for side in sides]
     groups = 1 if isinstance(control, NoiseCovariance) else min(POWER_BLOCKS, *map(len, blocks))
     parts = [side.roots(own, groups, space, band) for side, own in zip(sides, blocks, strict=True)]
@@ -132,7 +134,7 @@ def power_response(
     if isinstance(control, NoiseCovariance):
         stacks.append(covariance_root(control.covariance)[None])
         samples.append(control.samples)
-    else:  # Every piece must weigh the same in the pooled whitener, or swaps would not be fair.
+    else:  # Every segment must weigh the same in the pooled whitener, or swaps would not be fair.
         samples[1] = samples[0] * control.pieces(blocks[1]) / active.pieces(blocks[0])
     high_power, low_power = (1, 0) if decrease else (0, 1)
     splits = groups > 1 or 4 <= stacks[low_power].shape[-1] < space.rank  # independent columns

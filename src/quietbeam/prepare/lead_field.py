@@ -107,11 +107,11 @@ class ProjectedLeadField:
         return replace(self, matrix=self.matrix @ basis)
 
     def coarse(self, most: int) -> "ProjectedLeadField":
-        """At most so many locations, if they lie on a lattice."""
+        """A sub-lattice of at most ``most`` locations, if they lie on a lattice."""
         return replace(self, lead=self.lead.coarse(most))
 
     def preload(self) -> "ProjectedLeadField":
-        """The same, with a lead field that is computed on demand computed once and kept."""
+        """A copy that holds its lead field in memory, if that was computed on demand."""
         return replace(self, lead=self.lead.preload())
 
     def probe(self) -> Array:
@@ -119,7 +119,7 @@ class ProjectedLeadField:
         return self.lead.probe(48)
 
     def sample(self) -> Array:
-        """The strongest field of each of those locations, in rows."""
+        """The strongest topography of each of a spread of locations, in rows."""
         fields = self[self.probe()]
         return (OrientationRank().axes(fields)[0][:, :1] @ fields)[:, 0]
 

@@ -73,7 +73,7 @@ def null_fields(
         scale = _scale(lead, info, names)
         parts = [_leading(item.on(names) * scale, item.share) / scale for item in sets]
         nulled = [f"{item.name}: {len(part)}" for item, part in zip(sets, parts, strict=True)]
-        record_choice("nulls", nulled, "the dimensions of the sensor space that each takes")
+        record_choice("nulls", nulled, "how many dimensions of the sensor space each null removes")
         if (count := sum(map(len, parts))) > len(names) / 3:
             warn(
                 f"The nulls take {count} of {len(names)} dimensions, which weakens every source. "

@@ -23,7 +23,7 @@ from ..core.trials import Difference, StoredTrials, Trials, block_bounds
 from ..head.forward.leadfield import LeadField
 from ..sensors.channels import channel_types
 from ..sensors.continuous import ContinuousReader
-from ..sensors.covariance import CovarianceEstimate, from_pieces
+from ..sensors.covariance import CovarianceEstimate, from_segments
 from ..sensors.filtering import BandPass, bridge
 from ..sensors.reader import DataReader
 from ..sensors.segments import chunks
@@ -73,7 +73,7 @@ class PreparedData:
 
     @property
     def reader(self) -> DataReader:
-        """That of the recording."""
+        """The reader of the recording."""
         return self.readers[0]
 
     @property
@@ -102,7 +102,7 @@ class PreparedData:
 
     @cached_property
     def covariances(self) -> CovariancePair:
-        """R and C: as they were given, or those of the response."""
+        """The active and control covariances: as they were given, or of the response."""
         if self.readers:
             return self.response.covariances
         return self._pair(*self.given)
@@ -127,7 +127,7 @@ class PreparedData:
 
     @cached_property
     def _whitener(self) -> Array:
-        """A rough one of the whole recording. Its last columns are the principal components."""
+        """A rough whitener of the recording. Its last columns are the principal components."""
         return loaded_whitener(self.estimates[0].matrix, LEAST_LOADING)
 
     @cached_property
@@ -199,7 +199,7 @@ class PreparedData:
         return trials
 
     def _without_lines(self, trials: StoredTrials) -> Trials:
-        """Less any sinusoid that is locked to the trigger, and so would pass for a response."""
+        """The trials without any sinusoid that is locked to the trigger, as a response is."""
         if self.control is None or len(trials) < FEWEST_TRIALS:  # an average's whitener holds it
             return trials
         average = self._whitener.T @ trials.mean()
@@ -314,10 +314,12 @@ class PreparedData:
         info = band_pass.filtered_info(reader.info)
         if isinstance(reader, ContinuousReader):
             read = partial(reader.read_filtered, band_pass, self.space.matrix)
-            return from_pieces((read(*ends) for _, *ends in chunks(reader.segments(window))), info)
+            return from_segments(
+                (read(*ends) for _, *ends in chunks(reader.segments(window))), info
+            )
         conditions: Sequence[Trials] = [self._corrected(other, None)] if other else self._conditions
         batches = (b for trials in conditions for b in trials.batches(lambda x: x[..., window]))
-        return from_pieces(batches, info, centred=False)
+        return from_segments(batches, info, centred=False)
 
     def _pair(
         self, active: CovarianceEstimate, control: CovarianceEstimate | None = None

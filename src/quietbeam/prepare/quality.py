@@ -25,8 +25,8 @@ from ..sensors.segments import tiles
 from .prepared import PreparedData
 from .screening import Screening
 
-# The spectrum is that of a few short pieces, so that it costs little beside any analysis.
-_PIECES, _SECONDS, _MOST_SAMPLES = 8, 2.0, 2048
+# The spectrum is that of a few short segments, so that it costs little beside any analysis.
+_SEGMENTS, _SECONDS, _MOST_SAMPLES = 8, 2.0, 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +137,7 @@ def _count(reader: DataReader) -> float:
 
 
 def _spectra(prepared: PreparedData) -> tuple[Array, dict[str, Array]]:
-    """Welch's estimate from pieces all through the data, with the projectors applied."""
+    """Welch's estimate from segments all through the data, with the projectors applied."""
     reader, first = prepared.reader, runs_of(prepared.spec.data)[0]
     if isinstance(first, EventTrials):  # whose trials have lost all that lies outside the band
         reader = ContinuousReader(first.raw).use(prepared.space.ch_names)
@@ -150,7 +150,7 @@ def _spectra(prepared: PreparedData) -> tuple[Array, dict[str, Array]]:
     if reader.sfreq / length >= band[1]:
         return np.zeros(0), {}
     projected, powers = prepared.space.projected, []
-    for piece in pieces[:: -(-len(pieces) // _PIECES)]:
+    for piece in pieces[:: -(-len(pieces) // _SEGMENTS)]:
         if np.isfinite(data := reader.read(piece)).all():
             data = data - projected @ (projected.T @ data)
             powers.append(np.abs(fourier_terms(data, reader.sfreq, band, tapered=0.5)) ** 2)

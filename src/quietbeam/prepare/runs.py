@@ -57,12 +57,12 @@ class Run:
 
     @property
     def info(self) -> mne.Info:
-        """Its description."""
+        """The run's description."""
         return self.data.info
 
 
 def centred(spec: ContrastSpec, position: Array | None) -> ContrastSpec:
-    """With runs that have to be mapped anyway set to go to a forward's position, or the middle."""
+    """The contrast, with runs that need mapping sent to a forward's position, or the middle."""
     if not isinstance(spec.data, Runs):
         return spec
     own = [at for part in spec.data.parts if (at := head_position(part.info)) is not None]
@@ -262,11 +262,11 @@ def opened(
     elif spec.response == "evoked" and gap.stop <= EARLIEST_RESPONSE * sfreq:
         tails = [tail for near, own in found for tail in near.remains(own)]
     if tails:
-        why = "What outlasts an artefact at the event, as of a stimulator, was projected out."
+        why = "A stimulus artefact decays slowly, so its topography was projected out."
         record_choice(PROJECTED, sum(tail["data"]["nrow"] for tail in tails), why)
     if gap and (BandPass.of(spec.info, spec.band).reach or set(gap) & {*active, *control}):
         ends = [1e3 * gap[0] / sfreq, 1e3 * gap[-1] / sfreq]
-        why = "An artefact from {:.3g} to {:.3g} ms, as of a stimulator, was bridged."
+        why = "A stimulus artefact from {:.3g} to {:.3g} ms was bridged by a straight line."
         record_choice(BRIDGED, ends, why.format(*ends))
         for k in alike:
             readers[k] = open_reader(runs[k].data, band, gap).use(names)

@@ -30,7 +30,7 @@ BRAIN_LOCATIONS = (200, 1500)  # at least, to cover the brain, and at most, for 
 
 @dataclass(frozen=True, eq=False)
 class Screening(Record):
-    """The trials of one run, or the pieces of a continuous one, as they were judged.
+    """The trials of one run, or the segments of a continuous one, as they were judged.
 
     Attributes
     ----------
@@ -41,7 +41,7 @@ class Screening(Record):
     rejected
         Whether each was left out.
     seconds
-        The middles of pieces of continuous data. None for trials.
+        The middles of segments of continuous data. None for trials.
     """
 
     name: str
@@ -66,10 +66,10 @@ def screen(
     if spec.reject is None or not judged or len(good) < len(names) / 2:
         return {}
     if isinstance(spec.reject, Mapping):
-        rule = "above the limits"
+        rule = "exceeding the limits"
         verdicts = {k: above_limits(readers[k], spec.reject, broken, not k) for k in judged}
     else:
-        rule, info, verdicts = "outliers that no brain source explains", runs[0].info, {}
+        rule, info, verdicts = "artefacts", runs[0].info, {}
         outliers = OutlierRule(
             good,
             projected_directions(info, good, projectors),
@@ -77,7 +77,7 @@ def screen(
             partial(brain_fields, info, good, lead),
             SPIKE_SHARE if spec.response == "spikes" else BRAIN_SHARE,
         )
-        pools = defaultdict(list)  # Variances are comparable only between pieces of one length.
+        pools = defaultdict(list)  # Variances are comparable only between segments of one length.
         for k in judged:
             reader = readers[k].use(good)
             pools[reader.sfreq, reader.kind == "raw" or reader.n_times].append(k)
@@ -98,7 +98,7 @@ def screen(
 
 def _screening(name: str, reader: DataReader, judged: Judgement) -> Screening:
     middles = np.reshape(judged.pieces, (-1, 3))[:, 1:].mean(axis=1) / reader.sfreq
-    rejected = np.array([piece in judged.verdicts for piece in judged.pieces], bool)
+    rejected = np.array([segment in judged.verdicts for segment in judged.pieces], bool)
     return Screening(name, judged.sizes, rejected, middles if reader.kind == "raw" else None)
 
 

@@ -74,7 +74,7 @@ class ContrastSpec:
         reject: Reject = "auto",
         needs_control: bool = True,
     ) -> "ContrastSpec":
-        """From the arguments that `localize` documents."""
+        """The contrast that the arguments of `localize` describe."""
         data = as_recording("data", data)
         check_choice("response", response, RESPONSES)
         if response == "evoked" and kind_of(data) == "raw":
@@ -149,7 +149,7 @@ class ContrastSpec:
     def of_covariances(
         cls, info: mne.Info, data_cov: mne.Covariance, noise_cov: mne.Covariance | None
     ) -> "ContrastSpec":
-        """From the arguments that `make_filters` documents."""
+        """The contrast that the arguments of `make_filters` describe."""
         given = {"data_cov": data_cov} | ({} if noise_cov is None else {"noise_cov": noise_cov})
         for name, covariance in given.items():
             check_covariance(name, covariance)
@@ -185,7 +185,7 @@ def _evoked_band(data: Recording, active: Window) -> Band | None:
     low = min(max(round(EVOKED_CYCLES[0] / reach, 1), LOWEST_EDGE), EVOKED_BAND[0])
     high = max(float(round(EVOKED_CYCLES[1] / reach)), EVOKED_BAND[1])
     band = (low, high if high < min(info["lowpass"], info["sfreq"] / 2) else None)
-    why = "An evoked response in continuous data that were not high-passed. It suits the window."
+    why = "The data were not high-passed, so a band was chosen that suits the active window."
     why += f" Set another with {argument('band')}."
     record_choice(BAND, [low, band[1] or info["lowpass"]], why)
     return band

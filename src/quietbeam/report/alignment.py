@@ -67,7 +67,7 @@ def add_alignment(page: Page, anatomy: Anatomy | None, quality: DataQuality | No
         text += f" The coregistration may be off by {1e3 * anatomy.coregistration_error:.0f} mm."
     page.section("Coregistration", text)
     views = [[alignment_picture(alignment, axis, 280)] for axis in range(3)]
-    page.cards([Card("", "", views)], f"Grey is {whose} head. " * has_head + KEY)
+    page.cards([Card("", "", views)], (f"Grey is {whose} head. " if has_head else "") + KEY)
 
 
 def alignment_picture(alignment: dict[str, Any], axis: int, size: int) -> Picture:

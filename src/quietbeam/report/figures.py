@@ -48,7 +48,7 @@ def spectrum(values: Array) -> Any:
 
 
 def _thinned(times: Array, rows: Array) -> tuple[Array, Array]:
-    """Fewer points that draw the same: the extremes of each short piece."""
+    """Fewer points that draw the same: the extremes of each short segment."""
     if len(times) <= _MOST_POINTS:
         return times, rows
     starts = np.linspace(0, len(times), _MOST_POINTS // 2, endpoint=False).astype(int)

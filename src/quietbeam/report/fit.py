@@ -72,7 +72,7 @@ def add_fit(
     planar = " Planar gradiometers show the size of each pair." * any(
         own.kind == "grad" for own in layouts
     )
-    whose = "The model is that of all sources together." * (len(sources) > 1)
+    whose = "The model is that of all sources together." if len(sources) > 1 else ""
     whose = measured if fit.times is None else whose
     page.cards(cards, f"{whose} {MAPS}{planar}".strip() if layouts else "")
     if fit.times is not None and len(fit.times) > 1:

@@ -34,11 +34,13 @@ def start_page(
         names = [anatomy_of(peak.region) for peak in getattr(result, "peaks", ())]
     named = _named([name for name in names if name])
     about = ", ".join(filter(None, [amount, band]))
-    page = Page(what + f": {condition}" * bool(condition) + f" ({about})" * bool(about), subtitle)
+    page = Page(
+        what + (f": {condition}" if condition else "") + (f" ({about})" if about else ""), subtitle
+    )
     page.places = named
     data = " of ".join(filter(None, [amount, condition or "data" * amount.endswith(" s")]))
     opening = " ".join([f"in {data}"] * bool(data) + [f"at {band}"] * bool(band))
-    sentence = ", ".join(filter(None, [opening, finding])) + f": {named}" * bool(named)
+    sentence = ", ".join(filter(None, [opening, finding])) + (f": {named}" if named else "")
     page.summary(f"{sentence[0].upper()}{sentence[1:]}.")
     return page
 
@@ -52,7 +54,7 @@ def anatomy_of(region: str | None) -> str:
 def _named(names: Sequence[str]) -> str:
     distinct = list(dict.fromkeys(names))
     rest = len(distinct) - _MOST_NAMED
-    return "; ".join(distinct[:_MOST_NAMED]) + f"; and {rest} more" * (rest > 0)
+    return "; ".join(distinct[:_MOST_NAMED]) + (f"; and {rest} more" if rest > 0 else "")
 
 
 def _condition(result: Any) -> str:
@@ -84,7 +86,11 @@ def _amount(result: Any) -> str:
         return " and ".join(f"{round(count, 1):g}" for count in counts) + " s"
     if quality.kind == "evoked" and max(counts) <= 1:  # many files do not hold the number
         return "an average"
-    trials = " and ".join(f"{count:.0f}" for count in counts) + " trial" + "s" * (sum(counts) != 1)
+    trials = (
+        " and ".join(f"{count:.0f}" for count in counts)
+        + " trial"
+        + ("s" if sum(counts) != 1 else "")
+    )
     return f"an average of {trials}" if quality.kind == "evoked" else trials
 
 

@@ -159,7 +159,9 @@ def _add_courses(page: Page, result: Result) -> None:
 def _add_sensors(page: Page, result: Result) -> None:
     overview, is_evoked = result.overview, result.response == "evoked"
     shown = "Each channel's average" if is_evoked else "The root mean square in the band"
-    elsewhere = " The control is another recording or a covariance." * (overview.control is None)
+    elsewhere = (
+        " The control is another recording or a covariance." if overview.control is None else ""
+    )
     page.section("Sensor data")
     page.figure(figures.sensor_data(overview), f"{shown}, as analysed.{elsewhere}")
     ratio = "control over active" if result.response == "decrease" else "active over control"

@@ -19,8 +19,10 @@ def describe_methods(result: Result) -> tuple[str, list[str]]:
     elif anatomy is not None and anatomy.subject is None and anatomy.mri_to_mni is not None:
         parts.append(("MNI coordinates come from an affine registration of the subject's MRI.", ""))
     if any(peak.region for peak in result.peaks):
-        own = "the subject's parcellation where it had one, and else " * bool(
-            anatomy and subject_folder(anatomy)
+        own = (
+            ("the subject's parcellation where it had one, and else ")
+            if (anatomy and subject_folder(anatomy))
+            else ""
         )
         text = f"Peaks were named after {own}the AAL atlas (Tzourio-Mazoyer et al., 2002)."
         parts.append((text, "tzourio2002"))
@@ -72,7 +74,11 @@ def _head(result: Result) -> tuple[str, str]:
 def _scan(result: Result) -> list[tuple[str, str]]:
     method = METHODS.get(result.method)  # a program may have brought its own
     name = method.description if method else f"the method {result.method}"
-    nulls = " Nulls were placed as the settings list." * (result.settings.get("null") is not None)
+    nulls = (
+        " Nulls were placed as the settings list."
+        if result.settings.get("null") is not None
+        else ""
+    )
     text = f"Sources were imaged with {name}, as {result.image.quantity}.{nulls}"
     choices = result.notes.choices
     if result.settings.get("options", {}).get("localizer") == "residual":

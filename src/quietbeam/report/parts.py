@@ -92,7 +92,7 @@ def add_places(
 
 
 def add_peaks(page: Page, result: Any, columns: Mapping[str, Sequence[Any]], caption: str) -> None:
-    """That table for a result's peaks, with their names."""
+    """Add the table of a result's peaks, with their names."""
     positions, regions = [p.position for p in result.peaks], [p.region for p in result.peaks]
     add_places(page, positions, result.image.anatomy, columns, caption, regions)
 

@@ -31,13 +31,13 @@ def add_quality(page: Page, quality: DataQuality | None, notes: Notes) -> None:
         if screenings:
             _draw_screenings(axes[0], screenings)
             caption = (
-                "Left: the loudest channel of each trial or piece, over its usual size or the "
+                "Left: the loudest channel of each trial or segment, over its usual size or the "
                 "limit that was given. Crosses were rejected, and lines separate the runs. "
             )
         for ax, kind in zip(axes[bool(screenings) :], quality.spectra, strict=True):
             _draw_spectrum(ax, quality, kind)
         caption += bool(quality.spectra) * (
-            "The spectrum is that of up to eight pieces of the data. Its line is the median "
+            "The spectrum is that of up to eight segments of the data. Its line is the median "
             "channel's, grey spans all channels in use, and the band of the analysis is shaded."
         )
         page.figure(figure, caption)
@@ -45,7 +45,7 @@ def add_quality(page: Page, quality: DataQuality | None, notes: Notes) -> None:
 
 
 def trials_picture(screenings: Sequence[Screening], width: int, height: int) -> Picture | None:
-    """A bar for each trial or piece, as high as it is loud, with a cross on the rejected ones."""
+    """A bar for each trial or segment, as high as it is loud, with a cross on the rejected ones."""
     if not sum(len(own.sizes) for own in screenings):
         return None
     sizes, rejected = _joined(screenings)
@@ -57,7 +57,7 @@ def trials_picture(screenings: Sequence[Screening], width: int, height: int) -> 
         tops = np.array([[x, heights[own & (columns == x)].max()] for x in np.unique(columns[own])])
         sketch.lines((np.array([[x, 1], [x, top]]) for x, top in tops), colour, thickness)
     sketch.crosses(tops, "black", 6)
-    noun = "trial" if screenings[0].seconds is None else "piece"
+    noun = "trial" if screenings[0].seconds is None else "segment"
     return sketch.picture(f"{rejected.sum()} of {counted(len(sizes), noun)} rejected")
 
 
@@ -69,8 +69,8 @@ def _joined(screenings: Sequence[Screening]) -> tuple[Any, Any]:
 def _rejections(quality: DataQuality) -> str:
     parts = []
     for own in quality.screenings:
-        noun = "trial" if own.seconds is None else "piece"
-        whose = f" of {own.name}" * bool(own.name)
+        noun = "trial" if own.seconds is None else "segment"
+        whose = f" of {own.name}" if own.name else ""
         parts.append(f"{own.rejected.sum()} of {counted(len(own.sizes), noun)}{whose}")
     text = f"Rejected: {listing(parts)}."
     if not parts:
@@ -133,4 +133,4 @@ def _add_channels(page: Page, quality: DataQuality, notes: Notes) -> None:
     )
     picture = channel_picture(quality, [name for names in lost.values() for name in names])
     card = Card("Channels left out", text or "None.", [[picture]] if picture else [])
-    page.cards([card], "Crosses mark them, seen from above." * bool(lost and picture))
+    page.cards([card], "Crosses mark them, seen from above." if lost and picture else "")

@@ -87,8 +87,10 @@ def _page(filters: RegionFilters, courses: RegionTimeCourses | None) -> Page:
     _quality(page, filters)
     if filters.trade is not None and filters.trade.snr[..., 0].size > 1:
         page.section("Leak against SNR")
-        which = f"the {plots.MOST_CURVES} leakiest regions" * (
-            len(filters.names) > plots.MOST_CURVES
+        which = (
+            (f"the {plots.MOST_CURVES} leakiest regions")
+            if (len(filters.names) > plots.MOST_CURVES)
+            else ""
         )
         with rc_context({"axes.prop_cycle": cycler(color=COLOURS)}):
             trade = plots.draw_trade(filters, new_figure(height=plots.TRADE_HEIGHT)[0])
@@ -112,8 +114,8 @@ def _summary(filters: RegionFilters) -> list[str]:
     return [
         f"{clean} of {count} regions have under {LEAK_LIMITS[-1]:.0%} cross-talk from any other.",
         f"The largest is {leaks.max():.0%}, into {filters.names[leaks.argmax()]}. "
-        + f"Above {LEAKY:.0%}: {leaky} of {count}. " * bool(leaky)
-        + f"Pairs that the sensors cannot tell apart: {pairs}. " * bool(pairs)
+        + (f"Above {LEAKY:.0%}: {leaky} of {count}. " if leaky else "")
+        + (f"Pairs that the sensors cannot tell apart: {pairs}. " if pairs else "")
         + "These figures trust the forward, and leave out all activity outside the regions.",
     ]
 

@@ -142,7 +142,7 @@ def _within_template(mask: Array, affine: Array, stressed: Array) -> Array:
 
 @cache
 def _template_brain() -> Scan:
-    """One within about 4 mm of the template's brain, and zero beyond."""
+    """A mask of the template's brain, widened by about 4 mm."""
     from scipy.ndimage import binary_dilation
 
     return Scan(

@@ -29,8 +29,9 @@ def add_review(page: Page, result: Spikes) -> None:
             "The traces are the channels at the two poles of the field, at "
             f"{interval(views[0].band, 'Hz')}, beside the source's virtual sensor in that band. "
             f"The maps are of the spike's instant, in the band of the analysis. {MAPS}",
-            f"These are the largest {len(views)} of {len(result.times)}, shared among the sources."
-            * bool(np.sum(result.sources >= 0) > len(views)),
+            (f"These are the largest {len(views)} of {len(result.times)}, from all sources.")
+            if (np.sum(result.sources >= 0) > len(views))
+            else "",
         )
         layouts, cards = sensor_maps(quality)[:1], []
         for view in views:
@@ -50,8 +51,8 @@ def add_review(page: Page, result: Spikes) -> None:
             [k + 1, f"{result.times[k]:.3f}", result.sources[k] + 1 or None, result.scores[k]]
             for k in listed
         ]
-        caption = "The spikes that are not drawn." * bool(views)
-        caption += f" The {_MOST_LISTED} largest are listed." * (len(rest) > _MOST_LISTED)
+        caption = "The spikes that are not drawn." if views else ""
+        caption += f" The {_MOST_LISTED} largest are listed." if len(rest) > _MOST_LISTED else ""
         page.table(["Spike", "Time (s)", "Source", "Size"], rows, caption)
 
 
@@ -88,6 +89,10 @@ def _timed(times: Array, width: int, left: int) -> tuple[Sketch, Array]:
         x = float(across(tick))
         sketch.lines([np.array([[x, _FOOT - 2], [x, _HEIGHT]])], "#e3e7eb" if tick else "#f6c177")
         sketch.text(
-            x, 2, f"{1e3 * tick:.0f}".replace("-", "−") + " ms" * (tick == 0.3), "middle", 9
+            x,
+            2,
+            f"{1e3 * tick:.0f}".replace("-", "−") + (" ms" if tick == 0.3 else ""),
+            "middle",
+            9,
         )
     return sketch, across(times)

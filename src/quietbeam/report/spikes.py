@@ -63,7 +63,7 @@ def _spikes_page(result: Spikes) -> Page:
     add_review(page, result)
     if extents := {k: peak.extent for k, peak in enumerate(peaks, 1) if peak.extent}:
         add_extents(page, extents)
-    page.methods(_methods(result.settings) + f" {PATCHES}" * bool(extents), ["robinson1999"])
+    page.methods(_methods(result.settings) + (f" {PATCHES}" if extents else ""), ["robinson1999"])
     return page
 
 
@@ -126,9 +126,9 @@ def _traces(result: Spikes) -> Any:
         at = np.rint(result.times[result.sources == k] / times[1]).astype(int)
         whole.plot(times[at], course[at], "o", color="black", markersize=3)
         if len(at):
-            pieces = course.take(at[:, None] + lags, mode="clip")
-            close.plot(1e3 * lags * times[1], pieces[:_MOST_TRACES].T, color="#bbbbbb", lw=0.5)
-            close.plot(1e3 * lags * times[1], pieces.mean(axis=0), color=colour)
+            segments = course.take(at[:, None] + lags, mode="clip")
+            close.plot(1e3 * lags * times[1], segments[:_MOST_TRACES].T, color="#bbbbbb", lw=0.5)
+            close.plot(1e3 * lags * times[1], segments.mean(axis=0), color=colour)
     axes[-1, 0].set_xlabel("Time (s)")
     axes[-1, 1].set_xlabel("From the spike (ms)")
     return figure

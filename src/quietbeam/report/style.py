@@ -28,7 +28,7 @@ def new_figure(rows: int = 1, columns: int = 1, height: float = 3.0, **options: 
 
 
 def quick_figure(rows: int = 1, columns: int = 1, height: float = 3.0, **options: Any) -> Any:
-    """The same with fixed margins, which leave room for short labels and draw in half the time."""
+    """A `new_figure` with fixed margins, which suit short labels and draw in half the time."""
     figure = blank(height)
     left, right, bottom, top, across, down = 0.85, 0.15, 0.52, 0.28, 0.8, 0.3  # inches
     wide = (WIDTH - left - right - (columns - 1) * across) / columns

@@ -84,4 +84,6 @@ def _add_figure(page: Page, sensors: VirtualSensors) -> None:
     else:
         caption += f" Beside it, the change of power from {power.reference}."
     page.section("Time courses")
-    page.figure(figure, caption + f" The first {count} are drawn." * (len(courses) > count))
+    page.figure(
+        figure, caption + (f" The first {count} are drawn." if len(courses) > count else "")
+    )

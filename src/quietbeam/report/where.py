@@ -43,7 +43,7 @@ def add_where(
         hidden = max(threshold or 0, 1.001 * float(np.nanmax(np.abs(image.values))))
         page.slices(image, (), "Nothing stands out, so the image starts hidden.", hidden)
         return
-    numbered = " The numbers are those of the table." * bool(markers)
+    numbered = " The numbers are those of the table." if markers else ""
     page.figure(
         glass_brain(image, markers, threshold=threshold),
         f"A glass brain, with the largest value along each line of sight. {caption}{numbered}",
@@ -65,7 +65,7 @@ def add_where(
 def add_where_when(
     page: Page, result: Any, images: Sequence[Any], caption: str, threshold: float | None = None
 ) -> None:
-    """The same for peaks of which each has its own image, as of its instant or its band.
+    """Add the figures of `add_where` for peaks that each have an image of their own.
 
     The figures show the largest of those at each location, and the slices one at a time.
     """

@@ -91,7 +91,7 @@ class ShownPeaks(Shown):
         if not self.peaks:
             return "Nothing stands out from the background."
         is_fall = self.settings.get("response") == "decrease"
-        return "Larger values mean a larger decrease of power." * is_fall
+        return "Larger values mean a larger decrease of power." if is_fall else ""
 
 
 class ShownResponse(ShownPeaks):

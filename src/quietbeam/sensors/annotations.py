@@ -51,7 +51,7 @@ class Marks:
         return cls(rows, np.unique(np.clip(joins, 0, raw.n_times)), events)
 
     def without(self, spans: Array) -> "Marks":
-        """With more bad segments, in rows of start and stop, whose ends are joins."""
+        """A copy with more bad segments, in rows of start and stop, whose ends are joins."""
         bad = np.array(sorted([*self.bad.tolist(), *spans.tolist()]), int)
         return replace(self, bad=bad, joins=np.union1d(self.joins, spans))
 

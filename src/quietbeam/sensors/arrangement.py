@@ -24,7 +24,7 @@ SMOOTH_DIRECTIONS = 1 / 3  # share of the directions that count as smooth
 
 
 def sampled_terms(reader: DataReader) -> Array | None:
-    """Of a few pieces, as (pieces, channels, terms), in a band where the brain is loudest."""
+    """Fourier terms (segments, channels, terms) of a few segments, where the brain is loudest."""
     segments = reader.segments()
     length = min(
         round(ARRANGEMENT_SECONDS * reader.sfreq), max(stop - start for _, start, stop in segments)

@@ -12,7 +12,7 @@ from ..base.notes import record_choice
 from ..base.types import Array, Band
 from ..core.trials import TimeMap, as_product
 from .annotations import Marks
-from .covariance import CovarianceEstimate, from_pieces
+from .covariance import CovarianceEstimate, from_segments
 from .filtering import BandPass, bridge, mirrored
 from .reader import DataReader
 from .segments import Segment, chunks
@@ -27,7 +27,7 @@ class ContinuousReader(DataReader):
 
     @cached_property
     def marks(self) -> Marks:
-        """Its bad segments and joins."""
+        """The recording's bad segments and joins."""
         return Marks.of(self._raw)
 
     @property
@@ -87,14 +87,14 @@ class ContinuousReader(DataReader):
         self.marks = self.marks.without(np.array(segments)[:, 1:])
 
     def batch_reader(
-        self, pieces: Sequence[Segment], along_time: TimeMap, is_costly: bool
+        self, segments: Sequence[Segment], along_time: TimeMap, is_costly: bool
     ) -> Callable[[slice], Callable[[], Array]]:
-        """A function that reads some of the pieces. Those that overlap are read at once."""
+        """A function that reads some of the segments. Those that overlap are read at once."""
         if is_costly:
-            along_time = as_product(along_time, pieces[0].stop - pieces[0].start)
+            along_time = as_product(along_time, segments[0].stop - segments[0].start)
 
         def read(index: slice) -> Callable[[], Array]:
-            own, parts = pieces[index], []
+            own, parts = segments[index], []
             gaps = [k for k in range(1, len(own)) if own[k].start >= own[k - 1].stop]
             for first, stop in pairwise([0, *gaps, len(own)]):
                 origin = own[first].start
@@ -107,7 +107,7 @@ class ContinuousReader(DataReader):
     def covariance(self, *windows: slice) -> CovarianceEstimate:
         """The covariance of the good data in some windows, by default of all."""
         segments = [part for window in windows or [slice(None)] for part in self.segments(window)]
-        return from_pieces(map(self.read, chunks(segments)), self.info)
+        return from_segments(map(self.read, chunks(segments)), self.info)
 
     def project(self, matrix: Array, band: Band | None = None) -> Array:
         """The matrix times all of the data, as (1, rows, times). A filter bridges every gap."""

@@ -61,21 +61,21 @@ def from_covariance(covariance: Any, names: Sequence[str], info: mne.Info) -> Co
     return whole.take(locate(names, covariance.ch_names))
 
 
-def from_pieces(
-    pieces: Iterable[Array], info: mne.Info, *, centred: bool = True
+def from_segments(
+    segments: Iterable[Array], info: mne.Info, *, centred: bool = True
 ) -> CovarianceEstimate:
-    """The covariance of pieces of shape (..., channels, samples).
+    """The covariance of segments of shape (..., channels, samples).
 
     Each is taken about its own mean, or else about zero, which keeps an evoked response in it.
     """
 
-    def summed(piece: Array) -> tuple[Array, int]:
+    def summed(segment: Array) -> tuple[Array, int]:
         with np.errstate(invalid="ignore", over="ignore"):  # broken channels are found afterwards
-            columns = piece - piece.mean(axis=-1, keepdims=True) if centred else piece
-            return scatter(columns), piece[..., 0, centred:].size
+            columns = segment - segment.mean(axis=-1, keepdims=True) if centred else segment
+            return scatter(columns), segment[..., 0, centred:].size
 
     total, count = np.zeros(()), 0
-    for part, samples in parallel_map(summed, pieces):
+    for part, samples in parallel_map(summed, segments):
         with np.errstate(invalid="ignore"):
             total, count = total + part, count + samples
     return CovarianceEstimate(total / max(count, 1), count, bandwidth(info))

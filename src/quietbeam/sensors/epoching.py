@@ -56,7 +56,7 @@ class EventTrials:
 
     @property
     def info(self) -> mne.Info:
-        """That of the recording, before any filter."""
+        """The recording's description, before any filter."""
         return self.raw.info
 
     @property
@@ -66,7 +66,7 @@ class EventTrials:
 
     @property
     def times(self) -> Array:
-        """In seconds from the event."""
+        """The times of a trial, in seconds from its event."""
         return (self.first + np.arange(self.n_times)) / self.info["sfreq"]
 
     def __len__(self) -> int:
@@ -132,12 +132,12 @@ class EventTrials:
 
 
 def _projected(data: Array, starts: Array, matrix: Array) -> Array:
-    """Pieces of (channels, samples) times a matrix, in single precision but for their offsets."""
+    """Segments of (channels, samples) times a matrix, in single precision but for their offsets."""
     offsets = data[:, :1]
     rest = np.subtract(data, offsets, out=np.empty(data.shape, np.float32), casting="same_kind")
     single = matrix.astype(np.float32)
-    pieces = [rest[:, start : start + len(matrix)] @ single for start in starts]
-    return np.array(pieces) + offsets * matrix.sum(axis=0)
+    segments = [rest[:, start : start + len(matrix)] @ single for start in starts]
+    return np.array(segments) + offsets * matrix.sum(axis=0)
 
 
 def _stretches(starts: Array, joins: Array, least: int) -> Iterator[Array]:

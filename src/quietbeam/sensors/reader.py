@@ -1,4 +1,4 @@
-"""What Raw, Epochs and Evoked have in common: they are read piece by piece, and never changed."""
+"""What Raw, Epochs and Evoked have in common: they are read in chunks, and never changed."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -40,7 +40,7 @@ class DataReader(ABC):
 
     @property
     def times(self) -> Array:
-        """In seconds, at the recording's own sampling."""
+        """The times in seconds, at the recording's own sampling."""
         return self.tmin + np.arange(self.n_times) / self.sfreq
 
     def window(self, name: str, window: Window) -> slice:
@@ -70,11 +70,12 @@ class DataReader(ABC):
 
     @abstractmethod
     def batch_reader(
-        self, pieces: Sequence[Segment], along_time: TimeMap, is_costly: bool
+        self, segments: Sequence[Segment], along_time: TimeMap, is_costly: bool
     ) -> Callable[[slice], Callable[[], Array]]:
-        """A function that reads some of the pieces, which are in order and of one length.
+        """A function that reads some of the segments, which are in order and of one length.
 
-        What it returns maps them along time, to (pieces, channels, terms), and any thread may call.
+        What it returns maps them along time, to (segments, channels, terms), and any thread may
+        call.
         """
 
     @abstractmethod

@@ -35,11 +35,11 @@ UNITS = {"mag": ("fT", 1e-15), "grad": ("fT/cm", 1e-13)} | dict.fromkeys(
 )
 
 Verdicts = dict[Segment, str]
-"""The pieces that are to go, each with its reason."""
+"""The segments that are to go, each with its reason."""
 
 
 class Judgement(NamedTuple):
-    """A recording's pieces, each with its loudest channel over what is usual or allowed."""
+    """A recording's segments, each with its loudest channel over what is usual or allowed."""
 
     pieces: list[Segment]
     sizes: Array
@@ -67,8 +67,8 @@ def check_reject(reject: object) -> Reject:
     return {kind: float(limit) for kind, limit in reject.items()} or None
 
 
-def judged_pieces(reader: DataReader, band: Band | None) -> list[Segment]:
-    """Whole trials; or pieces of continuous data that overlap by their tapered ends."""
+def judged_segments(reader: DataReader, band: Band | None) -> list[Segment]:
+    """Whole trials; or segments of continuous data that overlap by their tapered ends."""
     if reader.kind != "raw":
         return reader.segments()
     length = max(round(np.clip(resolving_seconds(band, 1), *JUDGED_SECONDS) * reader.sfreq), 4)
@@ -78,7 +78,7 @@ def judged_pieces(reader: DataReader, band: Band | None) -> list[Segment]:
 def above_limits(
     reader: DataReader, given: Mapping[str, float], broken: Sequence[str], is_main: bool
 ) -> Judgement:
-    """The pieces in which a good channel's range exceeds its type's limit, as in MNE."""
+    """The segments in which a good channel's range exceeds its type's limit, as in MNE."""
     info, used = reader.info, reader.picks
     types = np.array(channel_types(info, info["ch_names"]))
     types[locate(info["ch_names"], list({*info["bads"], *broken})) >= 0] = ""
@@ -89,23 +89,23 @@ def above_limits(
         )
     reader.picks = picks = np.flatnonzero(np.isin(types, list(given)))
     bounds, found = np.array([given[kind] for kind in types[picks]]), {}
-    pieces, sizes = judged_pieces(reader, None) if len(picks) else [], []
-    for piece in pieces:
+    segments, sizes = judged_segments(reader, None) if len(picks) else [], []
+    for segment in segments:
         with np.errstate(invalid="ignore"):
-            spans = np.ptp(reader.read(piece), axis=1)
+            spans = np.ptp(reader.read(segment), axis=1)
         sizes.append(np.fmax.reduce(spans / bounds))
         if (spans > bounds).any():
             worst = np.nanargmax(spans / bounds)
             unit, size = UNITS[types[picks[worst]]]
             name = info["ch_names"][picks[worst]]
-            found[piece] = f"{name} spans {spans[worst] / size:.0f} {unit}"
+            found[segment] = f"{name} spans {spans[worst] / size:.0f} {unit}"
     reader.picks = used
-    return Judgement(pieces, np.array(sizes), found)
+    return Judgement(segments, np.array(sizes), found)
 
 
 @dataclass(frozen=True)
 class OutlierRule:
-    """Finds the pieces that are far louder than the rest, and that no brain source explains.
+    """Finds the segments that are far louder than the rest, and that no brain source explains.
 
     Attributes
     ----------
@@ -129,9 +129,9 @@ class OutlierRule:
         self, readers: Sequence[DataReader], windows: Sequence[Sequence[slice]]
     ) -> list[Judgement]:
         """Judge some recordings together. Continuous ones are analysed in their ``windows``."""
-        pieces = [(k, p) for k, r in enumerate(readers) for p in judged_pieces(r, self.band)]
+        segments = [(k, p) for k, r in enumerate(readers) for p in judged_segments(r, self.band)]
         verdicts: list[Verdicts] = [{} for _ in readers]
-        everyone, loudness = pieces, np.zeros(len(pieces))
+        everyone, loudness = segments, np.zeros(len(segments))
 
         def judgements() -> list[Judgement]:
             mine = [[owner == k for owner, _ in everyone] for k in range(len(readers))]
@@ -140,20 +140,20 @@ class OutlierRule:
                 for own, v in zip(mine, map(dict.items, verdicts), strict=True)
             ]
 
-        if not pieces:
+        if not segments:
             return judgements()
         variances: list[Array] = []
         labels = []
         for k, reader in enumerate(readers):
-            own = [piece for owner, piece in pieces if owner == k]
+            own = [segment for owner, segment in segments if owner == k]
             variances += self._variances(reader, own)
-            labels += [(k, _window(reader, piece, windows[k])) for piece in own]
+            labels += [(k, _window(reader, segment, windows[k])) for segment in own]
         table = np.concatenate(variances)
         is_blank = _blank(table, readers[0].kind == "raw")
-        for (k, piece), gone in zip(pieces, is_blank, strict=True):
+        for (k, segment), gone in zip(segments, is_blank, strict=True):
             if gone:
-                verdicts[k][piece] = "no signal"
-        pieces, table = list(compress(pieces, ~is_blank)), table[~is_blank]
+                verdicts[k][segment] = "no signal"
+        segments, table = list(compress(segments, ~is_blank)), table[~is_blank]
         groups = np.unique(labels, axis=0, return_inverse=True)[1].ravel()[~is_blank]
         usual, multiples = limits(table, groups)
         ratios = table * safe_reciprocal(usual)
@@ -166,53 +166,55 @@ class OutlierRule:
         if (fields := self.fields()) is not None:
             brain = BrainFields.of((fields - fields @ self.projected @ self.projected.T) * scale)
         for index in found:
-            k, piece = pieces[index]
-            data = self._clean(self._to_band(readers[k], piece)(readers[k].read(piece)))
+            k, segment = segments[index]
+            data = self._clean(self._to_band(readers[k], segment)(readers[k].read(segment)))
             bounds = multiples[index] * usual[index] * scale**2
             for loudest, pattern in loud_patterns(data * scale[:, None], bounds):
                 rival = self._clean(np.eye(len(scale), 1, -loudest))[:, 0] * scale
                 if brain is None or not brain.explain(pattern, rival, self.brain_share):
                     name, size = self.names[loudest], np.sqrt(ratios[index, loudest])
-                    verdicts[k][piece] = f"{name} is {size:.0f} times its usual size"
+                    verdicts[k][segment] = f"{name} is {size:.0f} times its usual size"
                     break
         return judgements()
 
     def _clean(self, data: Array) -> Array:
         return data - self.projected @ (self.projected.T @ data) if self.projected.size else data
 
-    def _to_band(self, reader: DataReader, piece: Segment) -> TimeMap:
-        """To columns whose squares sum to a piece's variance in the band."""
-        length = piece.stop - piece.start
+    def _to_band(self, reader: DataReader, segment: Segment) -> TimeMap:
+        """To columns whose squares sum to a segment's variance in the band."""
+        length = segment.stop - segment.start
         if self.band is None:
             return lambda data: (data - data.mean(axis=-1, keepdims=True)) / np.sqrt(length)
         (low, high), slack = self.band, reader.sfreq / length / 2  # so that some frequency is in it
         band = low and max(low - slack, 0), high and max(high + slack, 2 * slack)
         return partial(band_terms, sfreq=reader.sfreq, band=band)
 
-    def _variances(self, reader: DataReader, pieces: list[Segment]) -> Iterator[Array]:
-        if not pieces:
+    def _variances(self, reader: DataReader, segments: list[Segment]) -> Iterator[Array]:
+        if not segments:
             return
-        read = reader.batch_reader(pieces, self._to_band(reader, pieces[0]), self.band is not None)
-        size = max(1, 500_000 // (len(self.names) * (pieces[0].stop - pieces[0].start)))
+        read = reader.batch_reader(
+            segments, self._to_band(reader, segments[0]), self.band is not None
+        )
+        size = max(1, 500_000 // (len(self.names) * (segments[0].stop - segments[0].start)))
 
         def variances(finish: Callable[[], Array]) -> Array:
             with np.errstate(invalid="ignore"):
                 terms = self._clean(finish())
             return np.nan_to_num(np.einsum("pct,pct->pc", terms, terms), posinf=0)
 
-        yield from parallel_map(variances, map(read, slices(len(pieces), size)))
+        yield from parallel_map(variances, map(read, slices(len(segments), size)))
 
 
-def _window(reader: DataReader, piece: Segment, windows: Sequence[slice]) -> int:
-    """Which window holds a piece of continuous data, or -1."""
+def _window(reader: DataReader, segment: Segment, windows: Sequence[slice]) -> int:
+    """Which window holds a segment of continuous data, or -1."""
     if reader.kind != "raw":
         return -1
-    middle = (piece.start + piece.stop) // 2
+    middle = (segment.start + segment.stop) // 2
     return next((k for k, w in enumerate(windows) if w.start <= middle < w.stop), -1)
 
 
 def _blank(variances: Array, is_continuous: bool) -> Array:
-    """Which pieces hold nothing in any channel, or adjoin such a stretch, unless most do."""
+    """Which segments hold nothing in any channel, or adjoin such a stretch, unless most do."""
     totals = variances.sum(axis=1)
     is_blank = totals < BLANK_SHARE * np.median(totals)
     if is_continuous:
@@ -221,7 +223,7 @@ def _blank(variances: Array, is_continuous: bool) -> Array:
 
 
 def leave_out(reader: DataReader, verdicts: Verdicts, rule: str, whose: str) -> None:
-    """Drop the pieces from a reader, and say which they were.
+    """Drop the segments from a reader, and say which they were.
 
     ``whose`` follows "trials" in messages, and is empty for the main recording.
     """
@@ -237,14 +239,14 @@ def leave_out(reader: DataReader, verdicts: Verdicts, rule: str, whose: str) -> 
     else:
         spans, lost, total = verdicts, len(verdicts), reader.n_trials
         what = f"{lost} of {total} trials{whose}"
-        named = [f"{reader.trial_name(piece.trial)} ({why})" for piece, why in verdicts.items()]
-        name, value = REJECTED_TRIALS, [piece.trial for piece in verdicts]
+        named = [f"{reader.trial_name(segment.trial)} ({why})" for segment, why in verdicts.items()]
+        name, value = REJECTED_TRIALS, [segment.trial for segment in verdicts]
     if lost >= total:
         raise InputError(
-            f"{argument('reject')} leaves nothing: {what} are {rule}, such as {named[0]}. "
-            "Raise the limits, or mark a bad channel as bad."
+            f"{argument('reject')} leaves nothing: it would drop {what} as {rule}, such as "
+            f"{named[0]}. Raise the limits, or mark a bad channel as bad."
         )
-    why = f"Left out {what} as {rule}: {listing(named, 30)}." if lost else f"None are {rule}."
+    why = f"Left out {what} as {rule}: {listing(named, 30)}." if lost else "Nothing was left out."
     record_choice(name + whose, value, why)
     if lost > MANY_REJECTED * total:
         warn(f"As many as {what} were left out as {rule}. Look for a bad channel in the data.")
@@ -253,11 +255,11 @@ def leave_out(reader: DataReader, verdicts: Verdicts, rule: str, whose: str) -> 
 
 
 def _merged(verdicts: Verdicts) -> Verdicts:
-    """Pieces that overlap as one stretch, with the first one's reason."""
+    """Segments that overlap as one stretch, with the first one's reason."""
     merged: Verdicts = {}
-    for piece, why in verdicts.items():
-        if merged and (last := next(reversed(merged))).stop >= piece.start:
-            merged[last._replace(stop=int(piece.stop))] = merged.pop(last)
+    for segment, why in verdicts.items():
+        if merged and (last := next(reversed(merged))).stop >= segment.start:
+            merged[last._replace(stop=int(segment.stop))] = merged.pop(last)
         else:
-            merged[Segment(0, int(piece.start), int(piece.stop))] = why
+            merged[Segment(0, int(segment.start), int(segment.stop))] = why
     return merged

@@ -36,7 +36,7 @@ class Runs:
 
     @property
     def times(self) -> Array:
-        """Those of the longest run."""
+        """The times of the longest run."""
         return self.longest.times
 
     @property
@@ -54,7 +54,7 @@ def runs_of(recording: Any) -> tuple[Any, ...]:
 
 
 def joined(readers: Sequence[DataReader], maps: Sequence[Array | None]) -> DataReader:
-    """One reader of the channels in use, each run's times its own matrix if it has one."""
+    """One reader of the channels in use, with each run multiplied by its matrix if it has one."""
     first = readers[0]
     if len(readers) == 1 and maps[0] is None:
         return first
@@ -108,7 +108,7 @@ class _ContinuousRuns(ContinuousReader):
 
     @cached_property
     def marks(self) -> Marks:
-        """Those of all runs."""
+        """The bad segments and joins of all runs."""
         bad = [reader.marks.bad.clip(0, reader.n_times) + at for at, reader, _ in self._runs]
         joins = [reader.marks.joins + at for at, reader, _ in self._runs]
         return Marks(np.concatenate(bad), np.unique(np.concatenate(joins)), [])

@@ -143,7 +143,9 @@ def build_space(
     record_choice("projectors", sorted(described), "applied")
     if _is_referential(info, names).any():
         record_choice(
-            "EEG reference", "average", "of the channels in use, for data and lead field alike"
+            "EEG reference",
+            "average",
+            "the mean of the electrodes in use is taken from data and lead field",
         )
 
     # 2. Each type's scale, from the diagonal of (I − UUᵀ) C (I − UUᵀ).
@@ -179,9 +181,7 @@ def build_space(
     record_choice(
         "channels", len(names), ", ".join(f"{np.sum(types == t)} {t}" for t in sorted(set(types)))
     )
-    record_choice(
-        "rank", len(matrix), "after projectors, nulls and directions that the data do not fill"
-    )
+    record_choice("rank", len(matrix), "what projectors, nulls and earlier cleaning have left")
     grade = None if set(types) == {"eeg"} else info.compensation_grade
     return SensorSpace(names, matrix, projected, grade), reduced
 

@@ -43,7 +43,7 @@ class Surroundings:
 
     @classmethod
     def of(cls, data: Recording, reader: DataReader) -> "Surroundings | None":
-        """In trials or an average, on the channels of their reader, if they hold the event."""
+        """The surroundings of the event in trials or an average, or None if they do not hold it."""
         zero, reach = (
             round(-reader.tmin * reader.sfreq),
             round(STIMULUS_SURROUNDINGS * reader.sfreq),
@@ -100,7 +100,7 @@ class Surroundings:
         return found
 
     def _average(self, most: int) -> tuple[Array, Array]:
-        """Of at most so many trials from all over the recording: all but the mains, and those.
+        """The average of at most ``most`` trials without the mains, and the mains by themselves.
 
         Mains that are locked to the trigger would hide an artefact among their own steps.
         """

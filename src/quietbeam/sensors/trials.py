@@ -13,7 +13,7 @@ from ..base.threads import slices
 from ..base.types import Array, Band
 from ..core.scan import batch_matmul
 from ..core.trials import BATCH_VALUES, StoredTrials, TimeMap, as_product, gathered
-from .covariance import CovarianceEstimate, from_pieces
+from .covariance import CovarianceEstimate, from_segments
 from .filtering import BandPass, straighten
 from .reader import DataReader
 from .segments import Segment
@@ -89,9 +89,9 @@ class TrialReader(DataReader):
         self._rows = np.delete(rows, [segment.trial for segment in segments])
 
     def batch_reader(
-        self, pieces: Sequence[Segment], along_time: TimeMap, is_costly: bool
+        self, segments: Sequence[Segment], along_time: TimeMap, is_costly: bool
     ) -> Callable[[slice], Callable[[], Array]]:
-        """A function that reads some of the pieces, which are all the trials, whole."""
+        """A function that reads some of the segments, which are all the trials, whole."""
         terms, basis, _ = self._store
         if basis is not None:
             # Only sums of squares are taken, so the map may lose its surplus columns.
@@ -122,9 +122,9 @@ class TrialReader(DataReader):
     def covariance(self, *windows: slice) -> CovarianceEstimate:
         """The covariance of whole trials, each about its own mean."""
         if self._store.basis is None:
-            return from_pieces(self._terms(), self.info)
+            return from_segments(self._terms(), self.info)
         # The basis is orthonormal and starts with the mean, so the other terms have that scatter.
-        estimate = from_pieces(
+        estimate = from_segments(
             (terms[..., 1:] for terms in self._terms()), self.info, centred=False
         )
         count = self.n_trials * (self.n_times - 1)

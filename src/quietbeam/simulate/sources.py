@@ -155,7 +155,7 @@ class Dipole:
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """A piece of cortex with a uniform current along its normals.
+    """A segment of cortex with a uniform current along its normals.
 
     Parameters
     ----------

@@ -48,7 +48,7 @@ def swap_test(contrast: PowerContrast, statistics: Statistics, two_sided: bool) 
     test = MaxStatTest.sign_flips(count, statistics.permutations, rng, two_sided)
     if not test.can_reach(statistics.alpha):
         raise InputError(
-            f"{count} trials or pieces of data are too few for a p-value of "
+            f"{count} trials or segments of data are too few for a p-value of "
             f"{statistics.alpha:g}. Give {int(np.ceil(-np.log2(statistics.alpha))) + 1} or more."
         )
     record_choice("permutations", len(test), f"of {count} trials or groups of trials")

@@ -317,7 +317,7 @@ def _cell_fits(
     windows: dict[Any, slice],
     peaks: tuple[BandPeak, ...],
 ) -> FieldFit | None:
-    """The first peaks' fits, each together with the others of its own window and band."""
+    """The field maps of the first peaks, each fitted with the others of its window and band."""
     maps: dict[Peak, FieldMap] = {}
     first = peaks[:_MOST_FITTED]
     for latency, band in dict.fromkeys((peak.latency, peak.band) for peak in first):

@@ -154,7 +154,9 @@ def _analyse(prepared: PreparedData, statistics: Statistics) -> EventRelated:
     whitener = _whitener(prepared, trials.batches(coefs))
     of_noise = _whitener(prepared, (batch - coefs(mean) for batch in trials.batches(coefs)))
     if len(patterns := _strong_responses(mean[:, span], of_noise, fields)):
-        why = "so strong that they would cancel themselves, and fitted by dipoles in the brain"
+        why = (
+            "these fields come from the brain, and are so strong that the filters would cancel them"
+        )
         record_choice("patterns spared", len(patterns), why)
         whitener = sparing(whitener, patterns, fields.sample())
     basis = prepared.noise_basis(whitener)
@@ -215,7 +217,7 @@ def _analyse(prepared: PreparedData, statistics: Statistics) -> EventRelated:
 
 
 def _whitener(prepared: PreparedData, batches: Iterable[Array]) -> Array:
-    """That of the trials' covariance, pooled with a control that is no window of theirs."""
+    """A whitener of the trials' covariance, pooled with a separate control if there is one."""
     whitener = CrossValidatedCovariance.of_batches(batches, prepared.space.rank).whitener
     if prepared.control is not None:
         return whitener

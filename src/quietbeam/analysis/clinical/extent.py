@@ -273,7 +273,7 @@ def _thinned(index: Array, most: int) -> Array:
 
 
 def _vertex_fields(fields: ProjectedLeadField, cortex: Cortex) -> tuple[Array, Array]:
-    """Every mesh vertex's field at unit density, taken from its nearest location; and those."""
+    """Every vertex's topography at unit density, and the index of its nearest location."""
     layout = fields.lead.layout
     distances, owners = KDTree(layout.positions).query(cortex.positions)
     moments = cortex.normals * (cortex.areas * (distances < OFF_SURFACE))[:, None]

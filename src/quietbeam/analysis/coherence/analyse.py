@@ -83,7 +83,7 @@ def coherence(
     null : region or topography, or a list of them, optional
         What no filter may pass, as in `~quietbeam.localize`.
     reject : "auto", dict or None, default="auto"
-        Which stretches to leave out, as in `localize`. With None, loud pieces and heartbeats stay
+        Which stretches to leave out, as in `localize`. With None, loud segments and heartbeats stay
         in the reference.
     statistics : Statistics, optional
         The number of resamples, the error rate and the seed.

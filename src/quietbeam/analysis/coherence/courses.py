@@ -84,7 +84,7 @@ def measure(spectra: Spectra, sources: CoherentSources) -> Measured:
         )
         for k, item in enumerate(found)
     )
-    # The squared coherence of n independent pieces exceeds c with the chance (1 − c)ⁿ⁻¹.
+    # The squared coherence of n independent segments exceeds c with the chance (1 − c)ⁿ⁻¹.
     count = len(np.unique(spectra.units)) - (len(spectra.pieces) - len(signals))
     chance = 1 - options.statistics.alpha ** (1 / max(count - 1, 1))
     return Measured(peaks, frequencies, each[:, :-1, -1].T.copy(), chance)

@@ -8,7 +8,7 @@ from typing import Any
 from ...base.advice import argument
 from ...base.checks import check_count, check_share
 from ...base.errors import InputError
-from ...base.heuristics import LEAST_DELAY, LONGEST_PIECE, PIECE_DELAYS, RECTIFY_HIGHPASS
+from ...base.heuristics import LEAST_DELAY, LONGEST_SEGMENT, RECTIFY_HIGHPASS, SEGMENT_DELAYS
 from ...base.types import Array, Reject
 from ...core.covariance import CrossValidatedCovariance, loaded_whitener
 from ...inverse.statistics import Statistics
@@ -34,7 +34,7 @@ class Options:
     def __post_init__(self) -> None:
         check_count("n_sources", self.n_sources)
         check_share("loading", self.loading)
-        delay, most = self.max_delay, LONGEST_PIECE / PIECE_DELAYS
+        delay, most = self.max_delay, LONGEST_SEGMENT / SEGMENT_DELAYS
         if delay is not None and not (isinstance(delay, Real) and 0 <= delay <= most):
             raise InputError(
                 f"{argument('max_delay')} is in seconds, from 0 to {most:g}, such as 0.05, "
@@ -71,11 +71,11 @@ class Options:
         return spec
 
     def longest_delay(self, band: Edges) -> float:
-        """The one that was given, or a cycle of the band's centre."""
+        """The longest delay in seconds: as given, or a cycle of the band's centre."""
         return max(LEAST_DELAY, 2 / sum(band)) if self.max_delay is None else self.max_delay
 
     def whitener(self, folds: CrossValidatedCovariance) -> Array:
-        """Of the data in the band."""
+        """A whitener of the data in the band."""
         if self.loading is None:
             return folds.whitener
         return loaded_whitener(folds.covariance, max(self.loading, 1e-12))

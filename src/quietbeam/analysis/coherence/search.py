@@ -50,7 +50,7 @@ class CoherentSources:
     space, fields, whitener
         With a seed, they are without its fields.
     bounds
-        Those of the blocks among the pieces.
+        Those of the blocks among the segments.
     """
 
     options: Options
@@ -63,7 +63,7 @@ class CoherentSources:
 
     @classmethod
     def of(cls, spectra: Spectra, region: Any) -> "CoherentSources":
-        """With the channel that ``spectra`` carry as the reference, or else with a region."""
+        """A search whose reference is the channel that ``spectra`` carry, or else a region."""
         prepared, options, delay = spectra.prepared, spectra.options, spectra.longest_delay
         space, fields, seed = prepared.space, prepared.fields(), None
         frequencies, signals, reference, units = spectra.terms(space.matrix, spectra.band)
@@ -94,7 +94,7 @@ class CoherentSources:
 
     @cached_property
     def strong_filters(self) -> Array:
-        """Those of coherent activity that shows with no lead field."""
+        """Sensor weights for coherent activity so strong that it shows without a lead field."""
         return self.tested.strong_filters()
 
     def _spared(self, fully: bool) -> Array:
@@ -111,7 +111,7 @@ class CoherentSources:
 
     @cached_property
     def fit_whitener(self) -> Array:
-        """In which dipoles are fitted."""
+        """The whitener with which dipoles are fitted."""
         return self._spared(fully=True) if self._is_strong else self.whitener
 
     @cached_property

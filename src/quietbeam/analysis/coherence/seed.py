@@ -48,7 +48,7 @@ class Seed:
     def of(
         cls, reference: Any, prepared: PreparedData, fields: ProjectedLeadField, whitener: Array
     ) -> "Seed":
-        """From the user's position or region, and a whitener of the data in the band."""
+        """The seed at a position or in a region, given a whitener of the data in the band."""
         name, members = _members(reference, prepared)
         some = members[:: len(members) // NULL_LOCATIONS + 1]
         own = fields.at(some)

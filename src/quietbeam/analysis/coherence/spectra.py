@@ -1,4 +1,4 @@
-"""The Fourier terms of the sensors and of a reference channel, in the same pieces of the data."""
+"""The Fourier terms of the sensors and of a reference channel, in the same segments of the data."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,9 +12,9 @@ from ...base.errors import InputError
 from ...base.heuristics import (
     BEAT_BAND,
     FEWEST_TRIALS,
-    LONGEST_PIECE,
-    PIECE_DELAYS,
+    LONGEST_SEGMENT,
     RECTIFY_HIGHPASS,
+    SEGMENT_DELAYS,
 )
 from ...base.notes import record_choice, warn
 from ...base.progress import track
@@ -32,8 +32,8 @@ from ...sensors.runs import runs_of
 from ...sensors.segments import Segment, resolving_seconds, tiles
 from .options import Edges, Options
 
-COHERENCE_PIECE = 1.0  # s in a segment, unless the band or the delay needs more
-PIECE_CYCLES = 2.0  # of the band's lowest frequency and of its width, in a segment
+COHERENCE_SEGMENT = 1.0  # s in a segment, unless the band or the delay needs more
+SEGMENT_CYCLES = 2.0  # of the band's lowest frequency and of its width, in a segment
 COHERENCE_BLOCKS = 64  # that are flipped, which allow far more flips than are used
 FEWEST_COHERENCE_BLOCKS = 6  # which a test at 5 % needs
 BLOCK_TERMS = 12  # independent terms of the reference in a block; a rhythm outlasts a segment
@@ -52,9 +52,10 @@ class Terms(NamedTuple):
     Attributes
     ----------
     signals, reference
-        (pieces, rows, frequencies), and (pieces, frequencies) or None for a reference in the brain.
+        (segments, rows, frequencies), and (segments, frequencies) or None for a reference in the
+        brain.
     units
-        For each piece, a number that it shares with the pieces that it is not independent of.
+        For each segment, a number that it shares with the segments that it is not independent of.
     """
 
     frequencies: Array
@@ -65,7 +66,7 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True)
 class Spectra:
-    """How the data are cut into pieces, and what is taken out of those.
+    """The Fourier terms of the data's segments, without mains, confounds and average.
 
     The first carried channel is the reference if ``has_channel``, and the others are confounds.
     ``beats`` are rows of trial and sample, around which the reference is bridged.
@@ -84,10 +85,10 @@ class Spectra:
 
     @cached_property
     def length(self) -> int:
-        """The samples in a piece. Trials are divided into equal ones, so that nothing is lost."""
+        """The samples in a segment. Trials are divided into equal ones, so that nothing is lost."""
         reader = self.prepared.reader
-        resolved = min(resolving_seconds(self.band, PIECE_CYCLES), LONGEST_PIECE)
-        seconds = max(COHERENCE_PIECE, resolved, PIECE_DELAYS * self.longest_delay)
+        resolved = min(resolving_seconds(self.band, SEGMENT_CYCLES), LONGEST_SEGMENT)
+        seconds = max(COHERENCE_SEGMENT, resolved, SEGMENT_DELAYS * self.longest_delay)
         length = round(seconds * reader.sfreq)
         if reader.kind == "raw":
             return length
@@ -95,23 +96,23 @@ class Spectra:
 
     @cached_property
     def pieces(self) -> list[Segment]:
-        """In the order of time."""
-        pieces = tiles(self.prepared.ongoing.segments, self.length)
-        self._check_enough(len(pieces))
-        return pieces
+        """The segments, in the order of time."""
+        segments = tiles(self.prepared.ongoing.segments, self.length)
+        self._check_enough(len(segments))
+        return segments
 
     def _check_enough(self, count: int) -> None:
         if count < FEWEST_COHERENCE_BLOCKS:
             seconds = self.length / self.prepared.reader.sfreq
             raise InputError(
-                f"The good data give {count} independent pieces of {seconds:.2g} s, and coherence "
-                f"can be told from chance only in {FEWEST_COHERENCE_BLOCKS} or more. Give more "
-                "data, or more trials that do not overlap."
+                f"The good data give {count} independent segments of {seconds:.2g} s, and "
+                f"coherence can be told from chance only in {FEWEST_COHERENCE_BLOCKS} or more. "
+                "Give more data, or more trials that do not overlap."
             )
 
     def terms(self, matrix: Array, band: Edges) -> Terms:
-        """Those of a matrix times the sensors' data, without mains, confounds and average."""
-        reader, pieces = self.prepared.reader, self.pieces
+        """The Fourier terms of a matrix times the data, without mains, confounds and average."""
+        reader, segments = self.prepared.reader, self.pieces
         frequencies = band_bins(self.length, reader.sfreq, band)[1]
         mains = self._mains  # It takes notes, which no other thread can.
 
@@ -123,8 +124,8 @@ class Spectra:
                 return transform(matrix @ data)
             return (matrix @ np.ascontiguousarray(transform(data)).view(float)).view(complex)
 
-        signals = np.empty((len(pieces), len(matrix), len(frequencies)), np.complex64)
-        read = map(reader.read, track(pieces, "Spectra"))
+        signals = np.empty((len(segments), len(matrix), len(frequencies)), np.complex64)
+        read = map(reader.read, track(segments, "Spectra"))
         for k, terms in enumerate(parallel_map(mixed, read)):
             signals[k] = terms
         carried = transform(self._carried)
@@ -139,7 +140,7 @@ class Spectra:
         )
 
     def bounds(self, units: Array, reference: Array) -> Array:
-        """Where the blocks of pieces start, that are taken to be independent of one another."""
+        """Where the blocks of segments start, that are taken to be independent of one another."""
         starts = np.append(np.unique(units, return_index=True)[1], len(units))
         self._check_enough(len(starts) - 1)
         terms = len(reference) * effective_count(np.sum(np.abs(reference) ** 2, axis=0))
@@ -148,8 +149,11 @@ class Spectra:
 
     @cached_property
     def units(self) -> Array:
-        """For each piece, a number that it shares with those that it overlaps."""
-        trials, runs = np.array([piece.trial for piece in self.pieces]), self.prepared.ongoing.runs
+        """A number for each segment, which overlapping segments share."""
+        trials, runs = (
+            np.array([segment.trial for segment in self.pieces]),
+            self.prepared.ongoing.runs,
+        )
         if runs is None or np.diff(runs).max() == 1:
             return np.arange(len(trials))
         return np.searchsorted(runs, trials, "right")
@@ -173,13 +177,13 @@ class Spectra:
             lines.remove(inside[0])
         elif inside:
             record_choice("mains removed (Hz)", inside, "from the reference and the sensors alike")
-        # Sinusoids outside the band matter less than the few samples of a short piece.
+        # Sinusoids outside the band matter less than the few samples of a short segment.
         lines = sorted(lines, key=lambda line: line not in inside)[: max(self.length // 16, 1)]
         return line_basis(lines, self.length, reader.sfreq)
 
     @cached_property
     def _carried(self) -> Array:
-        """The reference and the confounds, as (pieces, channels, times)."""
+        """The reference and the confounds, as (segments, channels, times)."""
         reader, names = self.prepared.carried, self.prepared.spec.carried
         if reader is None:
             return np.zeros((len(self.pieces), 0, self.length))
@@ -212,7 +216,7 @@ class Spectra:
             )
         if is_live.sum() < FEWEST_COHERENCE_BLOCKS:
             raise InputError(
-                f"{name} is flat in all but {is_live.sum()} of {len(data)} pieces of the data, "
+                f"{name} is flat in all but {is_live.sum()} of {len(data)} segments of the data, "
                 "which are too few to tell coherence from chance. Choose another reference."
             )
         if is_live.mean() < 0.5:
@@ -230,7 +234,7 @@ class Spectra:
 
     @cached_property
     def _groups(self) -> Array:
-        """A column for each set of pieces that lie at the same time after the same event."""
+        """A column for each set of segments that lie at the same time after the same event."""
         if self.prepared.reader.kind == "raw" or not self.options.subtract_average:
             return np.zeros((len(self.pieces), 0))
         codes = self._event_codes()
@@ -239,7 +243,7 @@ class Spectra:
         groups = np.eye(index.max() + 1)[index]
         groups = groups[:, groups.sum(axis=0) >= FEWEST_TRIALS]
         if groups.size:
-            why = "of each event's trials, so that a response to it does not pass for coupling"
+            why = "each event's average response would otherwise pass for coupling"
             record_choice("average", "subtracted", why)
         if groups.size and self.has_channel:
             self._check_locked(groups)

@@ -35,7 +35,7 @@ def separate_places(found: list[FittedSource], allowance: float) -> list[int]:
         distances = [np.linalg.norm(item.source.position - found[j].source.position) for j in kept]
         if min(distances, default=np.inf) > total_radius(item.radii, allowance):
             kept.append(k)
-    why = f"dipoles misfit the data as a shift of {1e3 * _misfit(found):.0f} mm would"
+    why = f"the misfit is as large as a shift of {1e3 * _misfit(found):.0f} mm would cause"
     record_choice("distributed", True, why)
     record_choice("number of sources", len(kept), f"the separate places among {len(found)} dipoles")
     warn(

@@ -76,14 +76,16 @@ def summarise(prepared: PreparedData, fields: Array) -> Overview:
 
 
 def _band_power(prepared: PreparedData, active: slice) -> tuple[Array, Array]:
-    """Each channel's power in sliding pieces, over a few trials."""
+    """Each channel's power in sliding segments, over a few trials."""
     reader, band = prepared.reader, prepared.spec.band
-    length = round(Condition(reader, active).piece_seconds(band) * reader.sfreq)
+    length = round(Condition(reader, active).segment_seconds(band) * reader.sfreq)
     count = 200 if reader.n_trials == 1 else 20
     starts = np.unique(np.linspace(0, reader.n_times - length, count).astype(int))
     trials = range(0, reader.n_trials, reader.n_trials // 10 + 1)
     power = []
     for start in starts:
-        pieces = np.array([reader.read(Segment(trial, start, start + length)) for trial in trials])
-        power.append(np.sum(band_terms(pieces, reader.sfreq, band) ** 2, axis=2).mean(axis=0))
+        segments = np.array(
+            [reader.read(Segment(trial, start, start + length)) for trial in trials]
+        )
+        power.append(np.sum(band_terms(segments, reader.sfreq, band) ** 2, axis=2).mean(axis=0))
     return starts + (length - 1) / 2, np.array(power).T

@@ -235,7 +235,7 @@ class RegionTimeCourses(ShownCourses, Saveable):
 
     @property
     def times(self) -> Array:
-        """In seconds."""
+        """The times of the samples, in seconds."""
         return self.tmin + np.arange(self.trials.shape[-1]) / self.sfreq
 
     @property

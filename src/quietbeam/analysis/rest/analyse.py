@@ -8,7 +8,7 @@ import numpy as np
 from ...base.advice import argument
 from ...base.choices import LEAKAGE
 from ...base.errors import InputError, check_choice, listing
-from ...base.heuristics import BAND_EDGES, FEWEST_PIECES, PEAK_FLANKS
+from ...base.heuristics import BAND_EDGES, FEWEST_SEGMENTS, PEAK_FLANKS
 from ...base.notes import record_choice
 from ...base.types import Array, Band, Reject
 from ...core.common_filter import NoiseBasis
@@ -24,9 +24,9 @@ from ...sensors.windows import as_pair
 from ..run import analysis
 from .bands import Bands, Edges, named_bands, within
 from .maps import make_maps, peak_bins
-from .pieces import Pieces
 from .result import Network, Rest, RestRegions
 from .sources import Candidates, noise_basis, regions_of
+from .welch import Welch
 
 COMMON_LOADING = 0.4  # of filters for all frequencies, lest a strong source cancel itself; tuned
 NETWORK_LOADING = 0.03  # of a band's filters for networks, which gain from being sharp; tuned
@@ -105,29 +105,29 @@ def rest(
     >>> print(np.linalg.norm(beta.positions[beta.values.argmax()] - source.position) < 0.02)
     True
     """
-    # 1. The frequencies, and the data in pieces.
+    # 1. The frequencies, and the data in segments.
     data = as_recording("data", data)
     check_choice("leakage", leakage, LEAKAGE)
     named, peak, span = frequencies_of(data.info, bands, peak_band)
     spec = ContrastSpec.of_ongoing(data, span, reject=reject, empty_room=empty_room)
     prepared = prepare(spec, forward, null=null)
     members = regions_of(regions, prepared)
-    pieces = Pieces(prepared.ongoing, prepared.space, span)
-    named = _resolved(named, pieces, bands is None)
+    segments = Welch(prepared.ongoing, prepared.space, span)
+    named = _resolved(named, segments, bands is None)
 
     # 2. One pass gives the covariances: of each band, of the span, and of each bin near the peak.
-    edges, (bins, inside) = list(named.values()), peak_bins(pieces, peak)
-    covariances = pieces.covariances([*edges, span, *((hz, hz + 1e-3) for hz in bins)])
+    edges, (bins, inside) = list(named.values()), peak_bins(segments, peak)
+    covariances = segments.covariances([*edges, span, *((hz, hz + 1e-3) for hz in bins)])
     # What serves all frequencies gives each band an equal say, or the slowest would decide alone.
     balanced = np.sum([c / c.trace() for c in covariances[: len(edges) + 1]], axis=0)
-    common = noise_basis(prepared, balanced, pieces.samples(span), COMMON_LOADING)
+    common = noise_basis(prepared, balanced, segments.samples(span), COMMON_LOADING)
 
     # 3. The maps, and then the regions.
-    maps = make_maps(prepared, pieces, edges, covariances, common, (bins, inside))
+    maps = make_maps(prepared, segments, edges, covariances, common, (bins, inside))
     image, signals, networks = prepared.fields().image, None, {}
     if members:
         own, is_joint = covariances[: len(edges)], leakage == "multi-source"
-        signals, found = _regions(prepared, pieces, members, edges, own, common, is_joint)
+        signals, found = _regions(prepared, segments, members, edges, own, common, is_joint)
         networks = dict(zip(named, found, strict=True))
     settings: dict[str, Any] = dict(data=repr(data), peak_band=peak, span=span)
     settings |= dict(empty_room=empty_room and repr(empty_room), null=described(null))
@@ -138,7 +138,7 @@ def rest(
         image(maps.peak_frequency, "peak frequency (Hz)"),
         signals,
         networks,
-        pieces.data.seconds,
+        segments.data.seconds,
         settings=settings | dict(leakage=leakage, reject=spec.reject),
         quality=data_quality(prepared),
     )
@@ -156,29 +156,31 @@ def frequencies_of(
     return named, (low, high), within((min(ends), max(ends)), info)
 
 
-def _resolved(named: dict[str, Edges], pieces: Pieces, may_drop: bool) -> dict[str, Edges]:
-    """The bands that the pieces resolve, once there are enough of those."""
-    seconds = pieces.length / pieces.data.reader.sfreq
-    if len(pieces.segments) < FEWEST_PIECES:
+def _resolved(named: dict[str, Edges], segments: Welch, may_drop: bool) -> dict[str, Edges]:
+    """The bands that the segments resolve. Too few segments are refused."""
+    seconds = segments.length / segments.data.reader.sfreq
+    if len(segments.segments) < FEWEST_SEGMENTS:
         raise InputError(
-            f"The good data give {len(pieces.segments)} pieces of {seconds:.2g} s, and spectra "
-            f"need {FEWEST_PIECES}. Give a longer recording; networks need minutes."
+            f"The good data give {len(segments.segments)} segments of {seconds:.2g} s, and spectra "
+            f"need {FEWEST_SEGMENTS}. Give a longer recording; networks need minutes."
         )
-    kept = {n: band for n, band in named.items() if len(pieces.frequencies[pieces.bins(band)]) > 1}
+    kept = {
+        n: band for n, band in named.items() if len(segments.frequencies[segments.bins(band)]) > 1
+    }
     if not kept or (len(kept) < len(named) and not may_drop):
         raise InputError(
-            f"Pieces of {seconds:.2g} s resolve steps of {1 / seconds:.2g} Hz, too few for "
+            f"Segments of {seconds:.2g} s resolve steps of {1 / seconds:.2g} Hz, too few for "
             f"{listing([n for n in named if n not in kept])}. Widen it, or give longer trials."
         )
-    why = f"as far as the data hold them, and pieces of {seconds:.2g} s resolve them"
+    why = f"as far as the data hold them, and segments of {seconds:.2g} s resolve them"
     record_choice("bands (Hz)", [f"{n} {low:g}–{high:g}" for n, (low, high) in kept.items()], why)
-    record_choice("total power (Hz)", list(pieces.span), "what relative power is a share of")
+    record_choice("total power (Hz)", list(segments.span), "what relative power is a share of")
     return kept
 
 
 def _regions(
     prepared: PreparedData,
-    pieces: Pieces,
+    segments: Welch,
     members: Members,
     bands: list[Edges],
     covariances: Array,
@@ -188,11 +190,11 @@ def _regions(
     """Time courses and networks, from each band's covariance and the basis of the common one."""
     candidates = Candidates(prepared, members)
     dipoles = [
-        candidates.dipoles(noise_basis(prepared, c, pieces.samples(band), NETWORK_LOADING))
+        candidates.dipoles(noise_basis(prepared, c, segments.samples(band), NETWORK_LOADING))
         for c, band in zip(covariances, bands, strict=True)
     ]
     sums = [Coupling(len(members)) for _ in bands]
-    for signals in pieces.analytic(bands, [own.weights(is_joint) for own in dipoles]):
+    for signals in segments.analytic(bands, [own.weights(is_joint) for own in dipoles]):
         for coupling, some in zip(sums, signals, strict=True):
             coupling.add(some)
     networks = [
@@ -201,6 +203,6 @@ def _regions(
     ]
     names, locations = (list(column) for column in zip(*members, strict=True))
     broad = candidates.dipoles(common)
-    courses, sfreq = pieces.time_courses(broad.weights(is_joint))
+    courses, sfreq = segments.time_courses(broad.weights(is_joint))
     where = broad.positions, broad.orientations
     return RestRegions(names, locations, *where, courses, prepared.reader.tmin, sfreq), networks

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.errors import InputError
-from ...base.heuristics import FEWEST_PIECES, PEAK_FLANKS
+from ...base.heuristics import FEWEST_SEGMENTS, PEAK_FLANKS
 from ...base.notes import record_choice
 from ...base.types import Array
 from ...core.common_filter import NoiseBasis, z_score_design
@@ -18,7 +18,7 @@ from ...prepare.conditions import Condition
 from ...prepare.prepared import PreparedData
 from ...prepare.screening import brain_fields
 from .bands import Edges, within
-from .pieces import Pieces
+from .welch import Welch
 
 PEAK_ERRORS = 4.0  # standard errors by which a spectral peak exceeds the power law under it
 MODEL_LOADING = 0.05  # share of noise; less lights up the brain's edge, and more its centre; tuned
@@ -32,9 +32,9 @@ class Maps(NamedTuple):
     peak_frequency: Array
 
 
-def peak_bins(pieces: Pieces, band: Edges) -> tuple[Array, Array]:
+def peak_bins(segments: Welch, band: Edges) -> tuple[Array, Array]:
     """The frequencies of a band with its flanks, and which are its own. None, if any is lacking."""
-    own = pieces.frequencies[pieces.bins(np.multiply(band, PEAK_FLANKS).tolist())]
+    own = segments.frequencies[segments.bins(np.multiply(band, PEAK_FLANKS).tolist())]
     inside = (own >= band[0] - 1e-6) & (own <= band[1] + 1e-6)
     if inside.sum() >= 3 and not inside[[0, -1]].any():
         return own, inside
@@ -45,13 +45,13 @@ def peak_bins(pieces: Pieces, band: Edges) -> tuple[Array, Array]:
 
 def make_maps(
     prepared: PreparedData,
-    pieces: Pieces,
+    segments: Welch,
     bands: list[Edges],
     covariances: Array,
     common: NoiseBasis,
     peak: tuple[Array, Array],
 ) -> Maps:
-    """From the covariances of the bands, of the whole span, and of each of the peak's bins.
+    """Power and peak frequency, from the covariances of the bands, the span and the peak's bins.
 
     Relative power and peak frequency compare frequencies through one adaptive filter, whose gain
     drops out. That filter cancels the more of a source the stronger it is, so absolute power has
@@ -59,7 +59,7 @@ def make_maps(
     """
     count, powers = len(bands), list(covariances)
     if len(prepared.readers) > 1:
-        room = _empty_room(prepared, pieces).covariances([*bands, pieces.span])
+        room = _empty_room(prepared, segments).covariances([*bands, segments.span])
         powers[: count + 1] = covariances[: count + 1] - room
     fields = prepared.fields()
     absolute = _scan(Beamformer.of(fields, _standardised(prepared)), powers[:count])
@@ -68,7 +68,7 @@ def make_maps(
     )
     frequency = np.full(len(total), np.nan)
     if len(spectra):
-        frequency = peak_frequency(spectra.T, *peak, PEAK_ERRORS / np.sqrt(len(pieces.segments)))
+        frequency = peak_frequency(spectra.T, *peak, PEAK_ERRORS / np.sqrt(len(segments.segments)))
     return Maps(absolute / fields.directions, (own * safe_reciprocal(total)).clip(0, 1), frequency)
 
 
@@ -100,18 +100,18 @@ def _scan(beamformer: Beamformer, covariances: list[Array]) -> Array:
     return np.hstack(list(beamformer.scan(powers, "Maps"))).clip(0).astype(float)
 
 
-def _empty_room(prepared: PreparedData, pieces: Pieces) -> Pieces:
-    """Its pieces, which are as long as the data's."""
-    reader, seconds = prepared.readers[1], pieces.length / prepared.reader.sfreq
-    room = Pieces(Condition(reader, slice(None)), pieces.space, pieces.span, seconds)
-    if room.length < round(seconds * reader.sfreq) or len(room.segments) < FEWEST_PIECES:
+def _empty_room(prepared: PreparedData, segments: Welch) -> Welch:
+    """The empty room's segments, which are as long as the data's."""
+    reader, seconds = prepared.readers[1], segments.length / prepared.reader.sfreq
+    room = Welch(Condition(reader, slice(None)), segments.space, segments.span, seconds)
+    if room.length < round(seconds * reader.sfreq) or len(room.segments) < FEWEST_SEGMENTS:
         raise InputError(
             f"The empty room has too few good stretches of {seconds:.2g} s. Give a longer one."
         )
-    if within(pieces.span, reader.info) != pieces.span:
+    if within(segments.span, reader.info) != segments.span:
         raise InputError(
             "The empty room does not hold all of {:g} to {:g} Hz. Filter it as the data were "
-            "filtered.".format(*pieces.span)
+            "filtered.".format(*segments.span)
         )
     record_choice("empty room (s)", round(room.data.seconds, 1), "its power is subtracted")
     return room

@@ -66,11 +66,11 @@ class RestRegions(ShownCourses, Record):
 
     @property
     def times(self) -> Array:
-        """In seconds."""
+        """The times of the samples, in seconds."""
         return self.tmin + np.arange(self.time_courses.shape[-1]) / self.sfreq
 
     def aligned_to(self, other: "RestRegions") -> "RestRegions":
-        """The same, with each dipole reversed that opposes its namesake in another person."""
+        """A copy in which each dipole points the way of its namesake in another person."""
         if absent := [name for name in self.names if name not in other.names]:
             raise InputError(f"The other result lacks {listing(absent)}. Use the same regions.")
         theirs = other.orientations[[other.names.index(name) for name in self.names]]

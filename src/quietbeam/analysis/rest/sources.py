@@ -31,7 +31,7 @@ def cortical_parts() -> list[Part]:
 
 
 def regions_of(regions: Regions | str | None, prepared: PreparedData) -> Members:
-    """Those that were given, or for "auto" the `cortical_parts` that hold a location."""
+    """The given regions, or for "auto" the `cortical_parts` that hold a location."""
     lead, info = prepared.lead, prepared.spec.info
     if regions is None:
         return []
@@ -55,7 +55,7 @@ def regions_of(regions: Regions | str | None, prepared: PreparedData) -> Members
 def noise_basis(
     prepared: PreparedData, covariance: Array, samples: float, loading: float
 ) -> NoiseBasis:
-    """That of a covariance with some loading, or with more if it has few samples."""
+    """The noise basis of a regularised covariance. With few samples, it is regularised more."""
     loading = max(loading, loading_for(covariance, samples))
     return prepared.noise_basis(loaded_whitener(covariance, loading))
 

@@ -188,7 +188,7 @@ def _passed_noise(prepared: PreparedData, weights: Array) -> Array:
 def _best_orientations(
     whitener: Array, signal: QuadraticForm, fields: ProjectedLeadField, local: Array, joint: bool
 ) -> Array:
-    """Those that explain most of a whitened signal, for fields of shape (sources, axes, rank)."""
+    """The orientations that explain most of a signal, for lead fields (sources, axes, rank)."""
     design = residual_design(whitener, signal)
     visible, whitened = fields.transform(whitener).visible(), local @ whitener
     sources: dict[int, Source] = {}

@@ -52,7 +52,7 @@ def has_shape(geometry: Geometry) -> bool:
 
 
 def fiducials_or_typical(geometry: Geometry) -> Array:
-    """Without digitised fiducials, the head frame itself says about where they are."""
+    """The digitised fiducials, or else an adult's usual places in the head frame."""
     width, depth = ADULT_FIDUCIALS
     typical = np.array([[-width, 0, 0], [0, depth, 0], [width, 0, 0]])
     return typical if geometry.fiducials is None else geometry.fiducials

@@ -177,7 +177,7 @@ def make_head_model(
 
 
 def _resolve(choice: Any) -> Any:
-    """One of our names, or a conductor model."""
+    """A checked name of a head model, or a conductor model, which may be read from a file."""
     if choice is None:
         return "sphere"
     if isinstance(choice, mne.bem.ConductorModel) or (

@@ -84,7 +84,7 @@ class CapFit:
 
 
 def fit_names(positions: Mapping[str, Array]) -> CapFit | None:
-    """None if too few names are known, or if no rigid map brings them near their places."""
+    """The rigid fit to a template by name. None if too few names are known, or it is poor."""
     if not (name := template_for(list(positions))):
         return None
     known, fiducials = _template(name)

@@ -19,7 +19,7 @@ class Mesh:
 
     @classmethod
     def of(cls, surface: dict[str, Any]) -> "Mesh":
-        """From one of MNE's surfaces."""
+        """The mesh of one of MNE's surfaces."""
         return cls(np.asarray(surface["rr"], float), np.asarray(surface["tris"], int))
 
     @classmethod
@@ -34,7 +34,7 @@ class Mesh:
         return cls(vertices, np.where(is_clockwise[:, None], triangles[:, ::-1], triangles))
 
     def moved(self, affine: Array) -> "Mesh":
-        """The same in another frame."""
+        """This mesh in another frame."""
         return Mesh(apply_trans(affine, self.vertices), self.triangles)
 
     @cached_property

@@ -37,7 +37,7 @@ class Skin:
         return cls(points + offset * normals, normals)
 
     def moved(self, rigid: Array) -> "Skin":
-        """The same in another frame."""
+        """This skin in another frame."""
         return Skin(apply_trans(rigid, self.points), self.normals @ rigid[:3, :3].T)
 
     @cached_property

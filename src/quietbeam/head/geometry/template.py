@@ -59,7 +59,7 @@ def template_points(surface: str) -> Array:
 
 
 def template_mesh(surface: str) -> Mesh:
-    """The same surface with its triangles."""
+    """A surface of the template, with its triangles."""
     return Mesh.of(_surface(surface))
 
 

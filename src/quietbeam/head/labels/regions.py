@@ -181,7 +181,7 @@ def check_apart(members: Members) -> None:
 
 
 def members_of(regions: Any, lead: LeadField, info: mne.Info) -> Members:
-    """The same as `locate_regions`, but a region may be empty or unnamed."""
+    """Each region's locations, as `locate_regions` gives, but it may be empty or unnamed."""
     match regions:
         case mne.Label() | mne.BiHemiLabel():
             return [(regions.name, _in_label(regions, lead.layout))]

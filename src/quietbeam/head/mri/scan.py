@@ -46,7 +46,7 @@ class Scan:
         return Scan(np.where(seen, blurred, np.nan), self.affine)
 
     def resampled(self, step: float) -> "Scan":
-        """In cubic voxels along the scanner's axes, with NaN beyond the field of view."""
+        """The scan in cubic voxels along the scanner's axes, with NaN beyond the field of view."""
         from scipy.ndimage import affine_transform, gaussian_filter
 
         widths = 0.4 * np.sqrt(((step / voxel_sizes(self.affine)) ** 2 - 1).clip(0))

@@ -59,7 +59,7 @@ def survey(path: PathLike) -> Survey:
 
 @lru_cache(maxsize=2)
 def _remembered(path: Path, _states: tuple[tuple[int, int], ...]) -> Survey:
-    """One analysis asks several times, and even reading a DICOM series takes seconds."""
+    """A scan's survey, kept since one analysis asks several times and reading takes seconds."""
     scan = read_scan(path)
     check_geometry(scan, path)
     parts = [scan.data, scan.affine, SKIN_LEVEL, WIDEST_GAP, _REVISION]

@@ -27,7 +27,7 @@ class Cortex:
 
     @classmethod
     def of(cls, src: Any, trans: Trans | None = None) -> "Cortex":
-        """From surface source spaces. Those in the MRI frame need the coregistration."""
+        """The cortex of surface source spaces. In the MRI frame they need the coregistration."""
         if not isinstance(src, mne.SourceSpaces) or src.kind != "surface":
             raise InputError(
                 "A cortical patch needs a surface source space, such as forward['src']."

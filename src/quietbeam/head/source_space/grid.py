@@ -38,7 +38,7 @@ class Grid:
 
     @classmethod
     def of(cls, layout: Layout) -> "Grid | None":
-        """The grid whose voxel numbers a layout's vertices are, if they are those of one."""
+        """The grid whose voxel numbers are a layout's vertices, or None if there is none."""
         if layout.kind != "volume" or layout.affine is None or len(layout.vertices) != 1:
             return None
         used, voxels = layout.vertices[0], layout.voxels()
@@ -70,7 +70,7 @@ class Grid:
         return Layout(self.positions, None, "volume", (self.used,), self.subject, spacing, affine)
 
     def source_spaces(self, head_to_mri: Array, mri_to_scanner: Array) -> Any:
-        """The same as MNE volume source spaces in the head frame, as a Forward holds them.
+        """The grid as MNE's volume source spaces in the head frame, as a Forward holds them.
 
         MNE morphs through a volume that it takes for the MRI. A cube of the grid's own voxels
         serves as that.

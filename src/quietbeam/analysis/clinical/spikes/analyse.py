@@ -152,8 +152,8 @@ def _search(
 
     tops = local_maxima(beamformer.fields.positions, values)[:KURTOSIS_PEAKS]
     weights = np.einsum("nk,nkm->nm", orientations[tops], filters[tops])
-    pieces = stream.pieces(weights @ matrix, "Peaks")
-    courses = np.hstack([data.astype(np.float32) for data, _ in pieces])
+    segments = stream.pieces(weights @ matrix, "Peaks")
+    courses = np.hstack([data.astype(np.float32) for data, _ in segments])
     samples = np.concatenate([np.arange(a, b, stream.step) for _, a, b in stream.segments])
     gap = round(SPIKE_GAP * stream.reader.sfreq / stream.step)
     classifier = SpikeClassifier(context)

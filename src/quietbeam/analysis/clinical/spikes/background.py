@@ -52,8 +52,8 @@ class Background:
             raise InputError("There is no background in the band. If simulated, add noise.")
         outliers = Outliers.of(pilot)
 
-        def sort(piece: tuple[Array, bool]) -> tuple[Array, Array]:
-            return piece[0], outliers.among(piece[0])
+        def sort(segment: tuple[Array, bool]) -> tuple[Array, Array]:
+            return segment[0], outliers.among(segment[0])
 
         sums, outlying, done = FoldSums(space.rank), np.zeros((space.rank, space.rank)), 0
         for data, is_outlier in parallel_map(sort, stream.pieces(space.matrix, "Covariances")):

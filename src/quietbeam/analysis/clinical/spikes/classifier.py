@@ -38,7 +38,7 @@ class SpikeCluster(NamedTuple):
 
     @property
     def position(self) -> Array:
-        """That of its dipole."""
+        """The position of the cluster's dipole."""
         return self.fitted.position
 
 

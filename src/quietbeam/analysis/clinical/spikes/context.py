@@ -85,7 +85,7 @@ class SpikeContext:
 
     @property
     def matrix(self) -> Array:
-        """From the channels to whitened data."""
+        """The matrix that takes the channels to whitened data."""
         return self.background.whitener.T @ self.prepared.space.matrix
 
     @cached_property

@@ -54,7 +54,7 @@ def detect(
             odd[own] &= ~_also_spikes(events[own], ~odd[own], intact, threshold)
             odd[own] |= prominence(scores[k], samples[own], sfreq) < threshold
     if odd.any():
-        why = "they fit no peak, come from muscle or from one sensor, or are part of a burst"
+        why = "events that fit no source, come from muscle or one sensor, or are part of a burst"
         record_choice("transients left out", int(odd.sum()), why)
     explained = set(owners[odd])  # their kurtosis is that of what was left out
     samples, owners = samples[~odd], owners[~odd]

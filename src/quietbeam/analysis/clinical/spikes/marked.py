@@ -131,29 +131,29 @@ def _cut(context: SpikeContext, marks: Array) -> tuple[Array, Array]:
     return starts, np.array([stream.read(matrix, s, s + 2 * half + 1) for s in starts])
 
 
-def _peak_images(beamformer: Beamformer, pieces: Array, step: int) -> tuple[Array, Array]:
-    """For each piece, the sample at which its image peaks, and the image there."""
-    check_image_size(len(beamformer.fields), len(pieces), "spikes")
-    coarse = pieces[..., ::step].astype(np.float32)
+def _peak_images(beamformer: Beamformer, segments: Array, step: int) -> tuple[Array, Array]:
+    """For each segment, the sample at which its image peaks, and the image there."""
+    check_image_size(len(beamformer.fields), len(segments), "spikes")
+    coarse = segments[..., ::step].astype(np.float32)
 
     def tops(_: Block, filters: Array) -> Array:
-        """The largest squared z-score in a block, as (pieces, samples)."""
+        """The largest squared z-score in a block, as (segments, samples)."""
         return np.array([np.sum(batch_matmul(filters, p) ** 2, axis=1).max(axis=0) for p in coarse])
 
     at = step * reduce(np.maximum, beamformer.scan(tops, "Spikes' times")).argmax(axis=1)
-    return at, _z_scores(beamformer, pieces[np.arange(len(pieces)), :, at]).T
+    return at, _z_scores(beamformer, segments[np.arange(len(segments)), :, at]).T
 
 
-def _averaged(context: SpikeContext, starts: Array, pieces: Array, threshold: float) -> Spikes:
+def _averaged(context: SpikeContext, starts: Array, segments: Array, threshold: float) -> Spikes:
     beamformer, sfreq = context.beamformer, context.stream.reader.sfreq
-    scaled = pieces.sum(axis=0, keepdims=True) / np.sqrt(len(pieces))
+    scaled = segments.sum(axis=0, keepdims=True) / np.sqrt(len(segments))
     (at,), (values,) = _peak_images(beamformer, scaled, 1)
-    fitted = context.dipole(int(values.argmax()), pieces[..., at], np.ones(len(pieces)))
-    scores = np.abs(pieces[..., at] @ fitted.unit)
+    fitted = context.dipole(int(values.argmax()), segments[..., at], np.ones(len(segments)))
+    scores = np.abs(segments[..., at] @ fitted.unit)
     fits = [fitted] * bool(values.max() >= threshold)
     if not fits:
         warn(f"The average of the marks reaches a z-score of only {values.max():.1f}.")
-    sources = np.full(len(pieces), len(fits) - 1)
+    sources = np.full(len(segments), len(fits) - 1)
     result = Spikes(
         tuple(context.source(fitted, values.max(), scores) for fitted in fits),
         beamformer.fields.image(values.astype(float), "z-score of the average"),
@@ -165,11 +165,11 @@ def _averaged(context: SpikeContext, starts: Array, pieces: Array, threshold: fl
     return with_review(result, context, fits)
 
 
-def _one_by_one(context: SpikeContext, starts: Array, pieces: Array, threshold: float) -> Spikes:
+def _one_by_one(context: SpikeContext, starts: Array, segments: Array, threshold: float) -> Spikes:
     beamformer, sfreq = context.beamformer, context.stream.reader.sfreq
-    at, maps = _peak_images(beamformer, pieces, context.stream.step)
-    vectors, scores = pieces[np.arange(len(pieces)), :, at], maps.max(axis=1).astype(float)
-    positions = np.full((len(pieces), 3), np.nan)
+    at, maps = _peak_images(beamformer, segments, context.stream.step)
+    vectors, scores = segments[np.arange(len(segments)), :, at], maps.max(axis=1).astype(float)
+    positions = np.full((len(segments), 3), np.nan)
     for k in track(np.flatnonzero(scores >= threshold).tolist(), "Placing spikes"):
         positions[k] = context.dipole(maps[k].argmax(), vectors[[k]], np.ones(1)).position
     if weak := int(np.sum(scores < threshold)):
@@ -186,7 +186,7 @@ def _one_by_one(context: SpikeContext, starts: Array, pieces: Array, threshold: 
     if clusters:
         together = _z_scores(beamformer, np.array([pattern for _, _, pattern in clusters]))
         peak_image = beamformer.fields.image(together.max(axis=1).astype(float), TOGETHER)
-    sources, peaks = np.full(len(pieces), -1), []
+    sources, peaks = np.full(len(segments), -1), []
     for k, (members, fitted, pattern) in enumerate(clusters):
         sources[members], value = k, float(abs(pattern @ fitted.unit))
         spread = np.sqrt(np.mean(np.sum((positions[members] - fitted.position) ** 2, axis=1)))

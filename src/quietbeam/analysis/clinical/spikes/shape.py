@@ -52,7 +52,7 @@ def is_brief(course: Array, samples: Array, context: SpikeContext) -> bool:
 
 
 def _mean_frequency(course: Array, samples: Array, sfreq: float) -> float:
-    """That of the power in the events' average."""
+    """The mean frequency of the power in the events' average."""
     half = round(SPIKE_GAP / 2 * sfreq)
     waves = course.take(samples[:, None] + np.arange(-half, half + 1), mode="clip")
     average = np.sign(course[samples]) @ waves * np.hanning(2 * half + 1)

@@ -43,7 +43,7 @@ def spike_band(
 class Stream:
     """A filtered recording. ``segments`` are where the filter reaches no end, join or bad data.
 
-    So no padding is needed, and nothing depends on where the pieces are cut.
+    So no padding is needed, and nothing depends on where the segments are cut.
     """
 
     reader: ContinuousReader

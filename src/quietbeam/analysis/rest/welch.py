@@ -1,4 +1,4 @@
-"""Ongoing data in short pieces, as spectra and as analytic signals."""
+"""Ongoing data in short segments, as spectra and as analytic signals."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,34 +19,34 @@ from ...sensors.segments import Segment, chunks, tiles
 from ...sensors.space import SensorSpace
 from .bands import Edges
 
-REST_PIECE = 2.0  # s in a segment, which resolves half a hertz
+REST_SEGMENT = 2.0  # s in a segment, which resolves half a hertz
 _VALUES = 1_000_000  # samples of all channels that are read at a time
 _RATE = 3  # Time courses keep at least so many samples for a cycle of their highest frequency.
 
 
 @dataclass(frozen=True)
-class Pieces:
-    """The good data in pieces that overlap by half, with their frequencies in ``span``."""
+class Welch:
+    """The good data in segments that overlap by half, with their frequencies in ``span``."""
 
     data: Condition
     space: SensorSpace
     span: Edges
-    longest: float = REST_PIECE
+    longest: float = REST_SEGMENT
 
     @cached_property
     def length(self) -> int:
-        """In samples."""
+        """The samples in a segment."""
         most = max(stop - start for _, start, stop in self.data.segments)
         return min(round(self.longest * self.data.reader.sfreq), most)
 
     @cached_property
     def segments(self) -> list[Segment]:
-        """Every piece."""
+        """Every segment."""
         return tiles(self.data.segments, self.length, overlap=0.5)
 
     @cached_property
     def frequencies(self) -> Array:
-        """In Hz."""
+        """The frequencies of the Fourier coefficients, in Hz."""
         return band_bins(self.length, self.data.reader.sfreq, self.span)[1]
 
     def bins(self, band: Edges) -> slice:
@@ -58,18 +58,18 @@ class Pieces:
         return 2 * self.data.seconds * (band[1] - band[0])
 
     def terms(self, tapered: float, description: str) -> Iterator[Array]:
-        """Fourier coefficients in the reduced space, as (some pieces, dimensions, frequencies)."""
+        """Fourier coefficients in the reduced space, as (segments, dimensions, frequencies)."""
         reader = self.data.reader
         batches = slices(len(self.segments), max(_VALUES // self.length // len(reader.picks), 5))
-        pieces = (
-            np.array([reader.read(piece) for piece in self.segments[batch]])
+        segments = (
+            np.array([reader.read(segment) for segment in self.segments[batch]])
             for batch in track(batches, description)
         )
         return parallel_map(
             lambda some: mix_sensors(
                 self.space.matrix, fourier_terms(some, reader.sfreq, self.span, tapered)
             ),
-            pieces,
+            segments,
         )
 
     def covariances(self, bands: Sequence[Edges]) -> Array:
@@ -84,7 +84,7 @@ class Pieces:
     def analytic(self, bands: Sequence[Edges], filters: Sequence[Array]) -> Iterator[list[Array]]:
         """Each band's analytic signals through its own filters, as (filters, some samples).
 
-        A quarter of a piece fades at each end, and the halves between lie end to end. A band is
+        A quarter of a segment fades at each end, and the halves between lie end to end. A band is
         shifted down in frequency, which changes no amplitude and no difference of phase.
         """
 
