@@ -3,12 +3,7 @@ BIN := .venv/bin
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 NUMBA_NUM_THREADS=1
 
 # On arrays as small as the tests', compiling MNE's own kernels costs more than it saves.
-PYTEST := $(ONE_THREAD) MNE_USE_NUMBA=false $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
-# Tests of many draws, of every flaw against every analysis, and of whole programs and examples.
-LONG := tests/conformance/test_analyses.py tests/trust tests/papers/test_reproduce.py \
-	tests/batch/test_cluster.py tests/batch/test_group.py tests/head/test_mri.py \
-	tests/clinical/test_spikes.py tests/clinical/test_differential.py tests/test_extending.py \
-	tests/test_docs.py tests/test_package.py
+PYTEST := $(ONE_THREAD) MNE_USE_NUMBA=false $(BIN)/pytest -q -n auto --maxprocesses 4 --durations 10
 
 # The tests start Python a dozen times. Without bytecode, each start compiles MNE and SciPy anew.
 unexport PYTHONDONTWRITEBYTECODE
@@ -32,10 +27,10 @@ test:
 	$(MAKE) -j3 lint suite docs
 
 suite: .venv/installed-dev browser
-	$(PYTEST) $(addprefix --ignore ,$(LONG))
+	$(PYTEST) --dist loadfile -m "not long"
 
 long: .venv/installed-dev browser
-	$(PYTEST) $(LONG)
+	$(PYTEST) --dist worksteal -m long
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -15,6 +15,20 @@ settings.load_profile("seeded")
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
+# Whole files of many draws, of every flaw against every analysis, and of programs and examples.
+LONG = """
+    conformance/test_analyses conformance/test_artefacts conformance/test_commands trust/
+    papers/test_reproduce batch/test_cluster batch/test_group head/test_mri clinical/test_spikes
+    clinical/test_differential clinical/test_clinical_commands test_extending test_docs test_package
+    test_cohort
+"""
+
+
+def pytest_itemcollected(item):
+    if item.nodeid.removeprefix("tests/").startswith(tuple(LONG.split())):
+        item.add_marker(pytest.mark.long)
+
+
 def pytest_collection_finish():
     gc.freeze()  # or every collection would walk all that has been imported
 

@@ -37,7 +37,8 @@ def test_no_name_has_two_meanings():
 
 
 def test_results_record_the_values_that_the_code_uses():
-    assert heuristics() == {name: value for name, value, _ in constants()}
+    used = {name: value for name, value, _ in constants()}
+    assert heuristics() == used | {"LOG_INTERVAL": 30}  # which conftest.py has raised
 
 
 def test_each_has_a_line_of_its_own_and_a_reason():

@@ -144,6 +144,7 @@ def brightest(volume):
     return nibabel.affines.apply_affine(volume.affine, voxel)
 
 
+@pytest.mark.long
 def test_mne_draws_and_morphs_the_written_estimate(image, setting, truth, shared, tmp_path):
     write_image(image, tmp_path)
     estimate = mne.read_source_estimate(tmp_path / "image-stc.h5")
@@ -193,6 +194,7 @@ def test_template_is_labelled_and_keeps_the_side(evoked, truth, tmp_path):
     assert b"approximate" in (tmp_path / "b.nii").read_bytes()[:348]
 
 
+@pytest.mark.long
 def test_report(result, truth, tmp_path, browser):  # noqa: F811
     page = visit(browser, qb.write_report(result, tmp_path / "report.html"))
     assert "left hemisphere" in page.inner_text("#summary")
@@ -304,6 +306,7 @@ def brightest_ras(paths):
 
 @pytest.mark.parametrize("kind", ["overlay", "map"])
 @pytest.mark.parametrize("enhanced", [False, True])
+@pytest.mark.long
 def test_dicom(image, truth, shared, tmp_path, kind, enhanced):
     sources = mri_slices(shared)
     if enhanced:

@@ -195,6 +195,7 @@ def test_filters_refuse_data_that_they_do_not_fit(one, reference):
         reference.filters.apply(projected)
 
 
+@pytest.mark.long
 def test_one_sensor_type_in_other_units_gives_the_same_map(audvis):
     raw = audvis.copy().pick(["meg", "eeg"]).resample(100)
     epochs = mne.make_fixed_length_epochs(raw, 0.55, preload=True).shift_time(-0.25)
@@ -244,11 +245,13 @@ def test_the_eeg_reference_does_not_matter():
     assert miss(single) < 6
 
 
+@pytest.mark.long
 def test_polarity_does_not_depend_on_the_noise():
     for seed in range(4):
         assert locate(trials([dipole(nam=100)], seed=seed)).time_courses[0, 60] > 50e-9
 
 
+@pytest.mark.long
 def test_memory_does_not_grow_with_the_length_of_a_file(tmp_path):
     info, peaks = simulate.helmet("eeg64", 500), []
     forward = qb.make_forward(info, spacing=0.03)

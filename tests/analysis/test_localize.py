@@ -119,6 +119,7 @@ def test_a_source_that_turns_is_one_source():
 
 
 @pytest.mark.parametrize("response", ["evoked", "increase"])
+@pytest.mark.long
 def test_p_values_are_uniform_on_background_alone(response):
     few = qb.make_forward(array("eeg64")[0], spacing=0.025)
     p_values = [
@@ -128,7 +129,7 @@ def test_p_values_are_uniform_on_background_alone(response):
         for seed in range(40)
     ]
     assert np.sum(np.array(p_values) <= 0.05) <= 6  # a valid test exceeds this once in 300 times
-    assert 0.35 < np.mean(p_values) < 0.85
+    assert abs(np.mean(p_values) - 0.5) < 0.14  # three standard errors
 
 
 def test_nothing_to_find_gives_no_peaks(tmp_path):
@@ -138,6 +139,7 @@ def test_nothing_to_find_gives_no_peaks(tmp_path):
     assert qb.load(result.save(tmp_path)).peaks == ()
 
 
+@pytest.mark.long
 def test_the_radius_covers_the_truth_and_shrinks_with_the_noise():
     radii, covered = {}, []
     for nam in (50, 200):
@@ -273,6 +275,7 @@ def test_a_close_pair_does_not_hide_a_weaker_source_elsewhere():
     assert max(miss(result, place) for place in (RIGHT, beside, LEFT)) < 6
 
 
+@pytest.mark.long
 def test_epochs_take_less_than_their_own_size_again():
     info = simulate.helmet("mag148", 600)
     forward = qb.make_forward(info, spacing=0.015)
@@ -288,6 +291,7 @@ def test_epochs_take_less_than_their_own_size_again():
 
 
 @pytest.mark.parametrize("versus", [False, True])
+@pytest.mark.long
 def test_compact_trials_in_batches_give_what_whole_ones_give(monkeypatch, versus):
     data = simulate.epochs(simulate.helmet("mag148", 600), [dipole()], n_trials=75)
     other = simulate.add(data[40:], [dipole(nam=-60)])

@@ -16,6 +16,7 @@ def two():
 
 
 @pytest.mark.parametrize("error_mm", [2, 5])
+@pytest.mark.long
 def test_noise_weights_beat_traditional_ones_under_an_error_of_position(shared, error_mm):
     draws = [compare(100, error_mm, seed) for seed in range(2)]
     noise, full = (np.mean([draw[kind] for draw in draws], axis=0) for kind in ("noise", "full"))

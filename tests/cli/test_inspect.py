@@ -50,6 +50,7 @@ def follow(run, tmp_path, monkeypatch):
     return follow
 
 
+@pytest.mark.long
 def test_the_suggested_command_runs_on_every_real_recording(follow, shared):
     patterns = ("audvis/*_raw.fif", "somatosensory/*", "formats/*", "eegmmi/*")
     paths = [path for pattern in patterns for path in shared.glob(pattern)]

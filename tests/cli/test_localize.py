@@ -61,6 +61,7 @@ def test_somatosensory_cortex_in_the_ctf_average(peaks, shared):
     assert -60 <= x <= -20 and -20 <= y <= 20 and 85 <= z <= 120
 
 
+@pytest.mark.long
 def test_the_files_agree_with_each_other_and_the_recorded_command_repeats_them(
     run, raw_file, shared, out, tmp_path
 ):
@@ -94,6 +95,7 @@ def test_the_files_agree_with_each_other_and_the_recorded_command_repeats_them(
     assert (again / "peaks.tsv").read_text() == (out / "peaks.tsv").read_text()
 
 
+@pytest.mark.long
 def test_dicom_is_written_with_the_rest_or_nothing_is(run, raw_file, shared, out, tmp_path):
     trans = shared / "audvis" / "audvis-trans.fif"
     anatomy = ["--subject", "sample", "--subjects-dir", shared / "subjects", "--trans", trans]

@@ -44,6 +44,7 @@ def test_pseudo_z_of_white_noise_is_that_of_an_average(info, forward):
     )
 
 
+@pytest.mark.long
 def test_background_alone_rarely_exceeds_the_floor():
     info = qb.simulate.helmet("mag148", 100)
     forward = qb.make_forward(info, spacing=0.02)

@@ -70,9 +70,18 @@ def test_12_nam_in_the_real_background_are_found_within_8_mm(shared):
 
 
 @pytest.mark.parametrize(("sensors", "nam", "seed"), [("EEG", 14, 107), ("MEG", 6, 101)])
-def test_the_noise_in_a_weak_sources_field_is_no_second_source(shared, sensors, nam, seed):
-    """In these draws, sparing the noisy field in the fit would give a second peak."""
+def test_the_noise_in_a_weak_sources_field_is_no_second_source(
+    shared, monkeypatch, sensors, nam, seed
+):
     assert bench.driven(sensors, nam, False, seed)[2] == 1
+    warnings.simplefilter("ignore", qb.QuietbeamWarning)
+    # The draw is one in which sparing the noisy field in the fit does give a second peak.
+    monkeypatch.setattr("quietbeam.analysis.coherence.search.CLEAR_PATTERN", 0)
+    monkeypatch.setattr(
+        "quietbeam.analysis.coherence.search._Test.least_share",
+        property(lambda _: 0, lambda *_: None),
+    )
+    assert bench.driven(sensors, nam, False, seed)[2] > 1
 
 
 def test_two_sources_that_follow_one_reference_are_both_found():
@@ -97,6 +106,7 @@ def test_the_image_is_the_coherence_of_the_filters_of_make_dics():
     np.testing.assert_allclose(image.values, best, atol=1e-4 * best.max())
 
 
+@pytest.mark.long
 def test_false_alarms_are_near_their_level():
     """At a level of 30 %, 40 draws tell a test that is far too bold or too timid."""
     coarse, raw = qb.make_forward(helmet(), spacing=0.025), background().copy().crop(0, 12)

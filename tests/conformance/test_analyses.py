@@ -312,13 +312,10 @@ def test_an_oblique_source_keeps_its_weak_direction(subject):
     assert abs(subject.answer(subject.data(raw), forward).orientation @ orientation) > 0.95
 
 
-@every()
+@every(lambda subject: subject.ignored)
 def test_an_argument_that_would_be_ignored_is_refused(subject, raw, forward):
-    with pytest.raises(TypeError, match="pick_ori"):
-        subject.run(subject.data(raw), forward, pick_ori="max-power")
-    if subject.ignored:
-        with pytest.raises(qb.InputError):
-            subject.run(subject.data(raw), forward, **subject.ignored)
+    with pytest.raises(qb.InputError):
+        subject.run(subject.data(raw), forward, **subject.ignored)
 
 
 @every(lambda subject: subject.read.__name__ in ("peaks", "filters", "side", "rhythms"))

@@ -267,6 +267,7 @@ def test_threads_give_the_same_fields(meg, monkeypatch):
             assert_array_equal(fields, alone)
 
 
+@pytest.mark.long
 def test_runs_with_nowhere_to_cache_compiled_code():
     script = (
         "import mne, quietbeam as qb; info = mne.channels.read_meg_canonical_info('ctf151');"

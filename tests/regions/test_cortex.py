@@ -144,6 +144,7 @@ def test_minimum_norm_is_mnes_own(cortex):
     np.testing.assert_allclose(filters.apply(evoked).data, expected, atol=1e-3 * expected.max())
 
 
+@pytest.mark.long
 def test_the_whole_parcellation_comes_with_an_honest_account(cortex):
     active = cortex.labels["parsopercularis-lh"]
     arguments = (cortex.info, cortex.free, qb.Parcellation("aparc", cortex.subjects))

@@ -126,6 +126,7 @@ def assert_files_and_columns_are_kept(released, now):
 
 
 @pinned("outputs")
+@pytest.mark.long
 def test_files_and_table_headers(name, pins, recordings, monkeypatch):
     monkeypatch.chdir(recordings)
     now = surface.command_outputs(name)
@@ -133,6 +134,7 @@ def test_files_and_table_headers(name, pins, recordings, monkeypatch):
         assert_files_and_columns_are_kept(released, now)
 
 
+@pytest.mark.long
 def test_files_and_table_headers_of_a_study(recordings, monkeypatch):
     monkeypatch.chdir(recordings)
     now = surface.study_outputs()
@@ -191,6 +193,7 @@ def assert_near(released, result, count):
 
 
 @pinned("peaks")
+@pytest.mark.long
 def test_peaks_of_ordinary_analyses(name, pins):
     result, n_sources = surface.ANALYSES[name](), 2 if name.startswith("two") else 1
     for release, released in pins.items():
@@ -200,6 +203,7 @@ def test_peaks_of_ordinary_analyses(name, pins):
 
 
 @pinned("real peaks")
+@pytest.mark.long
 def test_peaks_of_real_recordings(name, pins, shared, tmp_path):
     result = surface.real(name, shared, tmp_path / "out")
     for release, released in pins.items():

@@ -142,6 +142,7 @@ def test_a_moved_mri_costs_only_the_background(result, tmp_path):
     assert "cannot be read" in qb.write_report(moved, tmp_path / "a.html").read_text("utf-8")
 
 
+@pytest.mark.long
 def test_two_million_locations(browser, result, epochs, tmp_path):
     layout = make_lead_field(epochs.info, spacing=0.001).layout
     values = 1 / (1 + ((layout.positions - result.peaks[0].position) ** 2).sum(axis=1) / 1e-4)

@@ -25,14 +25,14 @@ def test_false_alarms_are_rare():
 
 
 def test_a_jump_in_one_trial_is_no_change_of_power():
-    alarms = 0
-    for seed in range(8):
+    alarms, forward = 0, qb.make_forward(array()[0], spacing=0.025)
+    for seed in range(48):
         epochs = trials([], seed=seed)
         data = epochs.get_data()
-        data[3 * seed, 15 * seed, epochs.times > 0.1] += 14e-12
+        data[seed % 30, 3 * seed, epochs.times > 0.1] += 14e-12
         jumped = mne.EpochsArray(data, epochs.info, tmin=epochs.tmin)
-        alarms += bool(locate(jumped, band=BETA, response="increase").peaks)
-    assert alarms <= 2
+        alarms += bool(locate(jumped, forward, band=BETA, response="increase").peaks)
+    assert alarms <= 6  # a rate of 5 % exceeds this once in 100 runs, and 25 % nearly always
 
 
 @pytest.mark.parametrize("covariance", ["noise", "full"])

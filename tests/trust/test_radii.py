@@ -14,10 +14,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
 
 
 def test_the_radius_holds_patches_of_cortex(shared):
-    outcomes = [covered("MEG, no MRI", True, seed, QUICK) for seed in range(500, 516)]
+    outcomes = [covered("MEG, no MRI", True, seed, QUICK) for seed in range(500, 550)]
     error, radius, noise = np.transpose(list(filter(None, outcomes)))
-    assert len(error) >= 10
-    assert np.sum(error > radius) <= 2 < np.sum(error > noise)
+    assert len(error) >= 35
+    assert np.mean(error > radius) <= 0.1 < np.mean(error > noise)
     assert np.median(radius) <= 3 * np.median(error)
 
 
