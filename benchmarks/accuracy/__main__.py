@@ -1,16 +1,24 @@
 import argparse
 from pathlib import Path
 
-from .run import PARTS, run
+from ..cohort.people import PUBLISHED, TUNING, person
+from ..jobs import run
+from .run import KEPT_PEERS, PARTS, jobs, work
 from .tables import tables
 
 parser = argparse.ArgumentParser(description="Localisation error on known sources.")
 parser.add_argument("--out", type=Path, default=Path("build/accuracy"))
 parser.add_argument("--parts", nargs="*", choices=PARTS, default=list(PARTS))
-parser.add_argument("--draws", type=int, default=8, help="the peers are kept for eight")
-parser.add_argument("--first-seed", type=int, default=1000, help="develop on seeds below 1000")
+parser.add_argument("--draws", type=int, default=1, help="for each person and case")
+parser.add_argument("--tuning", action="store_true", help="the other half of the people")
+parser.add_argument("--workers", type=int, help="by default, one for each core")
 parser.add_argument("--resume", action="store_true", help="keep the draws already in --out")
-arguments = parser.parse_args()
-for part in arguments.parts:
-    run(arguments.out, part, arguments.draws, arguments.first_seed, arguments.resume)
-print("\n\n".join(tables(arguments.out)))
+given = parser.parse_args()
+people = TUNING if given.tuning else PUBLISHED
+paths = {part: given.out / f"{part}.jsonl" for part in PARTS}
+paths |= {} if given.tuning else {"peers": KEPT_PEERS}  # To run them anew, delete that file.
+list(map(person, people))
+for part in given.parts:
+    resume = given.resume or part == "peers"
+    run(work, jobs(part, people, given.draws), paths[part], given.workers, resume)
+print("\n\n".join(tables(paths)))

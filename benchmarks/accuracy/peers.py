@@ -1,4 +1,4 @@
-"""MNE-Python's methods, each with the settings that an experienced user would choose.
+"""Other people's methods, each with the settings that an experienced user would choose.
 
 The settings are the best of a few ordinary ones on the tuning seeds. A name's part after a comma
 is a setting that is chosen afterwards, for each case.
@@ -12,9 +12,11 @@ from mne.beamformer import apply_dics_csd, apply_lcmv, apply_lcmv_cov, make_dics
 from mne.inverse_sparse import gamma_map, mixed_norm
 from mne.minimum_norm import apply_inverse, apply_inverse_cov, make_inverse_operator
 
-from ..subject import TRANS
-from .cases import BETA
-from .recordings import conductor
+from quietbeam.head.forward.build import best_model
+from quietbeam.head.geometry.digitisation import read_geometry
+
+from ..cohort.draws import BETA
+from ..cohort.people import anatomy
 
 NOISE_LOADING = 0.1
 MOST_OF_MEDIAN = 2.0  # a trial's peak-to-peak amplitude, beyond which it is rejected
@@ -61,8 +63,20 @@ def lcmv_filters(item, data_cov, noise_cov, reg):
     return make_lcmv(item.epochs.info, item.forward, data_cov, reg, noise_cov, **options)
 
 
-def evoked_peers(item):
-    (active, control), count = item.windows.values(), item.case.count
+def conductor(item):
+    """The head model behind the forward, and its coregistration."""
+    info = item.epochs.info
+    if item.case.mri:
+        own = anatomy(item.person, item.array.split("+")[0])
+        bem = best_model(read_geometry(info), own, True, None)[0]
+        return mne.bem.ConductorModel({"solver": "mne"} | bem), own.trans
+    radius, centre, _ = mne.bem.fit_sphere_to_headshape(info, units="m")
+    return mne.make_sphere_model(centre, radius if "eeg" in item.epochs else None), None
+
+
+def evoked_inputs(item):
+    """The trials that are kept, their average in the active window, and the noise covariance."""
+    active, control = item.windows.values()
     epochs = rejected(item.epochs)
     average = epochs.average()
     if item.case.averaged:
@@ -70,8 +84,13 @@ def evoked_peers(item):
         average.nave = 1
     else:  # whole trials, less their average
         noise = covariance(epochs.copy().subtract_evoked())
-    noise = regularised(noise, epochs.info, NOISE_LOADING)
-    inputs = (average.crop(*active), item.forward, noise)
+    return epochs, average.crop(*active), regularised(noise, epochs.info, NOISE_LOADING)
+
+
+def evoked_peers(item):
+    active, count = item.windows["active"], item.case.count
+    epochs, average, noise = evoked_inputs(item)
+    inputs = (average, item.forward, noise)
 
     def lcmv(window, reg):
         filters = lcmv_filters(item, covariance(epochs, window), noise, reg)
@@ -93,9 +112,18 @@ def evoked_peers(item):
 
     def dipole():  # at the peak of the whitened field
         time = average.times[np.sum(mne.whiten_evoked(average, noise).data ** 2, 0).argmax()]
-        head = conductor(item.case.array, item.case.model)
-        trans = TRANS if item.case.model == "bem" else None
-        return mne.fit_dipole(average.copy().crop(time, time), noise, head, trans)[0].pos
+        return mne.fit_dipole(average.copy().crop(time, time), noise, *conductor(item))[0].pos
+
+    def projections():  # invertmeeg is under the GPL, and is only ever run as a peer
+        from invert import Solver
+
+        # It cannot build this version of MNE's projectors, so the lead field comes projected.
+        solver, forward = Solver("flex-ap"), item.forward.copy()
+        info = mne.Info({**epochs.info, "projs": []})
+        gain = mne.EvokedArray(forward["sol"]["data"], info).add_proj(epochs.info["projs"])
+        forward["sol"]["data"] = gain.apply_proj().data
+        solver.make_inverse_operator(forward, average.copy(), noise_cov=noise, n=count, k=count)
+        return power_maxima(item, solver.apply_inverse_operator(average.copy()))
 
     if not item.case.averaged:  # one average gives no data covariance
         yield "LCMV, active", partial(lcmv, active, 0.05)
@@ -103,6 +131,7 @@ def evoked_peers(item):
     yield "sLORETA, mean", partial(sloreta, np.mean)
     yield "sLORETA, peak", partial(sloreta, np.max)
     yield "TRAP-MUSIC", music
+    yield "FLEX-AP", projections
     penalty = 50 if count == 1 else 20  # a higher one leaves only the strongest source
     yield "mixed-norm", partial(sparse, mixed_norm, alpha=penalty, depth=1.0, time_pca=6)
     yield "gamma-MAP", partial(sparse, gamma_map, alpha=1 / average.nave, tol=1e-2, maxit=100)
@@ -131,7 +160,7 @@ def power_peers(item):
         return ratio(lambda cov: apply_inverse_cov(cov, beta.info, inverse, method="sLORETA"), covs)
 
     def dics():  # it takes one sensor type without a noise spectrum
-        part = epochs.copy().pick("grad" if "grad" in epochs else "eeg")
+        part = epochs.copy().pick("grad" if "grad" in epochs else "data")
         csd = partial(mne.time_frequency.csd_fourier, part, *BETA)
         spectra = [csd(tmin=end - 0.28, tmax=end).mean() for _, end in windows]
         options = {"pick_ori": "max-power", "reduce_rank": has_silent_axis(item)}

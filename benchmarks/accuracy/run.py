@@ -1,21 +1,20 @@
-"""Run draws, and keep each one's outcome as a line of JSON."""
+"""What is done with each draw."""
 
-import json
-import warnings
+from dataclasses import replace
 from pathlib import Path
 
-import mne
 import numpy as np
 
 import quietbeam as qb
 
-from .cases import CASES, CLEAR, draw, errors, localize
+from ..cohort.draws import draw, errors
+from .cases import CASES
 from .peers import peers
+from .sesame import sesame
 
 OTHERS = ("lcmv", "sam", "eigenspace", "prewhitening", "pfa")
 # With the count given, these move no peak of the default. They rank the other methods' maxima.
 QUICK = qb.Statistics(permutations=19, bootstraps=20)
-FLOOR_GAIN = 20
 KEPT_PEERS = Path(__file__).with_name("peers.jsonl")
 
 
@@ -26,13 +25,15 @@ def scored(item, positions):
     return [errors(item.truth, found)[0].round(2).tolist() for found in (positions, snapped)]
 
 
-def fingerprint(item):
-    """What changes when the draw does."""
-    return f"{np.sum(item.truth):.6f} {item.epochs.get_data().std():.3e}"
+def judged(item, positions, radii):
+    """How many sources a method finds by itself, and the error and radius of each, in mm."""
+    pairs = errors(item.truth, positions)[1].items()
+    own = [[round(error, 2), round(1e3 * radii[k], 2)] for k, (_, error) in pairs if radii[k]]
+    return {"count": len(positions), "radii": own}
 
 
 def run_peers(item):
-    found = {}
+    found, more = {}, {}
     for name, peer in peers(item).items():
         try:
             found[name] = scored(item, peer())
@@ -40,71 +41,42 @@ def run_peers(item):
             if "No active dipoles" not in str(error):  # how a sparse solver finds nothing
                 raise
             found[name] = scored(item, [])
-    return {"mne": mne.__version__, "errors": found}
+    if item.case.response == "evoked":
+        positions, radii = sesame(item)
+        found["SESAME"], more = scored(item, positions), {"SESAME": judged(item, positions, radii)}
+    return {"errors": found} | more
+
+
+def _positions(item, **options):
+    return [peak.position for peak in item.localize(n_sources=item.case.count, **options).peaks]
 
 
 def run_others(item):
-    found = {}
-    for method in OTHERS:
-        result = localize(item, method=method, n_sources=item.case.count, statistics=QUICK)
-        found[method] = scored(item, [peak.position for peak in result.peaks])
-    return {"errors": found}
+    each = {method: _positions(item, method=method, statistics=QUICK) for method in OTHERS}
+    return {"errors": {method: scored(item, found) for method, found in each.items()}}
 
 
 def run_auto(item):
-    peaks = localize(item, n_sources=item.case.count).peaks
+    return {"errors": {"auto": scored(item, _positions(item, statistics=QUICK))}}
+
+
+def run_unaided(item):
+    """The default when it is not told the number, as SESAME is not."""
+    peaks = item.localize().peaks
     positions = [peak.position for peak in peaks]
-    paired = errors(item.truth, positions)[1]
-    radii = [(paired[k], 1000 * peak.radius) for k, peak in enumerate(peaks) if peak.radius]
-    return {"errors": {"auto": scored(item, positions)}, "radii": radii}
+    own = judged(item, positions, [peak.radius for peak in peaks])
+    return {"errors": {"unaided": scored(item, positions)}, "quietbeam": own}
 
 
-def run_floor(item):
-    """The default on the same sources far above the background, which leaves the models' errors."""
-    peaks = localize(item, n_sources=item.case.count, statistics=QUICK).peaks
-    return {"errors": {"floor": scored(item, [peak.position for peak in peaks])}}
+PARTS = {"auto": run_auto, "unaided": run_unaided, "others": run_others, "peers": run_peers}
 
 
-def run_count(item):
-    return {"count": len(localize(item).peaks)}
+def work(part, name, number, seed):
+    item = draw(CASES[name], number, seed)
+    # The truth moves with our coregistration, so the sources and the data name the draw.
+    return {"draw": f"{np.sum(item.sources)} {item.epochs.get_data().std():.2e}"} | PARTS[part](item)
 
 
-PARTS = {
-    "auto": run_auto,
-    "floor": run_floor,
-    "count": run_count,
-    "others": run_others,
-    "peers": run_peers,
-}
-
-
-def jobs(part, draws, first_seed):
-    """Cases with seeds, in an order that fills every case evenly."""
-    for index in range(4 * draws):
-        for name, case in (CLEAR if part == "count" else CASES).items():
-            if index < draws or not case.count:  # a rate of 5 % needs more draws
-                yield name, first_seed + index
-
-
-def path_of(folder, part):
-    return KEPT_PEERS if part == "peers" else folder / f"{part}.jsonl"
-
-
-def read(folder, part):
-    path = path_of(folder, part)
-    return [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
-
-
-def run(folder, part, draws, first_seed, resume):
-    """The peers always resume. To run them anew, delete `KEPT_PEERS`."""
-    mne.set_log_level("ERROR")
-    warnings.simplefilter("ignore")
-    folder.mkdir(parents=True, exist_ok=True)
-    resume = resume or part == "peers"
-    done = {(row["case"], row["seed"]) for row in read(folder, part)} if resume else set()
-    with path_of(folder, part).open("a" if resume else "w") as file:
-        for name, seed in jobs(part, draws, first_seed):
-            if (name, seed) not in done:
-                item = draw(name, seed, FLOOR_GAIN if part == "floor" else 1)
-                row = {"case": name, "seed": seed, "draw": fingerprint(item)} | PARTS[part](item)
-                print(json.dumps(row, separators=(",", ":")), file=file, flush=True)
+def jobs(part, people, draws):
+    """In an order in which neighbours share their head model."""
+    return [(part, name, k, seed) for seed in range(draws) for k in people for name in CASES]

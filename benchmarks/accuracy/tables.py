@@ -5,25 +5,33 @@ from collections import defaultdict
 import numpy as np
 
 from ..tables import interval, table
-from .cases import CASES, CLEAR, MISS
-from .run import KEPT_PEERS, OTHERS, read
+from ..cohort.draws import MISS
+from ..jobs import read
+from .cases import CASES
+from .run import KEPT_PEERS, OTHERS
 
 PEERS = ("LCMV", "DICS", "sLORETA", "TRAP-MUSIC", "mixed-norm", "gamma-MAP", "dipole fit")
+PEERS += ("FLEX-AP", "SESAME")
 DELIVERED, ON_GRID = 0, 1
 FAR = 20.0
 
 
-def collect(folder, part):
-    """Errors as (draws, frames, sources) by case and method, on the draws that a part shares
-    with the peers. Each peer gets the setting that was best in that case."""
-    theirs = {(row["case"], row["seed"]): row for row in read(folder, "peers")}
-    values = defaultdict(lambda: defaultdict(list))
-    for row in read(folder, part):
-        if other := theirs.get((row["case"], row["seed"])):
-            if other["draw"] != row["draw"]:
+def shared_draws(paths, part):
+    """The case, our outcome and the peers', for the draws that a part shares with them."""
+    theirs = {tuple(job[1:]): outcome for job, outcome in read(paths["peers"])}
+    for (_, *key), ours in read(paths[part]):
+        if other := theirs.get(tuple(key)):
+            if other["draw"] != ours["draw"]:
                 raise SystemExit(f"The draws have changed. Delete {KEPT_PEERS} and run again.")
-            for method, errors in (row["errors"] | other["errors"]).items():
-                values[row["case"]][method].append(errors)
+            yield key[0], ours, other
+
+
+def collect(paths, part):
+    """Errors as (draws, frames, sources) by case and method. A peer gets its best setting."""
+    values = defaultdict(lambda: defaultdict(list))
+    for name, ours, other in shared_draws(paths, part):
+        for method, errors in (ours["errors"] | other["errors"]).items():
+            values[name][method].append(errors)
     cases = {}
     for name in filter(values.get, CASES):
         worst_first = sorted(values[name].items(), key=lambda item: -np.mean(item[1]))
@@ -49,7 +57,7 @@ def with_means(header, rows):
     return table(["Case", *header], [*cells, ["**Mean**", *means]])
 
 
-def versus_table(cases, floors):
+def versus_table(cases):
     rows = {}
     for name, case in cases.items():
         peer, ours = best_peer(case, DELIVERED), case["auto"]
@@ -61,10 +69,9 @@ def versus_table(cases, floors):
             interval(lead),
             ours[:, ON_GRID].mean(),
             case[best_peer(case, ON_GRID)][:, ON_GRID].mean(),
-            np.mean(floors[name]) if floors[name] else "",
         ]
     header = ["quietbeam", "Best peer", "Which", "Our lead", "quietbeam on grid", "Best on grid"]
-    return with_means([*header, "Floor"], rows)
+    return with_means(header, rows)
 
 
 def methods_table(cases, methods, frame=DELIVERED):
@@ -105,43 +112,25 @@ def summary_table(cases, methods):
     return table(["Peer", "Cases", "Mean", "Median", f"Beyond {FAR:.0f} mm", "Misses"], rows)
 
 
-def radius_table(folder):
-    pairs = defaultdict(list)
-    for row in read(folder, "auto"):
-        for group in (row["case"].rsplit(",", 1)[0].split(", eyes")[0], "**All**"):
-            pairs[group] += row["radii"]
-    rows = []
-    for group in sorted(pairs, reverse=True):
-        error, radius = np.transpose(pairs[group])
-        rows.append(
-            [group, len(error), f"{np.median(radius):.1f}", f"{np.mean(error <= radius):.0%}"]
-        )
-    return table(["Data", "Peaks", "Median radius (mm)", "Holds the truth"], rows)
+def sesame_table(paths):
+    """The two methods that count sources and say how sure they are, neither told the number."""
+    rows, draws = [], [own for own in shared_draws(paths, "unaided") if "SESAME" in own[2]]
+    for sensors in ("MEG", "EEG"):
+        own = [draw for draw in draws if draw[0].startswith("EEG") == (sensors == "EEG")]
+        for side, method, key in ((1, "quietbeam", "unaided"), (2, "SESAME", "SESAME")):
+            excess = np.array([draw[side][method]["count"] - CASES[draw[0]].count for draw in own])
+            error, radius = np.transpose([x for draw in own for x in draw[side][method]["radii"]])
+            mean = np.mean([np.mean(draw[side]["errors"][key][DELIVERED]) for draw in own])
+            shares = (f"{np.mean(x):.0%}" for x in (excess == 0, excess > 0, excess < 0))
+            sure = f"{np.median(radius):.1f}", f"{np.mean(error <= radius):.0%}"
+            rows.append([f"{sensors}, {method}", len(own), f"{mean:.1f}", *shares, *sure])
+    header = ["", "Draws", "Mean error", "Count right", "Too many", "Too few", "Median radius"]
+    return table([*header, "Radius holds"], rows)
 
 
-def count_table(folder):
-    rows = []
-    for name, case in CLEAR.items():
-        counts = [row["count"] for row in read(folder, "count") if row["case"] == name]
-        if len(excess := np.array(counts) - case.count):
-            shares = (np.mean(part) for part in (excess == 0, excess > 0, excess < 0))
-            rows.append([name, len(excess), *(f"{share:.0%}" for share in shares)])
-    return table(["Case", "Draws", "Right", "Too many", "Too few"], rows)
-
-
-def tables(folder):
-    auto = collect(folder, "auto")
-    others = {name: case for name, case in collect(folder, "others").items() if "LCMV" in case}
-    floors = defaultdict(list)
-    for row in read(folder, "floor"):
-        floors[row["case"]] += row["errors"]["floor"][DELIVERED]
-    return [
-        versus_table(auto, floors),
-        summary_table(auto, PEERS),
-        methods_table(auto, PEERS),
-        methods_table(others, (*OTHERS, "LCMV")),
-        methods_table(others, (*OTHERS, "LCMV"), ON_GRID),
-        leads_table(others),
-        count_table(folder),
-        radius_table(folder),
-    ]
+def tables(paths):
+    auto = collect(paths, "auto")
+    others = {name: case for name, case in collect(paths, "others").items() if "LCMV" in case}
+    found = [versus_table(auto), summary_table(auto, PEERS), methods_table(auto, PEERS)] if auto else []
+    found += [sesame_table(paths)] if paths["unaided"].exists() else []
+    return found + ([methods_table(others, (*OTHERS, "LCMV"), ON_GRID), leads_table(others)] if others else [])

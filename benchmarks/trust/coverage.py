@@ -1,67 +1,102 @@
-"""Whether the radius holds a patch of cortex, simulated in a BEM and inverted as users do."""
+"""Whether the default counts rightly, and whether its region and radius hold the source."""
 
-from functools import cache
-
-import mne
 import numpy as np
-from mne.transforms import Transform, translation
 
-import quietbeam as qb
-from quietbeam import simulate
-from quietbeam.head.forward.leadfield import make_lead_field
+from ..cohort.draws import MISS, Case, draw, errors
+from ..tables import table
 
-from ..subject import DATA, TRANS, anatomy, bem, cortex, is_inside
-from .backgrounds import cut, onsets
-from .false_alarms import SPAN
-
-CASES = {
-    "MEG, the subject's BEM": ("meg", "bem", 0),
-    "MEG, BEM, 3 mm of coregistration error": ("meg", "bem", 0.003),
-    "MEG, no MRI": ("meg", "sphere", 0),
-    "MEG, no MRI, 3 mm of coregistration error": ("meg", "sphere", 0.003),
-    "EEG, BEM, 3 mm of coregistration error": ("eeg", "bem", 0.003),
-    "EEG, no MRI": ("eeg", "sphere", 0),
+SENSORS = {
+    "MEG": (("vectorview", "ctf", "opm"), (20, 400)),
+    "EEG": (("eeg19", "eeg64", "eeg256"), (50, 800)),
 }
+FOUND = 25.0  # mm within which each source of a pair must have a peak
 
 
-@cache
-def recording(kind, is_tuning):
-    raw = mne.io.read_raw_fif(DATA / "audvis" / "audvis_raw.fif", preload=True)
-    raw.info["bads"] = ["MEG 2443", "EEG 053"]
-    raw.pick(kind, exclude="bads").resample(150)
-    return (simulate.raw(raw.info, duration=24) if is_tuning else raw).filter(1, 40)
+def _cases():
+    for sensors, (arrays, nam) in SENSORS.items():
+        for mri, model in ((False, "no MRI"), (True, "MRI")):
+            for averaged, data in ((False, "trials"), (True, "average")):
+                common = dict(mri=mri, averaged=averaged)
+                yield f"{sensors}, {model}, {data}", Case(arrays, nam, **common)
+                pair = Case(arrays, (2 * nam[0], nam[1]), 2, "pair", "synchronous", **common)
+                yield f"{sensors}, {model}, {data}, a pair", pair
+        yield f"{sensors}, MRI, a wide patch", Case(arrays, (2 * nam[0], nam[1]), kind="wide", mri=True)
+        yield f"{sensors}, MRI, a deep patch", Case(arrays, (3 * nam[0], nam[1]), kind="deep", mri=True)
+        yield f"{sensors}, no MRI, power", Case(arrays, (nam[0] / 2, nam[1] / 2), response="decrease")
 
 
-@cache
-def lead_field(kind, model):
-    where = dict(head_model=bem(kind), trans=TRANS) if model == "bem" else {}
-    return make_lead_field(recording(kind, False).info, spacing=0.008, **where).preload()
+CASES = dict(_cases())
 
 
-def covered(case, is_tuning, seed, statistics=None):
-    """The top peak's error, radius and noise radius in mm, or None if nothing is found."""
-    kind, model, error = CASES[case]
-    rng, raw = np.random.default_rng(seed), recording(kind, is_tuning)
-    positions, normals = cortex().positions, cortex().normals
-    while True:
-        centre, reach = positions[rng.integers(len(positions))], rng.uniform(0.008, 0.02)
-        members = cortex().patch(centre, np.pi * reach**2)
-        members = rng.choice(members, min(len(members), 40), False)
-        if centre[2] > 0.04 and is_inside(positions[members], kind):
-            break
-    # The whole head, skull and all, is not where the coregistration says.
-    shift = rng.normal(size=3)
-    shift *= error / np.linalg.norm(shift)
-    head_to_mri = anatomy().head_to_mri
-    trans = Transform("head", "mri", head_to_mri @ translation(*-shift))
-    each = 30e-9 * (250 / 30) ** rng.random() / len(members)  # folds cancel part of it
-    patch = [simulate.Dipole(positions[k] + shift, normals[k], each) for k in members]
-    data = simulate.add(
-        cut(raw, onsets(raw, rng, SPAN), SPAN), patch, head_model=bem(kind), trans=trans
+def jobs(people, draws):
+    """Pairs and the unusual sources get half as many draws."""
+    return [
+        (name, number, seed)
+        for number in people
+        for seed in sorted(range(draws), key=lambda seed: seed % 3)
+        for name in CASES
+        if name.endswith(("trials", "average")) or seed < draws / 2
+    ]
+
+
+def outcome(item, result):
+    """The count, each paired peak's error and radius in mm, and whether a pair was offered."""
+    pairs = errors(item.truth, [peak.position for peak in result.peaks])[1]
+    peaks = []
+    for k, (source, error) in sorted(pairs.items()):
+        peak, inside = result.peaks[k], None
+        if posteriors := getattr(result, "posteriors", ()):
+            inside = _is_in_region(posteriors[k], item.truth[source])
+        volume = getattr(peak, "volume", None)
+        peaks.append([error, peak.radius and 1e3 * peak.radius, inside, volume and 1e6 * volume])
+    offered = np.reshape(result.notes.choices.get("alternative pair (mm)", []), (-1, 3)) / 1e3
+    return dict(
+        count=len(result.peaks),
+        peaks=peaks,
+        offered=len(offered) > 0,
+        offer_holds=len(offered) > 0 and bool(errors(item.truth, offered)[0].max() < FOUND),
     )
-    windows = dict(active=(0.02, 0.2), control=(-0.28, 0))
-    peaks = qb.localize(data, lead_field(kind, model), **windows, statistics=statistics).peaks
-    if not peaks:
-        return None
-    distance = np.linalg.norm(peaks[0].position - positions[members].mean(axis=0))
-    return [1e3 * float(x) for x in (distance, peaks[0].radius, peaks[0].noise_radius)]
+
+
+def _is_in_region(posterior, place):
+    """Whether the location nearest to a place is among the most probable that hold 95 %."""
+    own = posterior.values[np.linalg.norm(posterior.positions - place, axis=1).argmin()]
+    return bool(posterior.values[posterior.values > own].sum() < 0.95)
+
+
+def covered(name, number, seed):
+    item = draw(CASES[name], number, seed)
+    return outcome(item, item.localize())
+
+
+def _share(values):
+    return f"{np.mean(values):.0%}" if len(values) else ""
+
+
+def _single_row(name, outcomes):
+    found = [own for own in outcomes if own["count"]]
+    error, radius, inside, volume = np.array([own["peaks"][0] for own in found], float).T
+    mean, has = np.minimum(error, MISS).mean(), np.isfinite(radius)
+    sizes = [f"{np.median(radius[has]):.1f}", f"{np.median(radius[has]) / mean:.1f}"] if has.any() else ["", ""]
+    region = [_share(inside[np.isfinite(inside)]), f"{np.nanmedian(volume):.1f}" if np.isfinite(volume).any() else ""]
+    extra = [_share([own[key] > least for own in found]) for key, least in (("count", 1), ("offered", 0))]
+    return [name, f"{len(found)} of {len(outcomes)}", f"{mean:.1f}", *sizes, _share(error[has] <= radius[has]), *region, *extra]
+
+
+def _pair_row(name, outcomes):
+    both = np.array([sum(peak[0] < FOUND for peak in own["peaks"]) == 2 for own in outcomes])
+    either = both | [own["offer_holds"] for own in outcomes]
+    holds = [peak[0] <= peak[1] for own in outcomes for peak in own["peaks"] if peak[1]]
+    return [name, len(outcomes), _share(both), _share(either), _share(holds)]
+
+
+def tables(cells):
+    by_name = {name: [] for name in CASES}
+    for (name, _), outcomes in cells.items():
+        by_name[name] += outcomes
+    single = [_single_row(n, own) for n, own in by_name.items() if own and CASES[n].count == 1]
+    pairs = [_pair_row(n.removesuffix(", a pair"), own) for n, own in by_name.items() if own and CASES[n].count == 2]
+    header = ["One source", "Found", "Mean error (mm)", "Median radius (mm)", "Their ratio", "Radius holds"]
+    header += ["Region holds", "Median volume (ml)", "A second source", "A pair offered"]
+    second = ["A bilateral pair", "Draws", "Both found", "Found or offered", "Radius holds"]
+    return f"{table(header, single)}\n\n{table(second, pairs)}"
