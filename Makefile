@@ -8,7 +8,7 @@ PYTEST := $(ONE_THREAD) MNE_USE_NUMBA=false $(BIN)/pytest -q -n auto --maxproces
 # The tests start Python a dozen times. Without bytecode, each start compiles MNE and SciPy anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo docs examples test long suite lint browser accuracy trust bench
+.PHONY: demo docs examples test long suite lint browser accuracy trust rules bench
 
 demo: .venv/installed
 	$(BIN)/quietbeam demo
@@ -59,11 +59,15 @@ lowest: .venv-lowest/installed browser
 accuracy: .venv/installed-dev
 	$(BIN)/python -m pip install -q -e ".[bench]"
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.real
 	$(BIN)/python -m benchmarks.time_courses
 	$(BIN)/python -m benchmarks.maps
 
 trust: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.trust
+
+rules: .venv/installed-dev
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.rules
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed

@@ -15,15 +15,12 @@ from quietbeam.prepare.spec import ContrastSpec
 from quietbeam.sensors.epoching import EventTrials
 from quietbeam.sensors.position import placed
 
+from .cohort.arrays import unit
+from .cohort.recordings import eegmmi
 from .subject import DATA
-from .trust.backgrounds import eegmmi
 
 QUICK = qb.Statistics(permutations=199, bootstraps=20)
 FIRST_SEED = 1000
-
-
-def unit(vector):
-    return vector / np.linalg.norm(vector)
 
 
 def dipole(rng, nam, waveform):

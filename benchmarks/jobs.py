@@ -21,12 +21,12 @@ def read(path):
     return [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
 
 
-def run(work, jobs, path, workers=None, resume=False):
-    """Do ``work(*job)`` for each job, and return those pairs. Neighbours share a process."""
+def run(work, jobs, path, workers=None, resume=False, in_a_row=6):
+    """Do ``work(*job)`` for each job, and return those pairs."""
     path.parent.mkdir(parents=True, exist_ok=True)
     done = [job for job, _ in read(path)] if resume else []
     todo = [job for job in jobs if list(job) not in done]
     with Pool(workers) as pool, path.open("a" if resume else "w") as file:
-        for pair in pool.imap_unordered(partial(_one, work), todo, chunksize=6):
+        for pair in pool.imap(partial(_one, work), todo, in_a_row):
             print(json.dumps(pair, separators=(",", ":")), file=file, flush=True)
     return read(path)

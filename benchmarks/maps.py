@@ -4,7 +4,6 @@ import argparse
 import time
 import warnings
 from collections import defaultdict
-from functools import cache
 
 import mne
 import numpy as np
@@ -14,9 +13,9 @@ from mne.minimum_norm import apply_inverse, make_inverse_operator
 import quietbeam as qb
 from quietbeam import simulate
 
+from .cohort.backgrounds import cut, onsets
+from .subject import TRANS, bem, cortex, forward, is_inside, recording
 from .tables import interval, table
-from .trust.backgrounds import cut, onsets
-from .trust.coverage import TRANS, bem, cortex, is_inside, recording
 from .trust.false_alarms import QUICK, SPAN
 
 # Sensors, patches, their radius in metres, and the moment of each in nAm before folds cancel it.
@@ -30,11 +29,6 @@ CASES = {
 WINDOWS = dict(active=(0.02, 0.2), control=(-0.28, 0))
 CUTS = (0, 0.25, 0.5, 0.75)
 OURS = {"Champagne": qb.Champagne(), "with extent 8 mm": qb.Champagne(extent_mm=8)}
-
-
-@cache
-def forward(kind):
-    return qb.make_forward(recording(kind, False).info, spacing=0.008)
 
 
 def draw(case, is_tuning, seed):

@@ -1,4 +1,5 @@
-"""The person of MNE's sample recording, in whose head the benchmarks place their sources."""
+"""The person of MNE's sample recording, in whose head the benchmarks of maps and coherence
+place their sources."""
 
 from dataclasses import replace
 from functools import cache
@@ -13,6 +14,24 @@ from quietbeam.head.source_space.cortex import Cortex
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 TRANS = DATA / "audvis" / "audvis-trans.fif"
+
+
+def audvis():
+    raw = mne.io.read_raw_fif(DATA / "audvis" / "audvis_raw.fif", preload=True)
+    raw.info["bads"] = ["MEG 2443", "EEG 053"]
+    return raw
+
+
+@cache
+def recording(kind, is_tuning):
+    raw = audvis().pick(kind, exclude="bads").resample(150)
+    return (qb.simulate.raw(raw.info, duration=24) if is_tuning else raw).filter(1, 40)
+
+
+@cache
+def forward(kind):
+    """In a sphere."""
+    return qb.make_forward(recording(kind, False).info, spacing=0.008)
 
 
 @cache

@@ -7,9 +7,12 @@ import numpy as np
 
 import quietbeam as qb
 from quietbeam import simulate
+from quietbeam.head.geometry.sphere_fit import fit_sphere
 
-from .accuracy.cases import Case, place, unit
-from .accuracy.recordings import background, conductor, forward
+from .cohort.arrays import unit
+from .cohort.backgrounds import cut, onsets
+from .cohort.draws import SPAN
+from .subject import forward, recording
 from .tables import table
 
 CORRELATION = 0.5
@@ -19,16 +22,17 @@ MEASURES = ("waveform correlation", "SNR", "error of the sources' correlation")
 
 def compare(nam, error_mm, seed):
     """The three measures for each covariance, with two correlated oscillating sources."""
-    rng, case = np.random.default_rng(seed), Case(2)
-    sphere = conductor("meg", "sphere")
-    truth = place(case, sphere["r0"], rng)
-    directions = np.cross(truth - sphere["r0"], rng.normal(size=(2, 3)))
+    rng, raw = np.random.default_rng(seed), recording("meg", False)
+    centre, _ = fit_sphere(raw.info)
+    outward = unit(np.abs(rng.normal(size=(2, 3)) + np.array([1, 0, 0]))) * [[1, 1, 1], [-1, -1, 1]]
+    truth = centre + rng.uniform(0.045, 0.065, (2, 1)) * outward
+    directions = np.cross(outward, rng.normal(size=(2, 3)))
     wave = simulate.Oscillation(BAND)
     sources = [
         simulate.Dipole(p, d, nam * 1e-9, wave) for p, d in zip(truth, directions, strict=True)
     ]
     mixing = {"correlation": CORRELATION, "seed": seed}
-    epochs = simulate.add(background(case, rng), sources, head_model=sphere, **mixing)
+    epochs = simulate.add(cut(raw, onsets(raw, rng, SPAN), SPAN), sources, **mixing)
     active = epochs.times >= 0.02
     true = np.hstack(
         simulate.time_courses(sources, epochs.times, len(epochs), **mixing)[..., active]
@@ -38,7 +42,7 @@ def compare(nam, error_mm, seed):
     for covariance in ("noise", "full"):
         sensors = qb.virtual_sensors(
             epochs,
-            forward("meg", "sphere"),
+            forward("meg"),
             assumed,
             active=(0.02, 0.3),
             control=(-0.3, 0),

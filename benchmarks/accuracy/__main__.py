@@ -9,7 +9,7 @@ from .tables import tables
 parser = argparse.ArgumentParser(description="Localisation error on known sources.")
 parser.add_argument("--out", type=Path, default=Path("build/accuracy"))
 parser.add_argument("--parts", nargs="*", choices=PARTS, default=list(PARTS))
-parser.add_argument("--draws", type=int, default=1, help="for each person and case")
+parser.add_argument("--draws", type=int, default=5, help="for each case")
 parser.add_argument("--tuning", action="store_true", help="the other half of the people")
 parser.add_argument("--workers", type=int, help="by default, one for each core")
 parser.add_argument("--resume", action="store_true", help="keep the draws already in --out")
@@ -20,5 +20,5 @@ paths |= {} if given.tuning else {"peers": KEPT_PEERS}  # To run them anew, dele
 list(map(person, people))
 for part in given.parts:
     resume = given.resume or part == "peers"
-    run(work, jobs(part, people, given.draws), paths[part], given.workers, resume)
+    run(work, jobs(part, people, given.draws), paths[part], given.workers, resume, 1)
 print("\n\n".join(tables(paths)))

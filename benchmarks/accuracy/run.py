@@ -1,6 +1,5 @@
 """What is done with each draw."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -74,9 +73,15 @@ PARTS = {"auto": run_auto, "unaided": run_unaided, "others": run_others, "peers"
 def work(part, name, number, seed):
     item = draw(CASES[name], number, seed)
     # The truth moves with our coregistration, so the sources and the data name the draw.
-    return {"draw": f"{np.sum(item.sources)} {item.epochs.get_data().std():.2e}"} | PARTS[part](item)
+    return {"draw": f"{np.sum(item.sources)} {item.epochs.get_data().std():.2e}"} | PARTS[part](
+        item
+    )
 
 
 def jobs(part, people, draws):
-    """In an order in which neighbours share their head model."""
-    return [(part, name, k, seed) for seed in range(draws) for k in people for name in CASES]
+    """The people take turns, so that each case has another person in each of its draws."""
+    return [
+        (part, name, people[(k + turn) % len(people)], turn // len(people))
+        for turn in range(draws)
+        for k, name in enumerate(CASES)
+    ]

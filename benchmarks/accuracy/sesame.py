@@ -20,7 +20,9 @@ def sesame(item):
     np.random.seed(0)  # noqa: NPY002, since it draws from NumPy's global generator
     _, average, noise = evoked_inputs(item)
     with redirect_stdout(None):
-        fit = prepare_sesame(item.forward, average, subsample=2, noise_cov=noise, radius=1.5 * SPACING)
+        fit = prepare_sesame(
+            item.forward, average, subsample=2, noise_cov=noise, radius=1.5 * SPACING
+        )
         fit.apply_sesame(estimate_dip_mom=False)
     grid = item.forward["source_rr"]
     positions, radii = grid[np.array(fit.est_locs[-1], int)], []

@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from ..tables import interval, table
 from ..cohort.draws import MISS
 from ..jobs import read
+from ..tables import interval, table
 from .cases import CASES
 from .run import KEPT_PEERS, OTHERS
 
@@ -131,6 +131,10 @@ def sesame_table(paths):
 def tables(paths):
     auto = collect(paths, "auto")
     others = {name: case for name, case in collect(paths, "others").items() if "LCMV" in case}
-    found = [versus_table(auto), summary_table(auto, PEERS), methods_table(auto, PEERS)] if auto else []
+    found = (
+        [versus_table(auto), summary_table(auto, PEERS), methods_table(auto, PEERS)] if auto else []
+    )
     found += [sesame_table(paths)] if paths["unaided"].exists() else []
-    return found + ([methods_table(others, (*OTHERS, "LCMV"), ON_GRID), leads_table(others)] if others else [])
+    return found + (
+        [methods_table(others, (*OTHERS, "LCMV"), ON_GRID), leads_table(others)] if others else []
+    )

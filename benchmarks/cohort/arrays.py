@@ -59,7 +59,12 @@ def true_info(array, skin):
         places = _on_skin(directions, skin) + OPM_HEIGHT * directions
         for channel, place, normal in zip(info["chs"], places, directions, strict=True):
             across = unit(np.cross([0.1, 0, 1], normal))
-            channel["loc"][:] = [*(place - _centre(skin)), *across, *np.cross(normal, across), *normal]
+            channel["loc"][:] = [
+                *(place - _centre(skin)),
+                *across,
+                *np.cross(normal, across),
+                *normal,
+            ]
             channel["coil_type"] = FIFF.FIFFV_COIL_QUSPIN_ZFOPM_MAG2
         info["dev_head_t"] = Transform("meg", "head", translation(*_centre(skin)))
         return info

@@ -30,8 +30,12 @@ def _samples(number, array):
     shifts = rng.permutation(len(fields)) * (eeg.shape[1] // len(fields))
     courses = np.array([np.roll(eeg[k % len(eeg)], at) for k, at in enumerate(shifts)])
     courses = courses[:, : SECONDS * SFREQ] / courses.std(axis=1, keepdims=True)
-    noise = rng.normal(0, SENSOR_NOISE[array] * np.sqrt(SFREQ / 2), (fields.shape[1], SECONDS * SFREQ))
-    return BACKGROUND_MOMENT * fields.T @ courses + mne.filter.filter_data(noise, SFREQ, 1, 70, h_trans_bandwidth=8)
+    noise = rng.normal(
+        0, SENSOR_NOISE[array] * np.sqrt(SFREQ / 2), (fields.shape[1], SECONDS * SFREQ)
+    )
+    return BACKGROUND_MOMENT * fields.T @ courses + mne.filter.filter_data(
+        noise, SFREQ, 1, 70, h_trans_bandwidth=8
+    )
 
 
 @lru_cache(maxsize=10)

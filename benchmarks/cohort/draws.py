@@ -67,10 +67,11 @@ class Draw:
         response = self.case.response
         data = self.epochs.average() if self.case.averaged else self.epochs
         band = None if response == "evoked" else BETA
-        return qb.localize(data, self.forward, **self.windows, response=response, band=band, **arguments)
+        given = self.windows | dict(response=response, band=band) | arguments
+        return qb.localize(data, self.forward, **given)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=32)
 def forward(number, array, has_mri):
     """What every method inverts with: a sphere, or the BEM that is made from the T1."""
     own = anatomy(number, array.split("+")[0]) if has_mri else None
@@ -81,7 +82,9 @@ def chosen_sources(someone, array, kind, count, rng):
     """The indices of patches of some kind that lie apart, and that the array can see."""
     is_seen = someone.tangential > LEAST_TANGENTIAL * ("eeg" not in array)
     if kind == "pair":
-        left = rng.choice(np.flatnonzero((someone.kinds == "left") & is_seen & np.roll(is_seen, -1)))
+        left = rng.choice(
+            np.flatnonzero((someone.kinds == "left") & is_seen & np.roll(is_seen, -1))
+        )
         return [left, left + 1]
     found = []
     for index in rng.permutation(np.flatnonzero((someone.kinds == kind) & is_seen)):
@@ -121,16 +124,22 @@ def draw(case, number, seed):
         waves = waves[:1] * len(waves) if case.timing == "synchronous" else waves
         jitter = 0.01 if case.flawed else 0.0
         stand_ins = [simulate.Dipole((0, 0, 0), (0, 0, 1), moment, wave, jitter) for wave in waves]
-        courses = simulate.time_courses(stand_ins, trials.times, len(data), seed=rng.integers(2**31))
+        courses = simulate.time_courses(
+            stand_ins, trials.times, len(data), seed=rng.integers(2**31)
+        )
         if case.kind == "pair":  # Their currents are mirrored, as far as the folds allow.
-            courses[:, 1] *= np.sign(someone.axes[sources[0]] * [-1, 1, 1] @ someone.axes[sources[1]])
+            courses[:, 1] *= np.sign(
+                someone.axes[sources[0]] * [-1, 1, 1] @ someone.axes[sources[1]]
+            )
         data += fields_of(someone, array, sources).T @ courses
     if case.flawed:
         spoil(data, raw.info, trials.times, rng)
     truth = someone.centres[sources]
     if case.mri:  # The user reads the MRI, so the coregistration's error counts.
         own = anatomy(number, array.split("+")[0])
-        truth = apply_trans(np.linalg.inv(own.mri_to_scanner @ own.head_to_mri) @ someone.to_scanner, truth)
+        truth = apply_trans(
+            np.linalg.inv(own.mri_to_scanner @ own.head_to_mri) @ someone.to_scanner, truth
+        )
     epochs = mne.EpochsArray(data, raw.info, tmin=trials.tmin)
     return Draw(case, number, array, epochs, truth, sources, courses)
 

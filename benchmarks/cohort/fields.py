@@ -16,8 +16,19 @@ def _written(folder, layers, sigmas):
     for k, layer in enumerate(layers):
         with (folder / f"{k}.tri").open("w") as file:
             count = len(layer.triangles)
-            np.savetxt(file, np.c_[layer.vertices, layer.normals], header=f"- {len(layer.vertices)}", comments="")
-            np.savetxt(file, layer.triangles[:, ::-1], "%d", header=f"- {count} {count} {count}", comments="")
+            np.savetxt(
+                file,
+                np.c_[layer.vertices, layer.normals],
+                header=f"- {len(layer.vertices)}",
+                comments="",
+            )
+            np.savetxt(
+                file,
+                layer.triangles[:, ::-1],
+                "%d",
+                header=f"- {count} {count} {count}",
+                comments="",
+            )
     last = len(layers) - 1
     lines = ["# Domain Description 1.1", f"Interfaces {len(layers)}"]
     lines += [f'Interface S{k}: "{k}.tri"' for k in range(len(layers))]

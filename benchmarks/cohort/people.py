@@ -22,7 +22,11 @@ TUNING, PUBLISHED = (1, 3, 5, 7, 9), (2, 4, 6, 8, 10)
 SKULL_RATIOS = dict(zip((1, 2, 4, 3, 5, 6, 8, 7, 9, 10), np.geomspace(20, 80, 10), strict=True))
 FOLDER = Path(os.environ.get("QUIETBEAM_COHORT") or user_cache_path("quietbeam-cohort")) / "1"
 # How many patches of each kind, their areas in cm², and their depths below the scalp in mm.
-KINDS = {"patch": (70, (1, 5), (0, 45)), "wide": (12, (8, 15), (0, 45)), "deep": (12, (1, 5), (45, 99))}
+KINDS = {
+    "patch": (70, (1, 5), (0, 45)),
+    "wide": (12, (8, 15), (0, 45)),
+    "deep": (12, (1, 5), (45, 99)),
+}
 PAIRS, PAIR_APART = 12, 0.06  # mirrored patches, and the least m between them
 BACKGROUND_SOURCES = 150
 LEAST_NET_SHARE = 0.4  # of a patch's current, after its folds have cancelled
@@ -103,7 +107,10 @@ def _make(number, path):
 def _patches(sheet, layers, from_mni, rng):
     cortex = np.flatnonzero(sheet.is_cortex)
     depths = 1e3 * KDTree(layers[-1].vertices).query(sheet.points[cortex])[0]
-    mirror, tree = from_mni @ np.diag([-1, 1, 1, 1]) @ np.linalg.inv(from_mni), KDTree(sheet.points[cortex])
+    mirror, tree = (
+        from_mni @ np.diag([-1, 1, 1, 1]) @ np.linalg.inv(from_mni),
+        KDTree(sheet.points[cortex]),
+    )
 
     def grown(seed, areas):
         patch = sheet.patch(seed, 1e-4 * rng.uniform(*areas))

@@ -4,7 +4,7 @@ from functools import cache
 
 import mne
 
-from ..subject import DATA
+from ..subject import DATA, audvis
 
 SFREQ = 200
 
@@ -19,12 +19,6 @@ def eegmat(number, task=1):
     raw = mne.io.read_raw_edf(DATA / f"eegmat/Subject{number:02}_{task}.edf", preload=True)
     raw.drop_channels(["EEG A2-A1", "ECG ECG"]).rename_channels(lambda name: name[4:])
     return raw.set_montage("colin27_1020")
-
-
-def audvis():
-    raw = mne.io.read_raw_fif(DATA / "audvis" / "audvis_raw.fif", preload=True)
-    raw.info["bads"] = ["MEG 2443", "EEG 053"]
-    return raw
 
 
 @cache

@@ -18,9 +18,9 @@ from quietbeam.head.source_space.cortex import Cortex
 from quietbeam.prepare.prepare import with_anatomy
 from quietbeam.simulate.sources import coloured
 
-from ..accuracy.cases import unit
+from ..cohort.arrays import unit
+from ..cohort.recordings import eegmmi
 from ..subject import DATA
-from ..trust.backgrounds import eegmmi
 
 ALPHA, SFREQ, AREA, SPACING = (8.0, 13.0), 125, 3e-4, 0.008
 PUBLISHED = ("MEG 306", "EEG 64", "MEG 306, extended", "EEG 64, extended")

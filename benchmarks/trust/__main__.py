@@ -1,22 +1,19 @@
-"""Run the draws on every core, keep each outcome as a line of JSON, and print the tables."""
+"""Run the draws of each part, and print its tables."""
 
 import argparse
-import json
-import warnings
 from collections import defaultdict
-from multiprocessing import Pool
 from pathlib import Path
 
-import mne
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from ..cohort import people
+from ..jobs import run
 from ..rest import maps, networks, scenes
 from ..tables import table
 from . import coherence, coverage, false_alarms, groups, halves, spikes, strength
-from .backgrounds import PUBLISHED, TUNING
+from .backgrounds import PUBLISHED, TUNING, cohort
 
-DRAWS = {"false alarms": 200, "strength": 12, "coverage": 60, "halves": 6, "spikes": 1}
+DRAWS = {"false alarms": 30, "strength": 6, "coverage": 6, "halves": 3, "spikes": 1}
 DRAWS |= {"groups": 200, "coherence": 48}
 DRAWS |= {"rhythms": 2, "networks": 1}
 WORK = {
@@ -41,6 +38,10 @@ def jobs(part, draws, is_tuning):
     if part == "coherence":
         yield from coherence.jobs(draws, places, first, is_tuning)
         return
+    if part == "coverage":
+        yield from coverage.jobs(people.TUNING if is_tuning else people.PUBLISHED, draws)
+        return
+    places = cohort(is_tuning)
     for seed in range(first, first + draws):
         where = places[seed % len(places)]
         if part == "false alarms":
@@ -49,8 +50,6 @@ def jobs(part, draws, is_tuning):
             )
         elif part == "strength":
             yield from ((a, nam, where, seed) for a in strength.ANALYSES for nam in strength.NAM)
-        elif part == "coverage":
-            yield from ((case, is_tuning, seed) for case in coverage.CASES)
         elif part == "rhythms":
             names, sizes = maps.TUNING if is_tuning else maps.PUBLISHED, maps.NAM[seed > first :]
             yield from ((name, nam, seed) for name in names for nam in sizes)
@@ -63,19 +62,15 @@ def jobs(part, draws, is_tuning):
             yield from ((case, is_tuning, seed) for case in cases)
 
 
-def work(job):
-    mne.set_log_level("ERROR")
-    warnings.simplefilter("ignore")
-    with threadpool_limits(1):
-        return [job[1], WORK[job[0]](*job[1])]
-
-
 def false_alarm_table(cells):
-    rows = []
-    for name in dict.fromkeys(name for name, _ in cells):
-        own = [cells[name, kind] for kind in false_alarms.KINDS]
-        rows.append([name, *(f"{np.mean(x):.1%}" for x in [*own, np.concatenate(own)])])
-    return table(["Analysis", *false_alarms.KINDS, "all"], rows)
+    def shares(side, heading):
+        groups = defaultdict(list)
+        for key, outcomes in cells.items():
+            groups[key[side]] += outcomes
+        rows = [[name, len(own), f"{np.mean(own):.1%}"] for name, own in groups.items()]
+        return table([heading, "Draws", "False alarms"], rows)
+
+    return f"{shares(0, 'Analysis')}\n\n{shares(1, 'Flaw')}"
 
 
 def strength_table(cells):
@@ -91,33 +86,14 @@ def strength_table(cells):
     return table(["Analysis", *(f"{nam} nAm" for nam in strength.NAM)], rows)
 
 
-def coverage_table(cells):
-    rows = []
-    for (case, _), outcomes in cells.items():
-        error, radius, noise = np.transpose(list(filter(None, outcomes)))
-        shares = (f"{np.mean(error <= bound):.0%}" for bound in (radius, noise))
-        rows.append(
-            [case, len(error), f"{np.median(error):.1f}", f"{np.median(radius):.1f}", *shares]
-        )
-    header = [
-        "Case",
-        "Found",
-        "Median error (mm)",
-        "Median radius (mm)",
-        "Radius holds",
-        "Noise radius holds",
-    ]
-    return table(header, rows)
-
-
 def halves_table(cells):
     rows = []
     for (case, _), outcomes in cells.items():
-        lonely, radii, distributed = zip(*outcomes, strict=True)
+        lonely, radii, unexplained = zip(*outcomes, strict=True)
         radii = np.concatenate(radii)
-        share = f"{sum(distributed) / len(outcomes) / 2:.0%}"
+        share = f"{np.min(unexplained):.0%} to {np.max(unexplained):.0%}"
         rows.append([case, len(radii), sum(lonely), f"{np.median(radii):.0f}", share])
-    header = ["Case", "Peaks", "Without a partner", "Median radius (mm)", "Called distributed"]
+    header = ["Case", "Peaks", "Without a partner", "Median radius (mm)", "Unexplained"]
     return table(header, rows)
 
 
@@ -129,7 +105,7 @@ def spikes_table(cells):
 TABLES = {
     "false alarms": false_alarm_table,
     "strength": strength_table,
-    "coverage": coverage_table,
+    "coverage": coverage.tables,
     "halves": halves_table,
     "spikes": spikes_table,
     "groups": groups.tables,
@@ -147,16 +123,16 @@ def main():
     parser.add_argument("--only", default="", help="the analyses or cases whose names hold this")
     parser.add_argument("--tuning", action="store_true", help="other backgrounds and seeds")
     parser.add_argument("--workers", type=int, help="by default, one for each core")
+    parser.add_argument("--resume", action="store_true", help="keep the draws already in --out")
     given = parser.parse_args()
-    given.out.mkdir(parents=True, exist_ok=True)
+    if {"false alarms", "strength", "coverage", "halves"} & {*given.parts}:
+        list(map(people.person, people.TUNING if given.tuning else people.PUBLISHED))
     for part in given.parts:
         chosen = jobs(part, given.draws or DRAWS[part], given.tuning)
-        todo = [(part, job) for job in chosen if given.only in job[0]]
+        todo, path = [job for job in chosen if given.only in job[0]], given.out / f"{part}.jsonl"
         cells = defaultdict(list)
-        with Pool(given.workers) as pool, (given.out / f"{part}.jsonl").open("w") as file:
-            for job, outcome in pool.imap(work, todo, chunksize=4):
-                print(json.dumps([job, outcome]), file=file, flush=True)
-                cells[job[:2]].append(outcome)
+        for job, outcome in run(WORK[part], todo, path, given.workers, given.resume):
+            cells[*job[:2]].append(outcome)
         print(TABLES[part](cells), end="\n\n", flush=True)
 
 

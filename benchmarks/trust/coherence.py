@@ -10,9 +10,10 @@ import quietbeam as qb
 from quietbeam import simulate
 from quietbeam.head.geometry.sphere_fit import fit_sphere
 
+from .. import subject
+from ..cohort.backgrounds import cut, onsets
 from ..tables import table
-from . import coverage
-from .backgrounds import background, cut, lead_field, onsets
+from .backgrounds import background, lead_field
 from .false_alarms import QUICK
 
 BETA, DELAY, SECONDS = (15, 30), 0.016, 24
@@ -147,18 +148,18 @@ NAM = (4, 12, 60, 600)
 
 def shallow(kind, rng):
     """A position under the upper skull, a direction across it, and one that the sensors see."""
-    centre, _ = fit_sphere(coverage.recording(kind, False).info)
+    centre, _ = fit_sphere(subject.recording(kind, False).info)
     while True:
         outward = rng.normal(size=3)
         outward /= np.linalg.norm(outward)
         position = centre + rng.uniform(0.05, 0.065) * outward
-        if outward[2] > 0.3 and coverage.is_inside(position[None], kind):
+        if outward[2] > 0.3 and subject.is_inside(position[None], kind):
             return position, outward
 
 
 def planted(kind, is_tuning, sources, **channels):
-    raw = coverage.recording(kind, is_tuning)
-    raw = simulate.add(raw, sources, head_model=coverage.bem(kind), trans=coverage.TRANS)
+    raw = subject.recording(kind, is_tuning)
+    raw = simulate.add(raw, sources, head_model=subject.bem(kind), trans=subject.TRANS)
     return with_channels(raw, **channels) if channels else raw
 
 
@@ -170,11 +171,11 @@ def oriented(kind, outward, rng):
 def driven(sensors, nam, is_tuning, seed):
     """The top peak's error and radius in mm; the peaks; its delay's error and interval in ms."""
     kind, rng = SENSORS[sensors], np.random.default_rng(seed)
-    raw = coverage.recording(kind, is_tuning)
+    raw = subject.recording(kind, is_tuning)
     (position, outward), drive = shallow(kind, rng), rhythm(raw.times, rng)
     source = simulate.Dipole(position, oriented(kind, outward, rng), nam * 1e-9, drive)
     data = planted(kind, is_tuning, [source], EMG=muscle(drive, raw.info["sfreq"], rng))
-    lead = coverage.lead_field(kind, "sphere")
+    lead = subject.forward(kind)
     result = qb.coherence(data, lead, reference="EMG", band=BETA, statistics=QUICK)
     if not result.peaks:
         return None
@@ -192,13 +193,13 @@ PAIR_NAM = (20, 200)
 
 def connection(coupling, nam, is_tuning, seed):
     """Each peak's distance in mm from the second source."""
-    rng, raw = np.random.default_rng(seed), coverage.recording("meg", is_tuning)
+    rng, raw = np.random.default_rng(seed), subject.recording("meg", is_tuning)
     first, outward = shallow("meg", rng)
     while True:
         second, beside = shallow("meg", rng)
         apart = np.linalg.norm(second - first)
         second = first + 0.03 * (second - first) / apart
-        if 0.02 < apart < 0.04 and coverage.is_inside(second[None], "meg"):
+        if 0.02 < apart < 0.04 and subject.is_inside(second[None], "meg"):
             break
     courses = [
         rhythm(raw.times, rng),
@@ -209,7 +210,7 @@ def connection(coupling, nam, is_tuning, seed):
         courses[1] = np.sqrt(0.5) * (courses[1] + delayed(courses[0], raw.info["sfreq"], lag))
     places = zip((first, second), (outward, beside), courses, strict=True)
     sources = [simulate.Dipole(p, oriented("meg", o, rng), nam * 1e-9, c) for p, o, c in places]
-    lead = coverage.lead_field("meg", "sphere")
+    lead = subject.forward("meg")
     data = planted("meg", is_tuning, sources)
     result = qb.coherence(data, lead, reference=first, band=BETA, statistics=QUICK)
     return [1e3 * float(np.linalg.norm(peak.position - second)) for peak in result.peaks]

@@ -20,9 +20,18 @@ def _cases():
                 yield f"{sensors}, {model}, {data}", Case(arrays, nam, **common)
                 pair = Case(arrays, (2 * nam[0], nam[1]), 2, "pair", "synchronous", **common)
                 yield f"{sensors}, {model}, {data}, a pair", pair
-        yield f"{sensors}, MRI, a wide patch", Case(arrays, (2 * nam[0], nam[1]), kind="wide", mri=True)
-        yield f"{sensors}, MRI, a deep patch", Case(arrays, (3 * nam[0], nam[1]), kind="deep", mri=True)
-        yield f"{sensors}, no MRI, power", Case(arrays, (nam[0] / 2, nam[1] / 2), response="decrease")
+        yield (
+            f"{sensors}, MRI, a wide patch",
+            Case(arrays, (2 * nam[0], nam[1]), kind="wide", mri=True),
+        )
+        yield (
+            f"{sensors}, MRI, a deep patch",
+            Case(arrays, (3 * nam[0], nam[1]), kind="deep", mri=True),
+        )
+        yield (
+            f"{sensors}, no MRI, power",
+            Case(arrays, (nam[0] / 2, nam[1] / 2), response="decrease"),
+        )
 
 
 CASES = dict(_cases())
@@ -77,10 +86,27 @@ def _single_row(name, outcomes):
     found = [own for own in outcomes if own["count"]]
     error, radius, inside, volume = np.array([own["peaks"][0] for own in found], float).T
     mean, has = np.minimum(error, MISS).mean(), np.isfinite(radius)
-    sizes = [f"{np.median(radius[has]):.1f}", f"{np.median(radius[has]) / mean:.1f}"] if has.any() else ["", ""]
-    region = [_share(inside[np.isfinite(inside)]), f"{np.nanmedian(volume):.1f}" if np.isfinite(volume).any() else ""]
-    extra = [_share([own[key] > least for own in found]) for key, least in (("count", 1), ("offered", 0))]
-    return [name, f"{len(found)} of {len(outcomes)}", f"{mean:.1f}", *sizes, _share(error[has] <= radius[has]), *region, *extra]
+    sizes = (
+        [f"{np.median(radius[has]):.1f}", f"{np.median(radius[has]) / mean:.1f}"]
+        if has.any()
+        else ["", ""]
+    )
+    region = [
+        _share(inside[np.isfinite(inside)]),
+        f"{np.nanmedian(volume):.1f}" if np.isfinite(volume).any() else "",
+    ]
+    extra = [
+        _share([own[key] > least for own in found]) for key, least in (("count", 1), ("offered", 0))
+    ]
+    return [
+        name,
+        f"{len(found)} of {len(outcomes)}",
+        f"{mean:.1f}",
+        *sizes,
+        _share(error[has] <= radius[has]),
+        *region,
+        *extra,
+    ]
 
 
 def _pair_row(name, outcomes):
@@ -95,8 +121,19 @@ def tables(cells):
     for (name, _), outcomes in cells.items():
         by_name[name] += outcomes
     single = [_single_row(n, own) for n, own in by_name.items() if own and CASES[n].count == 1]
-    pairs = [_pair_row(n.removesuffix(", a pair"), own) for n, own in by_name.items() if own and CASES[n].count == 2]
-    header = ["One source", "Found", "Mean error (mm)", "Median radius (mm)", "Their ratio", "Radius holds"]
+    pairs = [
+        _pair_row(n.removesuffix(", a pair"), own)
+        for n, own in by_name.items()
+        if own and CASES[n].count == 2
+    ]
+    header = [
+        "One source",
+        "Found",
+        "Mean error (mm)",
+        "Median radius (mm)",
+        "Their ratio",
+        "Radius holds",
+    ]
     header += ["Region holds", "Median volume (ml)", "A second source", "A pair offered"]
     second = ["A bilateral pair", "Draws", "Both found", "Found or offered", "Radius holds"]
     return f"{table(header, single)}\n\n{table(second, pairs)}"

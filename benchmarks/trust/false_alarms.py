@@ -6,7 +6,8 @@ import numpy as np
 import quietbeam as qb
 from quietbeam import clinical
 
-from .backgrounds import background, cut, lead_field, onsets
+from ..cohort.backgrounds import cut, onsets
+from .backgrounds import background, lead_field
 
 SPAN = (-0.3, 0.3)
 KINDS = (

@@ -23,8 +23,9 @@ from quietbeam.head.forward.leadfield import as_lead_field
 from quietbeam.head.source_space.volume import to_mni_grid
 from quietbeam.prepare.prepare import with_anatomy
 
+from ..cohort.backgrounds import cut, onsets
 from ..tables import table
-from .backgrounds import background, cut, onsets
+from .backgrounds import background
 
 PUBLISHED, TUNING = ("real MEG", "real EEG, eegmmi"), ("simulated mag148", "real EEG, eyes closed")
 POOL, SPACING, PERMUTATIONS, NEAR = 100, 0.016, 199, 30

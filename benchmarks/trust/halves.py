@@ -6,13 +6,11 @@ import mne
 import numpy as np
 
 import quietbeam as qb
-from quietbeam import simulate
 from quietbeam.head.forward.leadfield import make_lead_field
-from quietbeam.head.geometry.sphere_fit import fit_sphere
 
+from ..cohort.draws import Case, draw
+from ..cohort.recordings import eegmmi
 from ..subject import DATA
-from .backgrounds import background, cut, eegmmi, onsets
-from .false_alarms import SPAN
 
 _EVOKED = dict(active=(0.02, 0.28), control=(-0.28, 0))
 
@@ -37,29 +35,21 @@ def words():
     return trials, dict(active=(0.1, 0.5), control=(None, 0))
 
 
-def scattered(where, count, nam):
-    """Sources all over the brain, whose responses overlap in time."""
-    raw, rng = background(where), np.random.default_rng(count)
-    centre, radius = fit_sphere(raw.info)
-    sources = []
-    for outward in rng.normal(size=(count, 3)):
-        outward[2] = abs(outward[2])
-        position = centre + rng.uniform(0.5, 0.7) * radius * outward / np.linalg.norm(outward)
-        pulse = simulate.Pulse(rng.uniform(0.08, 0.2), 0.03)
-        sources.append(simulate.Dipole(position, rng.normal(size=3), nam * 1e-9, pulse))
-    return simulate.add(cut(raw, onsets(raw, rng, SPAN, 80), SPAN), sources), _EVOKED
+def scattered(number, array, count, nam):
+    """Patches all over a person's cortex, whose responses overlap in time."""
+    return draw(Case(array, nam, count), number, 0).epochs, _EVOKED
 
 
 PUBLISHED = {
     "EEG, alpha with the eyes closed": alpha,
     "EEG, a fall of 8 to 30 Hz with movement": movement,
     "EEG, the response to words": words,
-    "real MEG, 30 planted sources": lambda: scattered("real MEG", 30, 60),
-    "simulated CTF, 3 sources": lambda: scattered("simulated ctf151", 3, 80),
+    "Vectorview, 30 patches": lambda: scattered(2, "vectorview", 30, 60),
+    "CTF, 3 patches": lambda: scattered(4, "ctf", 3, 80),
 }
 TUNING = {
-    f"{where}, {count} sources": lambda args=(where, count, nam): scattered(*args)
-    for where in ("simulated mag148", "real EEG, eyes closed")
+    f"{array}, {count} patches": lambda args=(number, array, count, nam): scattered(*args)
+    for number, array in ((1, "opm"), (3, "eeg64"))
     for count, nam in ((4, 100), (40, 80))
 }
 
@@ -71,7 +61,7 @@ def prepared(case):
 
 
 def split(case, _, seed):
-    """Of both halves: peaks with no partner within both radii, their radii in mm, and warnings."""
+    """Of both halves: peaks with no partner within both radii, radii in mm, shares unexplained."""
     trials, options, lead = prepared(case)
     order, results = np.random.default_rng(seed).permutation(len(trials)), []
     for half in (np.sort(order[::2]), np.sort(order[1::2])):
@@ -83,4 +73,4 @@ def split(case, _, seed):
         for p in one.peaks
     )
     radii = [1e3 * peak.radius for result in results for peak in result.peaks]
-    return [lonely, radii, sum("distributed" in result.notes.choices for result in results)]
+    return [lonely, radii, [result.notes.choices.get("unexplained share", 0) for result in results]]

@@ -2,7 +2,8 @@
 
 import quietbeam as qb
 
-from .backgrounds import background, eegmmi
+from ..cohort.recordings import eegmmi
+from .backgrounds import background
 
 PUBLISHED = {
     "eegmmi, eyes open": lambda: eegmmi(1),

@@ -1,4 +1,4 @@
-"""Whether a stronger source is ever harder to find. Truth is off the grid, in another sphere."""
+"""Whether a stronger source is ever harder to find."""
 
 import mne
 import numpy as np
@@ -7,7 +7,11 @@ import quietbeam as qb
 from quietbeam import clinical, simulate
 from quietbeam.head.geometry.sphere_fit import fit_sphere
 
-from .backgrounds import background, cut, lead_field, onsets
+from ..cohort.arrays import unit
+from ..cohort.backgrounds import cut, onsets
+from ..cohort.draws import chosen_sources, fields_of
+from ..cohort.people import person
+from .backgrounds import background, lead_field, member
 from .false_alarms import QUICK, SPAN
 
 NAM = (15, 30, 100, 400, 2000)
@@ -35,37 +39,55 @@ ANALYSES = {
     "spikes": (spike_train, clinical.spikes, {}),
     BESIDE: (simulate.Pulse(), qb.localize, dict(_EVOKED, statistics=QUICK)),
 }
-SPACINGS = (0.007, 0.01, 0.005)
+SPACINGS = (0.007, 0.01)
+
+
+def _patches(data, where, moments, waveforms, rng):
+    """The data with patches of the person's cortex, of which the first lies well to one side."""
+    number, array = member(where)
+    someone = person(number)
+    while (
+        abs(someone.centres[chosen := chosen_sources(someone, array, "patch", 2, rng)][0, 0]) < 0.03
+    ):
+        continue
+    pairs = zip(moments, waveforms, strict=True)
+    stand_ins = [simulate.Dipole((0, 0, 0), (0, 0, 1), *pair) for pair in pairs]
+    count = 1 if isinstance(data, mne.io.BaseRaw) else len(data)
+    courses = simulate.time_courses(stand_ins, data.times, count, seed=rng.integers(2**31))
+    fields = fields_of(someone, array, chosen[: len(moments)]).T @ courses
+    data = data.apply_function(lambda x: x + fields.reshape(x.shape), channel_wise=False)
+    return data, someone.centres[chosen[0]]
+
+
+def _dipoles(data, moments, waveforms, rng, seed):
+    """Without the cohort: the data with dipoles in a sphere 5 mm from the one that inverts."""
+    centre, radius = fit_sphere(data.info)
+    outward = rng.normal(size=3)
+    outward[[0, 2]] = np.sign(outward[0]) * (abs(outward[0]) + 0.7), abs(outward[2])
+    places = [rng.uniform(0.55, 0.7) * unit(outward), 0.6 * unit(outward) * (-1, 1, 1)]
+    axis, shift = rng.normal(size=(2, 3))
+    model = mne.make_sphere_model(centre + 0.005 * unit(shift), radius if "eeg" in data else None)
+    sources = [
+        simulate.Dipole(centre + radius * place, np.cross(place, axis), moment, waveform)
+        for place, moment, waveform in zip(places, moments, waveforms, strict=False)
+    ]
+    return simulate.add(data, sources, head_model=model, seed=seed), sources[0].position
 
 
 def sweep_point(analysis, nam, where, seed):
     """The top peak's error in mm and the number of peaks; or, of laterality, 0 if it is right."""
     waveform, analyse, options = ANALYSES[analysis]
-    rng, raw = np.random.default_rng(seed), background(where)
-    centre, radius = fit_sphere(raw.info)
-    outward = rng.normal(size=3)
-    outward[[0, 2]] = np.sign(outward[0]) * (abs(outward[0]) + 0.7), abs(outward[2])
-    position = centre + rng.uniform(0.55, 0.7) * radius * outward / np.linalg.norm(outward)
-    source = simulate.Dipole(position, np.cross(outward, rng.normal(size=3)), nam * 1e-9, waveform)
-    shift = rng.normal(size=3)
-    is_eeg = "eeg" in raw
-    model = mne.make_sphere_model(
-        centre + 0.005 * shift / np.linalg.norm(shift), radius if is_eeg else None
+    rng, raw, count = np.random.default_rng(seed), background(where), 1 + (analysis == BESIDE)
+    sources = [nam * 1e-9, 5 * nam * 1e-9][:count], [waveform, simulate.Pulse(0.12)][:count]
+    data = (
+        raw.copy().crop(0, 23.5) if analysis == "spikes" else cut(raw, onsets(raw, rng, SPAN), SPAN)
     )
-    sources = [source]
-    if analysis == BESIDE:
-        opposite = outward * (-1, 1, 1)
-        place = centre + 0.6 * radius * opposite / np.linalg.norm(opposite)
-        across = np.cross(opposite, rng.normal(size=3))
-        sources.append(simulate.Dipole(place, across, 5 * nam * 1e-9, simulate.Pulse(0.12)))
-    is_raw = analysis == "spikes"
-    data = raw.copy().crop(0, 23.5) if is_raw else cut(raw, onsets(raw, rng, SPAN), SPAN)
-    data = simulate.add(data, sources, head_model=model, seed=seed)
+    if where.startswith("person"):
+        data, position = _patches(data, where, *sources, rng)
+    else:
+        data, position = _dipoles(data, *sources, rng, seed)
     result = analyse(data, lead_field(where, SPACINGS[seed // 4 % len(SPACINGS)]), **options)
     if analysis == "laterality":
-        return [0.0 if result.verdict == ("left" if outward[0] < 0 else "right") else None, 1]
+        return [0.0 if result.verdict == ("left" if position[0] < 0 else "right") else None, 1]
     errors = [1e3 * float(np.linalg.norm(peak.position - position)) for peak in result.peaks]
-    if analysis == BESIDE:  # a source that is named as left out is not lost
-        named = result.notes.choices.get("left out (mm)", np.inf)
-        errors = [min([*errors, float(np.linalg.norm(named - 1e3 * position))])] * len(errors)
-    return [errors[0] if errors else None, len(errors)]
+    return [min(errors[:count], default=None), len(errors)]
