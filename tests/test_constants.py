@@ -1,6 +1,7 @@
 """Every constant has one name, one line and a reason, and results record them all."""
 
 import ast
+import re
 from collections import Counter
 from importlib import import_module
 from numbers import Real
@@ -48,3 +49,20 @@ def test_each_has_a_line_of_its_own_and_a_reason():
         if not line.startswith(f"{name} = ") or not ("  # " in line or above.startswith("# "))
     ]
     assert bare == []
+
+
+METHOD = """
+    core/covariance core/temporal core/evoked core/roughness core/power core/cancellation
+    core/search core/model_error core/posterior inverse/significance inverse/source_selection
+    inverse/uncertainty analysis/localize/distributed
+"""
+
+
+def test_the_page_of_the_default_method_lists_its_constants():
+    page = (ROOT.parents[1] / "docs" / "default-method.md").read_text("utf-8")
+    listed = re.findall(r"^\| `([A-Z_]+)` \| (.+?) \|", page, re.MULTILINE)
+    modules = (import_module(f"quietbeam.{name.replace('/', '.')}") for name in METHOD.split())
+    used = {name for module in modules for name in vars(module)} & set(heuristics())
+    assert {name: ast.literal_eval(value) for name, value in listed} == {
+        name: heuristics()[name] for name in used
+    }

@@ -40,7 +40,7 @@ def test_background_has_no_peak():
 
 
 def test_on_a_cortex_patches_cover_more_of_a_wide_source(shared):
-    from benchmarks.trust.coverage import DATA
+    from benchmarks.subject import DATA
 
     info = array()[0]
     src = DATA / "subjects/fsaverage5/bem/fsaverage5-ico-3-src.fif"

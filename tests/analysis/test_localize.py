@@ -165,8 +165,9 @@ def test_statistics_are_seeded():
 def test_an_average_says_what_it_could_not_assess(one):
     result = locate(one.average())
     assert miss(result) < 6
-    assert (result.peaks[0].p_value, result.peaks[0].radius) == (None, None)
-    assert any("no p-values" in warning for warning in result.notes.warnings)
+    assert result.peaks[0].p_value is None and miss(result) < 1e3 * result.peaks[0].radius < 25
+    assert not result.notes.warnings
+    assert sum("no p-values" in why for why in result.notes.reasons.values()) == 1
 
 
 @pytest.mark.parametrize("kind", ["covariance", "raw", "epochs"])

@@ -76,7 +76,7 @@ def test_two_workers_match_a_serial_run_though_one_is_killed_and_a_recording_cor
     files = sorted(path.relative_to(theirs) for path in theirs.rglob("*"))
     assert sorted(path.relative_to(ours) for path in ours.rglob("*")) == files
     images = [name for name in files if name.suffix == ".gz"]
-    assert len(images) == 5 * 3 + 5
+    assert len(images) == 5 * 4 + 5
     for name in images:
         first, second = (nibabel.load(folder / name).get_fdata() for folder in (ours, theirs))
         np.testing.assert_allclose(first, second, rtol=1e-4, atol=1e-5)

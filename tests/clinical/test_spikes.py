@@ -8,7 +8,8 @@ from clinical import cases
 from clinical.cases import BROCA, HAND, detection, millimetres, spike_times, spiking
 
 import quietbeam as qb
-from benchmarks.trust.backgrounds import background, eegmmi
+from benchmarks.cohort.recordings import eegmmi
+from benchmarks.trust.backgrounds import background
 from quietbeam.analysis.clinical.spikes import stream
 from quietbeam.clinical import marked_spikes, patch_extent, spikes
 from quietbeam.report.write import report_of

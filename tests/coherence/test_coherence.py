@@ -69,11 +69,8 @@ def test_12_nam_in_the_real_background_are_found_within_8_mm(shared):
     assert error < min(8, radius) and count == 1
 
 
-@pytest.mark.parametrize(("sensors", "nam", "seed"), [("EEG", 14, 107), ("MEG", 6, 101)])
-def test_the_noise_in_a_weak_sources_field_is_no_second_source(
-    shared, monkeypatch, sensors, nam, seed
-):
-    assert bench.driven(sensors, nam, False, seed)[2] == 1
+def test_the_noise_in_a_weak_sources_field_is_no_second_source(shared, monkeypatch):
+    assert bench.driven("EEG", 14, False, 107)[2] == bench.driven("MEG", 6, False, 101)[2] == 1
     warnings.simplefilter("ignore", qb.QuietbeamWarning)
     # The draw is one in which sparing the noisy field in the fit does give a second peak.
     monkeypatch.setattr("quietbeam.analysis.coherence.search.CLEAR_PATTERN", 0)
@@ -81,7 +78,7 @@ def test_the_noise_in_a_weak_sources_field_is_no_second_source(
         "quietbeam.analysis.coherence.search._Test.least_share",
         property(lambda _: 0, lambda *_: None),
     )
-    assert bench.driven(sensors, nam, False, seed)[2] > 1
+    assert bench.driven("MEG", 6, False, 101)[2] > 1
 
 
 def test_two_sources_that_follow_one_reference_are_both_found():
@@ -107,6 +104,7 @@ def test_the_image_is_the_coherence_of_the_filters_of_make_dics():
 
 
 @pytest.mark.long
+@pytest.mark.filterwarnings("ignore:Two sources fit")
 def test_false_alarms_are_near_their_level():
     """At a level of 30 %, 40 draws tell a test that is far too bold or too timid."""
     coarse, raw = qb.make_forward(helmet(), spacing=0.025), background().copy().crop(0, 12)

@@ -187,7 +187,4 @@ def test_from_a_dicom_folder_to_a_report_and_exports(shared, sample, tmp_path, c
     assert any(word in region for word in ("cuneus", "calcarine", "occipital"))
     assert table.text("region")[0] == region and region in said.out and region in page
     assert "Coregistration" in page and "Shown on the subject" in page
-    error = 1e3 * result.image.anatomy.coregistration_error
-    assert result.notes.choices["model radius (mm)"] == pytest.approx(
-        np.hypot(1e3 * result.settings["heuristics"]["MEG_BEM_ERROR"], error), abs=0.1
-    )
+    assert result.peaks[0].radius > result.image.anatomy.coregistration_error

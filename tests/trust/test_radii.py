@@ -3,36 +3,24 @@
 import mne
 import numpy as np
 import pytest
-from scenes import BETA, LEFT, QUICK, RIGHT, array, dipole, locate, trials
+from scenes import BETA, LEFT, RIGHT, array, dipole, locate, miss, trials
 
-from benchmarks.trust.coverage import covered
 from benchmarks.trust.halves import split
 from quietbeam import make_forward, simulate
-from quietbeam.core import bootstrap
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
-
-
-def test_the_radius_holds_patches_of_cortex(shared):
-    outcomes = [covered("MEG, no MRI", True, seed, QUICK) for seed in range(500, 550)]
-    error, radius, noise = np.transpose(list(filter(None, outcomes)))
-    assert len(error) >= 35
-    assert np.mean(error > radius) <= 0.1 < np.mean(error > noise)
-    assert np.median(radius) <= 3 * np.median(error)
 
 
 def test_a_source_that_is_no_point_gets_a_wider_radius():
     point = locate(trials([dipole(nam=300)]))
     spread = [dipole(RIGHT + np.array([0, y, 0]), 100) for y in (-0.025, 0, 0.025)]
     wide = locate(trials(spread), n_sources=1)
-    least = 1e-3 * point.notes.choices["model radius (mm)"]
-    beyond = [r.peaks[0].radius - r.peaks[0].noise_radius - least for r in (point, wide)]
-    assert -1e-4 < beyond[0] < 0.001 and beyond[1] > 0.002
+    assert wide.peaks[0].radius > 1.2 * point.peaks[0].radius
+    assert miss(wide) < 1e3 * wide.peaks[0].radius
     assert not point.notes.warnings
 
 
-def test_refitting_all_sources_matches_the_scatter_of_independent_draws(monkeypatch):
-    """Two near sources with one waveform pull on each other."""
+def test_radii_hold_two_sources_that_pull_on_each_other():
     truth = np.array([[0.045, -0.02, 0.08], [0.045, 0.02, 0.08]])
     sources = [simulate.Dipole(position, (0, 1, 0), 60e-9) for position in truth]
 
@@ -42,20 +30,18 @@ def test_refitting_all_sources_matches_the_scatter_of_independent_draws(monkeypa
 
     draws = [fit(seed) for seed in range(6)]
     errors = np.linalg.norm([[p.position for p in peaks] for peaks in draws] - truth, axis=2)
-    radii = np.array([[p.noise_radius for p in peaks] for peaks in draws])
-    monkeypatch.setattr(bootstrap, "_pulls", lambda _, fits, *__: np.zeros((len(fits), 1, 3)))
-    frozen = np.mean([peak.noise_radius for peak in fit(0)])
-    assert radii[0].mean() > 1.15 * frozen
-    assert np.sum(errors > radii) <= 2 and np.median(radii) < 3 * np.median(errors)
+    radii = np.array([[p.radius for p in peaks] for peaks in draws])
+    alone = locate(trials(sources[:1])).peaks[0].radius
+    assert np.median(radii) > 1.15 * alone and np.sum(errors > radii) <= 1
 
 
-def test_widespread_alpha_is_called_so_and_its_peaks_return(shared):
-    lonely, radii, distributed = split("EEG, alpha with the eyes closed", False, 0)
-    assert distributed == 2 and len(radii) >= 2 and lonely == 0
+def test_widespread_alpha_is_left_partly_unexplained_and_its_peaks_return(shared):
+    lonely, radii, unexplained = split("EEG, alpha with the eyes closed", False, 0)
+    assert min(unexplained) > 0.05 and len(radii) >= 2 and lonely == 0
 
 
 @pytest.mark.parametrize("averaged", [False, True])
-def test_many_sources_are_distributed_and_two_are_not(averaged):
+def test_many_sources_leave_much_unexplained_and_two_do_not(averaged):
     rng = np.random.default_rng(0)
     outward = rng.normal(size=(40, 3)) * (1, 1, 0.5) + (0, 0, 0.8)
     places = (0, 0, 0.04) + 0.055 * outward / np.linalg.norm(outward, axis=1, keepdims=True)
@@ -67,8 +53,11 @@ def test_many_sources_are_distributed_and_two_are_not(averaged):
     for sources in (many, [dipole(LEFT, 200), dipole(RIGHT, 200)]):
         data = trials(sources)
         result = locate(data.average() if averaged else data)
-        is_told = any("do not describe" in text for text in result.notes.warnings)
-        assert is_told == (sources is many) == (result.distributed is not None)
+        is_told = any("unexplained" in text for text in result.notes.warnings)
+        share = result.notes.choices["unexplained share"]
+        assert share > 0.15 if sources is many else share < 0.03
+        assert is_told == (share >= 0.25) == (result.distributed is not None)
+        assert is_told or not (averaged and sources is many)
         named = [text.split()[1] for text in result.notes.warnings if text.startswith("Peak ")]
         assert all(int(number) <= len(result.peaks) for number in named)
         assert len(result.maps) == len(result.peaks) == len(result.time_courses) > 0

@@ -26,10 +26,9 @@ def test_a_strong_side_is_the_dominant_one(nam):
     assert result.verdict == "left"
 
 
-def test_a_source_beside_a_much_stronger_one_is_found_or_named():
+def test_a_source_beside_a_much_stronger_one_is_found():
     result = locate(trials([dipole(LEFT, 1500), dipole(RIGHT, 100)]))
-    assert len(result.peaks) == 1 and miss(result, LEFT) < 3
-    assert np.linalg.norm(result.notes.choices["left out (mm)"] - 1e3 * RIGHT) < 10
+    assert len(result.peaks) == 2 and miss(result, LEFT) < 3 and miss(result, RIGHT) < 10
 
 
 @pytest.mark.parametrize("analysis", ["localize", "differential"])

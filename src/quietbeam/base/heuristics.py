@@ -17,7 +17,6 @@ HEART_RATES = (0.55, 3.0)  # beats a second that a heart can have
 LONGEST_SEGMENT = 10.0  # s in a segment for coherence, so that there are enough of them
 SEGMENT_DELAYS = 5.0  # times the longest delay in a segment, whose ends lose coupling
 RECTIFY_HIGHPASS = 10.0  # Hz before a muscle's signal is rectified, against movement and offsets
-LEFTOVER_SHARE = 0.03  # of the stronger sources' gain, which a wrong head model leaves; tuned
 NULL_LOCATIONS = 2000  # that stand for a nulled region, for speed
 FEWEST_TRIALS = 3  # since the scatter about an average needs two contrasts to be cross-validated
 LEAST_LOADING = 0.01  # share of the mean variance that a covariance without its data gets; tuned
@@ -38,8 +37,6 @@ STRONG_COMPONENTS = 24  # principal ones in which strong changes are sought, for
 STRONG_SWAPS = 199  # against which they are judged
 FEW_COMPONENTS = (2, 6)  # leading ones, in which a change that the blocks share evenly is sought
 MOST_SOURCES = 8  # of a multi-source model, for speed
-# that a resample keeps; all of it inflates radii, and none ignores rivals; tuned
-RESIDUAL_SHARE = 0.5
 COARSE_LOADING = 0.5  # for spectra, since sources are seen through the strong directions; tuned
 SPECTRUM_TRIALS = 64  # from which a spectrum is taken, for speed
 CHAIN_WINDOWS = 4  # after which a chain of overlapping windows is cut; its parts then share little

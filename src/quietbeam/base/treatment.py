@@ -7,7 +7,17 @@ REJECTED_TRIALS, REJECTED_SECONDS = "rejected trials", "rejected stretches (s)"
 BRIDGED, PROJECTED = "bridged (ms)", "fields of a stimulator removed"
 MOVED, RUN_STARTS = "head movement (mm)", "starts of the runs (s)"
 BEST_MODEL = "best head model"
-_TOLD = (BEST_MODEL, RUN_STARTS, BRIDGED, PROJECTED, MOVED, REJECTED_TRIALS, REJECTED_SECONDS)
+UNTESTED = "noise from the control alone"
+_TOLD = (
+    UNTESTED,
+    BEST_MODEL,
+    RUN_STARTS,
+    BRIDGED,
+    PROJECTED,
+    MOVED,
+    REJECTED_TRIALS,
+    REJECTED_SECONDS,
+)
 
 
 def treatment(notes: Notes) -> list[str]:

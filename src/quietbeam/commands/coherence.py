@@ -106,12 +106,13 @@ class CoherenceOptions(OngoingCommand):
 
     def write(self, result: Coherence, folder: Path) -> None:
         from ..io.tables import write_table
-        from .tables import write_image
+        from .tables import write_image, write_posteriors
 
         write_table(folder / "peaks.tsv", result._columns())
         write_table(folder / "spectra.tsv", result._spectra())
         write_table(folder / "connectivity.tsv", result._connections())
         write_image(result.image, folder)
+        write_posteriors(result.posteriors, folder)
 
     def summary(self, result: Coherence) -> str:
         from .tables import result_summary

@@ -93,11 +93,12 @@ class LocalizeOptions(PermutationCommand):
 
     def write(self, result: Result, folder: Path) -> None:
         from ..io.tables import write_table
-        from .tables import write_image, write_peak_courses
+        from .tables import write_image, write_peak_courses, write_posteriors
 
         write_table(folder / "peaks.tsv", result._columns())
         write_peak_courses(folder, result.times, result.time_courses)
         write_image(result.image, folder)
+        write_posteriors(result.posteriors, folder)
         if result.distributed is not None:
             write_image(result.distributed, folder, "distributed")
 

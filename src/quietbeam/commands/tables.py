@@ -1,8 +1,11 @@
 """The columns and files that several commands write."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ..base.types import Array
 from ..head.geometry.frames import is_rigid
@@ -25,6 +28,13 @@ def write_image(image: Image, folder: Path, name: str = "image") -> None:
         image.to_src().save(folder / f"{name}-src.fif", verbose="error")
     if image.anatomy is not None and is_rigid(image.anatomy.head_to_mri):
         image.anatomy.trans.save(folder / "head-trans.fif", overwrite=True, verbose="error")
+
+
+def write_posteriors(posteriors: Sequence[Image], folder: Path) -> None:
+    """Write ``probability.nii.gz``, the sum of the peaks' posteriors, if there are any."""
+    if posteriors:
+        total = replace(posteriors[0], values=np.sum([own.values for own in posteriors], axis=0))
+        total.to_nifti().to_filename(folder / "probability.nii.gz")
 
 
 def write_time_courses(path: Path, times: Array, names: Sequence[str], moments: Array) -> None:

@@ -128,7 +128,7 @@ class Coupling:
         deviations = whitener.T @ (self.blocks - self.mean) * np.sqrt(count / (count - 1))
         pair = CovariancePair(self.covariance, self.covariance)
         noise = np.hstack(list(deviations)) / count
-        return EvokedResponse(pair, self.blocks, whitener, noise, columns, deviations)
+        return EvokedResponse(pair, self.blocks, whitener, noise, columns)
 
     def design(self, whitener: Array) -> BeamformerTerms:
         """The terms of a scan whose image is the coherence of the filters w = WWᵀl."""

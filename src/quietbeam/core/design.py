@@ -45,6 +45,8 @@ class BeamformerTerms:
         Takes weights from the basis back to the reduced sensor space, projections included.
     unit_gain
         Whether outputs are in A·m. Otherwise their power is the image's value.
+    is_least_squares
+        Whether the denominator is the inverse of a covariance of noise alone.
     """
 
     basis: Array
@@ -53,6 +55,7 @@ class BeamformerTerms:
     precision: QuadraticForm
     readout: Array
     unit_gain: bool = True
+    is_least_squares: bool = False
 
     def outputs(self, axes: int) -> int:
         """The number of filters at a location with so many axes."""

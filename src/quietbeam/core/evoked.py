@@ -7,7 +7,7 @@ import numpy as np
 from scipy.fft import dct, idct
 from scipy.special import chdtri
 
-from ..base.heuristics import COARSE_LOADING, FOLDS, LEAST_LOADING, RESIDUAL_SHARE, SPECTRUM_TRIALS
+from ..base.heuristics import COARSE_LOADING, FOLDS, LEAST_LOADING, SPECTRUM_TRIALS
 from ..base.notes import record_choice
 from ..base.types import Array
 from .covariance import (
@@ -60,14 +60,14 @@ class EvokedResponse:
         Whitened columns whose summed square is that of the average's noise.
     terms
         The number of independent coefficients in the average.
-    deviations
-        The blocks less their average, whitened as new noise would be.
     total
         The covariance of the trials with their average left in.
     control
         The control window of an average without trials.
     artefact
         The power in each direction of what an average without trials holds that is not the brain's.
+    term_powers
+        The noise's power in each coefficient, in any unit, unless it is even.
     """
 
     covariances: CovariancePair
@@ -75,12 +75,12 @@ class EvokedResponse:
     noise_whitener: Array
     noise: Array
     terms: float
-    deviations: Array | None = None
     total: CrossValidatedCovariance | None = None
     control_folds: CrossValidatedCovariance | None = None
     control: slice | None = None
     artefact: float = 0.0
     spared: None = None
+    term_powers: Array | None = None
 
     @property
     def n_blocks(self) -> int:
@@ -157,12 +157,12 @@ class EvokedResponse:
         """Images of the average of sign-flipped blocks."""
         return _imager(whitener.T @ self.blocks)
 
-    def bootstrapped(self, whitener: Array, sources: Array) -> Imager:
-        """Images of the average of resampled blocks. The whitener is always that of the noise."""
-        assert self.deviations is not None
-        average = whitener.T @ self._average
-        fitted = sources.T @ (sources @ average)
-        return _imager(fitted + RESIDUAL_SHARE * (average - fitted) + self.deviations)
+    def precision(self, whitener: Array, own: Array, typical: Array) -> float:
+        """That of the noise in the source's time course. The whitener is that of the noise."""
+        course, share = (own @ whitener.T @ self._average) ** 2, 1 / self.terms
+        if self.term_powers is not None and course.any():
+            share = max(share, course @ self.term_powers / course.sum() / self.term_powers.sum())
+        return float(len(typical) / share / np.sum((typical @ self.noise) ** 2))
 
 
 def _of_terms(data: Array, index: slice, control: slice) -> Array:
@@ -233,16 +233,16 @@ def from_trials(
 
     # 4. Blocks of trials, and the noise in them. Times √n, the average's noise is about one.
     weighted = _weighted(in_active, keep, scale * np.sqrt(n_trials))
-    blocks, deviations, noise = _blocks(trials, weighted, len(keep), background, runs)
+    blocks, noise = _blocks(trials, weighted, len(keep), background, runs)
     return EvokedResponse(
         _covariances(trials.mean()[:, active], n_trials, control, power),
         blocks,
         background.whitener,
         noise,
         effective_count(power[keep] * scale**2),
-        deviations,
         total_sums.estimate(),
         control_folds,
+        term_powers=power[keep] * scale**2,
     )
 
 
@@ -281,25 +281,21 @@ def _blocks(
     n_terms: int,
     background: CrossValidatedCovariance,
     runs: Array,
-) -> tuple[Array, Array, Array]:
-    """The ``blocks``, ``deviations`` and ``noise`` of an `EvokedResponse`."""
+) -> tuple[Array, Array]:
+    """The ``blocks`` and ``noise`` of an `EvokedResponse`."""
     n_trials, n_blocks = len(trials), min(EVOKED_BLOCKS, len(runs) - 1)
     # G, (trials, blocks), sums runs of trials into blocks that have the same mean as the trials.
     sizes = np.diff(runs[block_bounds(len(runs) - 1, n_blocks)])
     grouping = np.repeat(np.eye(n_blocks), sizes, axis=0) * n_blocks / n_trials
-    # With the contrasts HX, the residuals are HᵀHX. So their blocks are (HG)ᵀ times the contrasts.
-    from_contrasts = _Helmert().contrasts(grouping) * np.sqrt(n_blocks / (n_blocks - 1))
-
-    blocks, deviations = np.zeros((2, n_blocks, trials.shape[1], n_terms))
-    helmert, n_read, n_contrasts = _Helmert(), 0, 0
+    blocks, helmert, n_read = np.zeros((n_blocks, trials.shape[1], n_terms)), _Helmert(), 0
     sample: list[Array] = []
     for batch in trials.batches(weighted):
-        contrasts = background.whiten_held_out(helmert.contrasts(batch), n_contrasts)
         blocks += np.tensordot(grouping[n_read:][: len(batch)].T, batch, 1)
-        deviations += np.tensordot(from_contrasts[n_contrasts:][: len(contrasts)].T, contrasts, 1)
-        sample += list(contrasts[: max(2, NOISE_COLUMNS // n_terms) - len(sample)])
-        n_read, n_contrasts = n_read + len(batch), n_contrasts + len(contrasts)
-    return blocks, deviations, np.hstack(sample) / np.sqrt(n_trials * len(sample))
+        if (wanted := max(2, NOISE_COLUMNS // n_terms) - len(sample)) > 0:
+            contrasts = helmert.contrasts(batch)[:wanted]
+            sample += list(background.whiten_held_out(contrasts, len(sample)))
+        n_read += len(batch)
+    return blocks, np.hstack(sample) / np.sqrt(n_trials * len(sample))
 
 
 def from_average(
@@ -349,6 +345,7 @@ def from_average(
     result = EvokedResponse(
         covariances, weighted[None], whitener, noise, terms, control_folds=folds, control=window
     )
+    result = replace(result, term_powers=power[keep] * scale**2)
     if model is None or not (artefact := artefact_power(weighted, whitener, noise, terms, model)):
         return result
     loaded = with_white_noise(whitener, artefact)

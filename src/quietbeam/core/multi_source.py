@@ -13,7 +13,9 @@ from .scan import QuadraticForm
 
 def residual_design(whitener: Array, signal: QuadraticForm) -> BeamformerTerms:
     """A = N⁻¹ and B = N⁻¹EN⁻¹: how much of the whitened signal a set of sources explains."""
-    return replace(z_score_design(whitener), numerator=signal, unit_gain=True)
+    return replace(
+        z_score_design(whitener), numerator=signal, unit_gain=True, is_least_squares=True
+    )
 
 
 def joint_weights(fields: Array, covariance: Array) -> Array:

@@ -8,13 +8,12 @@ import numpy as np
 from scipy.fft import rfft, rfftfreq
 
 from ..base.errors import InputError
-from ..base.heuristics import LEAST_LOADING, RESIDUAL_SHARE, TAPER
+from ..base.heuristics import LEAST_LOADING, TAPER
 from ..base.types import Array, Band
 from .cancellation import sparing, strong_changes
 from .covariance import CovariancePair, CrossValidatedCovariance, loaded_whitener, scatter
 from .differential import PowerContrast, weighted
 from .linalg3 import largest
-from .permutation import bootstrap_deviations
 from .response import Fold, Imager
 from .scan import QuadraticForm
 from .temporal import dct_coefs
@@ -236,19 +235,18 @@ class PowerResponse:
         contrast = self.contrast(whitener)
         return lambda fields, signs: 2 * largest(weighted(contrast.halves(fields)[1], signs))
 
-    def bootstrapped(self, whitener: Array, sources: Array) -> Imager:
-        """Images of resampled pairs: the fitted sources, a share of the residual, and new noise."""
-        contrast, filters = self.contrast(whitener), sources @ whitener.T
-        change = filters @ (self.covariances.active - self.covariances.control) @ filters.T
-        sizes, axes = np.linalg.eigh(change)
-        fitted = QuadraticForm((1 - RESIDUAL_SHARE) * sizes, sources.T @ axes)
+    @property
+    def terms(self) -> float:
+        """A change of power has one amplitude for each source."""
+        return 1.0
 
-        def image(fields: Array, counts: Array) -> Array:
-            weights = RESIDUAL_SHARE + bootstrap_deviations(counts)
-            resampled = 2 * weighted(contrast.halves(fields)[1], weights)
-            return largest(resampled + fitted.forms(fields)[:, None])
-
-        return image
+    def precision(self, whitener: Array, own: Array, typical: Array) -> float:
+        """The topography is the covariance of the sensors with the source, over its change."""
+        weights, pair = whitener @ own, self.covariances
+        high, low = (weights @ side @ weights for side in (pair.active, pair.control))
+        return float(
+            max(high - low, 1e-9 * high) / (high / self.samples[0] + low / self.samples[1])
+        )
 
     def contrast(self, basis: Array) -> PowerContrast:
         """Both conditions in a basis, the one of high power first."""

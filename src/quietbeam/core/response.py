@@ -76,11 +76,18 @@ class ResponseData(Protocol):
     def excess(self, whitener: Array, units: Array) -> float:
         """How much of that lies in some orthonormal directions, on average free of noise."""
 
+    @property
+    def terms(self) -> float:
+        """How many independent columns of noise the signal holds."""
+
+    def precision(self, whitener: Array, own: Array, typical: Array) -> float:
+        """One over the variance that noise leaves in each direction of a source's topography.
+
+        ``own`` is that topography, whitened and of unit length. ``typical`` are rows like it.
+        """
+
     def noise_threshold(self, fields: Array) -> float:
         """Roughly the most that noise adds at any of these orthonormal, noise-whitened fields."""
 
     def flipped(self, whitener: Array) -> Imager:
         """Images for rows of signs."""
-
-    def bootstrapped(self, whitener: Array, sources: Array) -> Imager:
-        """Images for rows of counts, given orthonormal rows that span the found sources' fields."""

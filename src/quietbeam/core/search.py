@@ -1,7 +1,7 @@
 """The greedy search for several sources, each refitted given the others."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
@@ -13,10 +13,13 @@ from .design import BeamformerTerms
 from .interpolation import LeadFieldInterpolator
 from .linalg3 import combine, eigh
 from .scan import Best, OrientationRank, QuadraticForm, batch_matmul, max_eigenpair, normalise
+from .subset import even_subset
 
 REFIT_SWEEPS = 10  # at most, for speed
 GLOBAL_SWEEPS = 3  # that search everywhere, as a source may be a compromise between two
 SETTLED = 3e-4  # m; refitting ends once nothing moves this far
+PAIR_APART = 0.04  # m between two mirrored sources, which are else hardly told from one
+PAIR_LOCATIONS = 600  # in one hemisphere, at which pairs are tried, for speed
 NOVELTY = 0.15  # share of a field that others must leave, lest cancelling pairs fit noise; tuned
 
 
@@ -96,7 +99,7 @@ class ConditionalLocalizer:
         # Z = L − cH. So ZAZᵀ = a − ccᵀ, and ZBZᵀ = b − m − mᵀ with m = c (d − c HBHᵀ / 2)ᵀ.
         m = c @ (d - batch_matmul(c, bh @ h.T) / 2).swapaxes(1, 2)
         # In the metric R⁻¹, correlated sources are nearly collinear, and that is the signal.
-        floor = NOVELTY if np.ptp(metric.weights) == 0 else 1e-9
+        floor = NOVELTY if self.design.is_least_squares or not np.ptp(metric.weights) else 1e-9
         axes = normalise(axes, a - c @ c.swapaxes(1, 2), floor)
         # The gain is the largest λ of (ZBZᵀ)η = λ(ZAZᵀ)η.
         return max_eigenpair(axes, b - m - m.swapaxes(1, 2))
@@ -137,6 +140,57 @@ class Search:
         self.design, self.grid, self.positions = design, grid, positions
         self.localizer = ConditionalLocalizer(design, fields, grid.visible)
 
+    def in_metric(self, metric: QuadraticForm, signal: QuadraticForm | None = None) -> "Search":
+        """This least-squares search, for noise whose inverse covariance is not the identity."""
+        signal = signal or self.design.numerator
+        assert signal is not None and signal.factors is not None
+        weighted = QuadraticForm(signal.weights, metric.dot(signal.factors.T).T)
+        design = replace(self.design, denominator=metric, numerator=weighted)
+        return Search(design, self.grid, self.positions, self.localizer.fields)
+
+    def gain(self, field: Array, others: Sequence[Source]) -> float:
+        """What one topography explains beyond some sources."""
+        metric, signal = self.design.denominator, self.design.numerator
+        assert signal is not None
+        if others:
+            basis = _orthonormal(np.array([other.field for other in others]), metric)
+            field = field - metric.dot(field) @ basis.T @ basis
+        return float(signal.dot(field) @ field / max(metric.dot(field) @ field, 1e-300))
+
+    def propose_pair(self, others: Sequence[Source], avoided: Array) -> tuple[Source, ...]:
+        """The mirrored sources, away from a position, that best explain a signal of rank one."""
+        from scipy.spatial import KDTree
+
+        middle = self.positions[:, 0].mean()
+        mirrored = (self.positions - [middle, 0, 0]) * [-1, 1, 1] + [middle, 0, 0]
+        right = np.flatnonzero(self.positions[:, 0] > middle + PAIR_APART / 2)
+        right = right[even_subset(len(right), PAIR_LOCATIONS)]
+        pairs = np.column_stack([right, KDTree(self.positions).query(mirrored[right])[1]])
+        gaps = np.linalg.norm(self.positions[pairs] - avoided, axis=2)
+        if not len(pairs := pairs[gaps.min(axis=1, initial=np.inf) > PAIR_APART / 2]):
+            return ()
+        metric, signal = self.design.denominator, self.design.numerator
+        assert signal is not None and signal.factors is not None
+        fields = self.localizer.fields[pairs.ravel()]
+        axes = self.grid.visible.unit_axes(fields)
+        z: Array = combine(axes, fields).reshape(-1, fields.shape[-1])
+        if others:
+            basis = _orthonormal(np.array([other.field for other in others]), metric)
+            z = z - z @ metric.dot(basis).T @ basis
+        # Least squares in each pair's six directions: η = (ZAZᵀ)⁻¹ ZAy explains ηᵀZAy.
+        z, weighted = (rows.reshape(len(pairs), -1, rows.shape[-1]) for rows in (z, metric.dot(z)))
+        a, b = z @ weighted.swapaxes(1, 2), z @ signal.factors
+        ridge = 1e-6 * np.einsum("nii->n", a).max() * np.eye(a.shape[1])
+        moments = np.linalg.solve(a + ridge, b)
+        best = int(np.sum(moments * b, axis=(1, 2)).argmax())
+        found = []
+        for side, moment in enumerate(moments[best].reshape(2, -1)):
+            orientation = moment @ axes[2 * best + side]
+            orientation /= max(np.linalg.norm(orientation), 1e-300)
+            place, field = self.positions[pairs[best, side]], orientation @ fields[2 * best + side]
+            found.append(Source(place, orientation, field, 0.0))
+        return tuple(found)
+
     def propose(self, others: Sequence[Source], start: Array | None = None) -> Source:
         """The best further source: anywhere, or uphill from a starting point."""
         if start is None:
@@ -149,7 +203,14 @@ class Search:
         (value,), (orientation,) = scan(fields)
         return Source(position, orientation, orientation @ fields[0], float(value))
 
-    def refit(self, model: DipoleSet, apart: float = 0.0) -> DipoleSet:
+    def settled(self, model: DipoleSet) -> DipoleSet:
+        """Move each source uphill once. Further sweeps could slide into pairs that cancel."""
+        for k, old in enumerate(model.sources):
+            new = self.propose(model.besides(k), old.position)
+            model = model._replace(sources=(*model.sources[:k], new, *model.sources[k + 1 :]))
+        return model
+
+    def refit(self, model: DipoleSet, apart: float = 0.0, is_local: bool = False) -> DipoleSet:
         """Move each source given the others until nothing moves, and sort them by their gain.
 
         It is given up once two sources come closer than ``apart``.
@@ -160,7 +221,7 @@ class Search:
             for index, old in enumerate(sources):
                 others = model._replace(sources=tuple(sources)).besides(index)
                 new = self.propose(others, old.position)
-                if sweep < GLOBAL_SWEEPS:
+                if sweep < GLOBAL_SWEEPS and not is_local:
                     values = self.localizer.given(others).values
                     if values.max() > new.value:
                         new = self.propose(others, self.positions[values.argmax()])

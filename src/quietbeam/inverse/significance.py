@@ -7,15 +7,15 @@ import numpy as np
 from ..base.heuristics import ONE_SENSOR
 from ..base.notes import record_choice, warn
 from ..base.threads import parallel_map
+from ..base.treatment import UNTESTED
 from ..base.types import Array
-from ..core.bootstrap import Radii, confidence_radii
 from ..core.evoked import EvokedResponse
 from ..core.linalg3 import largest
-from ..core.permutation import MaxStatTest, PermutedImage, bootstrap_counts, cache_blocks
+from ..core.permutation import MaxStatTest, PermutedImage, cache_blocks
 from ..core.response import ResponseData
 from ..core.roughness import best_sensor
 from ..core.scan import QuadraticForm
-from ..core.search import Search, orthonormal, remainder
+from ..core.search import orthonormal, remainder
 from ..prepare.lead_field import ProjectedLeadField
 from ..sensors.space import SensorSpace
 from .statistics import Statistics
@@ -23,7 +23,6 @@ from .statistics import Statistics
 TEST_LOCATIONS = 2500  # any fixed set gives a valid test, and neighbours add little
 TEST_NEIGHBOURHOOD = 0.015  # m around a peak, whose largest statistic is the peak's; tuned
 HIGH_SNR = 3.0  # times the noise threshold, where a source would cancel itself if pooled; tuned
-FEWEST_FOR_RADIUS = 4  # blocks; fewer have too few distinct resamples
 
 
 class SourceTest:
@@ -59,11 +58,11 @@ class SourceTest:
                 "were accepted by a rule of thumb. Six or more allow a test."
             )
         else:
-            warn(
-                "Without single trials of both the response and its control there are no p-values "
-                "and no confidence radii. Peaks were accepted by a rule of thumb against the "
-                "control's noise."
+            why = (
+                "There are no single trials of both the response and its control, so there are no "
+                "p-values. Peaks and radii assume that the control shows all of the noise."
             )
+            record_choice(UNTESTED, True, why)
         if isinstance(self.response, EvokedResponse) and self.response.artefact:
             warn(
                 "The active window of the average holds a field that is too rough to come from the "
@@ -136,13 +135,15 @@ class SourceTest:
         position, others = positions[-1], fields[:-1]
         # For power, one outlying trial can pass for a strong source. A whitener that it has chosen
         # would not be fair to the swaps, and the pooled one spares strong sources already.
-        high_snr = self._is_evoked and self.has_high_snr(fields[-1], others)
+        is_clear = self.has_high_snr(fields[-1], others)
+        high_snr = self._is_evoked and is_clear
         # Sources that a refit has hardly moved need no new permutations.
         key = high_snr, *sorted(int(self._distances(other).argmin()) for other in positions[:-1])
         if key not in self._images:
             self._images[key] = self._permuted(high_snr, others)
         image, distances = self._images[key], self._distances(position)
-        near = distances <= max(TEST_NEIGHBOURHOOD, distances.min())
+        # Of two clear sources, the test may rank first the one that the fit ranks second.
+        near = distances <= (np.inf if is_clear else max(TEST_NEIGHBOURHOOD, distances.min()))
         return image.p_value(image.observed[near].max())
 
     def _permuted(self, high_snr: bool, others: Array) -> PermutedImage:
@@ -161,13 +162,3 @@ class SourceTest:
         if self.can_test and p_value is not None:
             return p_value <= self.options.alpha
         return explained > self.noise_threshold
-
-    def radii(self, search: Search, positions: Array, fields: Array) -> list[Radii]:
-        """The radii of some sources, from refits with a residual scan."""
-        if not len(positions):
-            return []
-        counts = None
-        if self.response.n_blocks >= FEWEST_FOR_RADIUS:
-            counts = bootstrap_counts(self.response.n_blocks, self.options.bootstraps, self._rng)
-        whitened = fields @ search.design.basis
-        return confidence_radii(self.response, search, counts, positions, whitened)

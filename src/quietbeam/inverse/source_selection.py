@@ -1,35 +1,32 @@
 """Finding the sources: how many, where, and how sure."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.advice import argument
-from ..base.heuristics import LEFTOVER_SHARE, MOST_SOURCES, SAME_SOURCE
+from ..base.heuristics import MOST_SOURCES, SAME_SOURCE
 from ..base.notes import record_choice, warn
 from ..base.progress import step
 from ..base.types import Array
-from ..core.bootstrap import Radii
 from ..core.design import BeamformerTerms
 from ..core.maxima import local_maxima
 from ..core.multi_source import residual_design
-from ..core.search import DipoleSet, Search, Source, separation
+from ..core.search import PAIR_APART, DipoleSet, Search, Source, separation
 from ..prepare.lead_field import ProjectedLeadField
 from ..results.image import Image
 from .beamformer import Beamformer
 from .peaks import distinct, is_near
 from .significance import SourceTest
+from .uncertainty import Likelihood, Region
 
 MOST_NUISANCE_DIPOLES = 5  # in a model, for speed
 START_LOCATIONS = 5000  # that a search starts from; peaks are refined between them
-NEIGHBOUR_SHARE = 0.5  # of its neighbour's gain; a near dipole with less is part of it; tuned
-NEIGHBOURS = 0.025  # m that count as near; tuned
-# m, if the dipole is near the noise or has dragged its neighbour; tuned
-DOUBTFUL_NEIGHBOURS = 0.045
-DRAG = 1.5  # times its gain before the refit, which shows that it has dragged the other; tuned
+PAIR_EVIDENCE = 16.0  # χ² by which a pair must beat one source; chance gives 5 on average; tuned
+PAIR_DOUBT = 8.0  # χ² from which it is named as an alternative; tuned
 
 
 class FittedSource(NamedTuple):
@@ -38,7 +35,7 @@ class FittedSource(NamedTuple):
     source: Source
     field: Array
     p_value: float | None
-    radii: Radii
+    region: Region
 
 
 def search_for(fields: ProjectedLeadField, design: BeamformerTerms) -> Search:
@@ -57,12 +54,19 @@ class SourceSelector:
     test: SourceTest
     whitener: Array
     n_sources: int | None
+    has_eeg: bool
+    alternatives: list[tuple[Source, tuple[Source, ...]]] = field(default_factory=list)
 
     @cached_property
     def fit(self) -> Search:
         """The search for the best-fitting dipoles."""
         design = residual_design(self.whitener, self.test.response.signal(self.whitener))
         return search_for(self.fields, design)
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        """That of dipoles which `fit` has found."""
+        return Likelihood(self.test.response, self.fields, self.fit, self.has_eeg)
 
     def jointly(self, search: Search) -> tuple[list[FittedSource], DipoleSet]:
         """Add sources while they stand out, then drop any that no longer does after refitting."""
@@ -74,35 +78,114 @@ class SourceSelector:
             if len(known) - len(model.sources) == MOST_NUISANCE_DIPOLES:
                 break
             with step(f"Source {len(model.sources) + 1}"):
-                new = search.propose(known)
+                given = self._with_error(search, model.sources)
+                new = given.propose(known)
                 if not new.orientation.any():
                     break
                 if (sensor := self._lone_sensor([*known, new], basis)) is not None:
                     new = new._replace(field=sensor @ basis)
                     model = model._replace(faulty_sensors=(*model.faulty_sensors, new))
                     continue
-                if self.n_sources is None and not self._assess([*known, new], basis)[1]:
-                    self._record_left_out([*known, new], basis)
+                grown, split = model._replace(sources=(*model.sources, new)), None
+                if not self._assess([*known, new], basis)[1]:
+                    if search.design.is_least_squares and (split := self._split(model)):
+                        grown = split
+                    elif self.n_sources is None:
+                        break
+                grown = self._refit(search, grown, SAME_SOURCE)
+                if split and grown.closest() < SAME_SOURCE and self.n_sources is None:
                     break
-                grown = search.refit(model._replace(sources=(*model.sources, new)), SAME_SOURCE)
-                if self._is_split(model, new, grown, basis):
+                if grown.closest() < SAME_SOURCE:  # one source that turns
                     grown = model._replace(nuisance_dipoles=(*model.nuisance_dipoles, new))
                 model = grown
-        if (
-            model.nuisance_dipoles or model.faulty_sensors
-        ):  # each source has yet to be fitted given the others' ones
-            model = search.refit(model)
+        if model.sources and (model.nuisance_dipoles or model.faulty_sensors):
+            model = self._refit(search, model)  # Each has yet to be fitted given the others' ones.
         # 2. Backward: the weakest source that fails, given the stronger ones, goes first.
         while True:
-            sources = model.sources
+            # A fit without the errors places sources better, as their shape is only roughly known.
+            is_rough = len(model.sources) > 1 and self.n_sources is None
+            settled = search.settled(model) if is_rough else model
+            sources = self._valued(search, settled if settled.closest() > SAME_SOURCE else model)
             verdicts = [self._assess(sources[: k + 1], basis) for k in range(len(sources))]
-            failed = [k for k, (_, stands) in enumerate(verdicts) if not stands]
-            if self.n_sources is not None or not failed:
+            if (failed := self._last_to_fail(verdicts)) is None:
                 break
-            kept = sources[: failed[-1]] + sources[failed[-1] + 1 :]
-            model = search.refit(model._replace(sources=kept))
-        fields = _reduced(sources, basis)
-        return self._report(list(sources), fields, fields, [p for p, _ in verdicts]), model
+            kept = sources[:failed] + sources[failed + 1 :]
+            model = self._refit(search, model._replace(sources=kept))
+        fits = self._fitted(sources, basis)
+        found = self._report(
+            list(sources), _reduced(sources, basis), fits, [p for p, _ in verdicts]
+        )
+        return found, model._replace(sources=sources)
+
+    def _last_to_fail(self, verdicts: Sequence[tuple[float | None, bool]]) -> int | None:
+        failed = [k for k, (_, stands) in enumerate(verdicts) if not stands]
+        return failed[-1] if failed and self.n_sources is None else None
+
+    def _with_error(self, search: Search, sources: Sequence[Source]) -> Search:
+        """A search that allows for the error of some sources, if it is one of least squares.
+
+        A number that the user gives may count what would else pass for error, such as a neighbour.
+        """
+        if not sources or not search.design.is_least_squares or self.n_sources is not None:
+            return search
+        return search.in_metric(self.likelihood.metric(sources))
+
+    def _refit(self, search: Search, model: DipoleSet, apart: float = 0.0) -> DipoleSet:
+        """Several sources are fitted with their errors allowed for, lest one chase another's."""
+        if apart and not model.besides(0):
+            return model  # It has just been sought everywhere.
+        if len(model.sources) > 1:
+            search = self._with_error(search, model.sources)
+        return search.refit(model, apart)
+
+    def _valued(self, search: Search, model: DipoleSet) -> tuple[Source, ...]:
+        """The sources with what each adds to the others in the search's own image, most first."""
+        valued = (
+            source._replace(value=search.gain(source.field, model.besides(k)))
+            for k, source in enumerate(model.sources)
+        )
+
+        def strength(source: Source) -> float:
+            """Dipoles that partly cancel add much to each other, but explain little alone."""
+            alone = search.gain(source.field, []) if search.design.is_least_squares else np.inf
+            return min(source.value, alone)
+
+        return tuple(sorted(valued, key=strength, reverse=True))
+
+    def _split(self, model: DipoleSet) -> DipoleSet | None:
+        """The model with a mirrored pair in place of one source, if that is clearly better.
+
+        Two synchronous sources can look like a deep one. A pair that fits about as well is named.
+        """
+        for k, single in enumerate(model.sources[:2]):
+            others, metric = model.besides(k), self.likelihood.metric(model.sources)
+            course = self.likelihood.course_of(single, others)
+            search = self.fit.in_metric(metric, course)
+            if not (pair := search.propose_pair(others, single.position)):
+                continue
+            own = DipoleSet(pair, faulty_sensors=tuple(others))  # The others are held still.
+            pair = search.refit(own, PAIR_APART, is_local=True).sources
+            if (
+                separation(*pair) < PAIR_APART
+                or min(separation(single, s) for s in pair) < PAIR_APART / 2
+            ):
+                continue
+            search = self.fit.in_metric(self.likelihood.metric(model.sources, pair), course)
+            both = search.gain(pair[0].field, others) + search.gain(
+                pair[1].field, [*others, pair[0]]
+            )
+            alone = search.propose(others, single.position).value
+            evidence = self.likelihood.precision(single.field) * (both - alone)
+            if evidence > PAIR_EVIDENCE:
+                return model._replace(sources=(*model.sources[:k], *model.sources[k + 1 :], *pair))
+            if evidence > PAIR_DOUBT and self.n_sources is None:
+                self.alternatives.append((single, pair))
+        return None
+
+    def _fitted(self, sources: Sequence[Source], basis: Array) -> list[Source]:
+        """Sources whose fields are in some basis, with those fields whitened as `fit` has them."""
+        fields = _reduced(sources, basis) @ self.whitener
+        return [source._replace(field=own) for source, own in zip(sources, fields, strict=True)]
 
     def rough_count(self) -> int:
         """The number of sources asked for, or of dipoles that stand out without refits."""
@@ -117,31 +200,6 @@ class SourceSelector:
     def _lone_sensor(self, sources: Sequence[Source], basis: Array) -> Array | None:
         fields = _reduced(sources, basis)
         return None if self.n_sources else self.test.lone_sensor(fields[-1], fields[:-1])
-
-    def _record_left_out(self, sources: Sequence[Source], basis: Array) -> None:
-        """Name the last source, if it is far above the noise and yet was not accepted."""
-        fields = _reduced(sources, basis)
-        if len(sources) > 1 and self.test.has_high_snr(fields[-1], fields[:-1]):
-            why = (
-                "a further dipole here is far above the noise, but an imperfect head model could "
-                f"leave as much of the stronger sources; {argument('n_sources')} fits it"
-            )
-            record_choice("left out (mm)", [round(1e3 * x) for x in sources[-1].position], why)
-
-    def _is_split(self, model: DipoleSet, new: Source, grown: DipoleSet, basis: Array) -> bool:
-        """Whether a further dipole has only split a source that was already there."""
-        if grown.closest() < SAME_SOURCE:
-            return True
-        if self.n_sources is not None or not model.sources:
-            return False
-        before = min(model.sources, key=lambda source: separation(source, new))
-        if new.value >= NEIGHBOUR_SHARE * before.value:
-            return False
-        second, *others = sorted(grown.sources, key=lambda source: separation(source, new))
-        after = min(others, key=lambda source: separation(source, before))
-        fields = _reduced([*model.sources, new], basis)
-        clear = second.value < DRAG * new.value and self.test.has_high_snr(fields[-1], fields[:-1])
-        return separation(after, second) < (NEIGHBOURS if clear else DOUBTFUL_NEIGHBOURS)
 
     def among_maxima(
         self, image: Image, source_at: Callable[[int], Source], basis: Array
@@ -179,21 +237,30 @@ class SourceSelector:
         for peak in passed_over[: self.n_sources - standing if self.n_sources else 0]:
             take(peak, is_needed=True)
         order = sorted(range(len(peaks)), key=lambda k: (k >= standing, -peaks[k].value))
-        listed, fitted = [peaks[k] for k in order], _reduced(fits, self.whitener)[order]
+        listed, fitted = [peaks[k] for k in order], [fits[k] for k in order]
         return self._report(listed, _reduced(listed, basis), fitted, [p_values[k] for k in order])
 
     def _assess(self, sources: Sequence[Source], basis: Array) -> tuple[float | None, bool]:
         """The p-value of the last source given those before it, and whether it stands out."""
         fields = _reduced(sources, basis)
-        gains = [self.test.explained(field, fields[:k]) for k, field in enumerate(fields)]
-        is_leftover = gains[-1] < LEFTOVER_SHARE * sum(gains[:-1]) or not fields[-1].any()
+        if not fields[-1].any():
+            return None, False
+        *others, last = self._fitted(sources, basis)
+        is_leftover = bool(others) and self.likelihood.evidence(last, others) < 1
         if is_leftover and self.n_sources is None:
             return None, False
         p_value = self.test.p_value(np.array([source.position for source in sources]), fields)
-        return p_value, self.test.accepts(p_value, gains[-1]) and not is_leftover
+        explained = self.test.explained(fields[-1], fields[:-1])
+        return p_value, self.test.accepts(p_value, explained) and not is_leftover
+
+    def unexplained(self, found: Sequence[FittedSource]) -> float:
+        """The share of the response that the sources leave, as far as that is surely no noise."""
+        fields = (item.field @ self.whitener for item in found)
+        pairs = zip(found, fields, strict=True)
+        return self.likelihood.unexplained([item.source._replace(field=own) for item, own in pairs])
 
     def _report(
-        self, sources: list[Source], fields: Array, fitted: Array, p_values: list[float | None]
+        self, sources: list[Source], fields: Array, fits: list[Source], p_values: list[float | None]
     ) -> list[FittedSource]:
         if self.n_sources is None:
             record_choice(
@@ -202,12 +269,38 @@ class SourceSelector:
         elif len(sources) < self.n_sources:
             warn(f"Only {len(sources)} separate peaks exist, of the {self.n_sources} asked for.")
         found, floor = [], 0.0
-        radii = self.test.radii(self.fit, np.array([s.position for s in sources]), fitted)
+        regions = self.likelihood.regions(fits, [source.position for source in sources])
+        self._name_alternatives(sources)
         for k in range(len(sources)):
             if (p_value := p_values[k]) is not None:  # in a step-down test, p never falls
                 p_value = floor = max(floor, p_value)
-            found.append(FittedSource(sources[k], fields[k], p_value, radii[k]))
+            found.append(FittedSource(sources[k], fields[k], p_value, regions[k]))
         return found
+
+    def _name_alternatives(self, sources: Sequence[Source]) -> None:
+        for number, source in enumerate(sources, 1):
+            for single, pair in self.alternatives[::-1]:
+                if separation(single, source) < SAME_SOURCE:
+                    places = [[round(1e3 * x) for x in own.position] for own in pair]
+                    record_choice(
+                        "alternative pair (mm)",
+                        [*places[0], *places[1]],
+                        f"in place of peak {number}",
+                    )
+                    warn(
+                        f"Two sources fit about as well as peak {number}: a bilateral pair at "
+                        f"{tuple(places[0])} and {tuple(places[1])} mm in the head frame. Do not "
+                        f"report its place or side alone. Set {argument('n_sources')} to fit both."
+                    )
+                    return
+
+
+def posterior_images(
+    fields: ProjectedLeadField, found: Sequence[FittedSource]
+) -> tuple[Image, ...]:
+    """For each source, the probability of every location."""
+    values = (item.region.posterior.on(fields.positions) for item in found)
+    return tuple(fields.image(own, "probability") for own in values)
 
 
 def warn_if_stopped(found: Sequence[FittedSource]) -> None:

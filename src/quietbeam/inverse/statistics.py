@@ -19,11 +19,11 @@ class Statistics:
     permutations : int, default=499
         The number of sign flips or swaps. If there are no more than that, all are used.
     bootstraps : int, default=200
-        The number of resamples for the confidence radius.
+        The number of resamples for the interval of a laterality index, or of a delay.
     alpha : float, default=0.05
         The family-wise error rate at which a source is reported.
     seed : int, default=0
-        The same seed gives the same p-values and radii.
+        The same seed gives the same p-values and intervals.
 
     References
     ----------

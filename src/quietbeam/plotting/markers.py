@@ -19,7 +19,7 @@ MOST_NUMBERS = 20
 class Marker:
     """A numbered position in the head frame, in metres, with what else is known of its source.
 
-    ``radius`` is the 95 % confidence radius. A ``directed`` orientation is that of the current.
+    ``radius`` and ``cloud`` are as in `Peak`. A ``directed`` orientation is that of the current.
     Others are axes whose sign means nothing, as for a change of power. ``noun`` says what is
     marked, since a position that a user chose is not known to be a source.
     """
@@ -31,6 +31,7 @@ class Marker:
     name: str | None = None
     directed: bool = False
     noun: str = "Source"
+    cloud: Array | None = None
 
 
 def as_markers(marks: Any) -> list[Marker]:
@@ -60,7 +61,14 @@ def _marker(number: int, mark: Any) -> Marker:
     if not hasattr(mark, "position"):
         return Marker(number, np.array(mark, float).reshape(3))
     orientation, name = (getattr(mark, x, None) for x in ("orientation", "region"))
-    return Marker(number, mark.position, orientation, radii_of(mark)[0], name)
+    return Marker(
+        number,
+        mark.position,
+        orientation,
+        radii_of(mark)[0],
+        name,
+        cloud=getattr(mark, "cloud", None),
+    )
 
 
 def draw_numbers(ax: Any, points: Array, numbers: Sequence[int]) -> None:

@@ -10,6 +10,7 @@ from mne.transforms import apply_trans
 
 from ..base.errors import InputError
 from ..base.types import Array
+from ..core.posterior import CLOUD_CELL, region_level
 from ..head.anatomy.anatomy import Anatomy
 from ..head.anatomy.transforms import head_to
 from ..head.mri.scan import Scan, mni152, read_scan
@@ -115,12 +116,8 @@ def _draw_source(ax: Any, marker: Marker, view: View, at: Array, linear: Array) 
     plane = view.axes[:2]
     centre, edged = plane @ at, dict(path_effects=[withStroke(linewidth=3.2, foreground="black")])
     if marker.radius is not None and np.isfinite(marker.radius):
-        # A ball in the head frame is an ellipsoid on a stretched template. This is its section.
-        angles = np.linspace(0, 2 * np.pi, 65)
-        ring = np.column_stack([np.cos(angles), np.sin(angles)])
-        ring /= np.linalg.norm(ring @ plane @ np.linalg.inv(linear).T, axis=1, keepdims=True)
-        ring = centre + 1e3 * marker.radius * ring
-        ax.plot(*ring.T, color=_REGION, linewidth=1.5, gid="confidence", **edged)
+        for line in _outlines(marker.radius, marker.cloud, plane, linear):
+            ax.plot(*(centre + line).T, color=_REGION, linewidth=1.5, gid="confidence", **edged)
     if marker.orientation is not None and np.any(marker.orientation):
         direction = linear @ marker.orientation
         tip = _ARROW * plane @ direction / np.linalg.norm(direction)
@@ -130,6 +127,24 @@ def _draw_source(ax: Any, marker: Marker, view: View, at: Array, linear: Array) 
             head = (3, 0, np.degrees(np.arctan2(tip[1], tip[0])) - 90)
             ax.plot(*centre + tip, marker=head, ms=9, color=_SOURCE, mec="black", mew=0.7)
     ax.plot(*centre, "o", ms=4.5, color=_SOURCE, mec="black", mew=0.8, gid="marks")
+
+
+def _outlines(radius: float, cloud: Array | None, plane: Array, linear: Array) -> list[Array]:
+    """Lines in mm around a peak, within which its source is seen with a probability of 95 %."""
+    from contourpy import contour_generator
+
+    if cloud is None:
+        # A ball in the head frame is an ellipsoid on a stretched template. This is its section.
+        angles = np.linspace(0, 2 * np.pi, 65)
+        ring = np.column_stack([np.cos(angles), np.sin(angles)])
+        ring /= np.linalg.norm(ring @ plane @ np.linalg.inv(linear).T, axis=1, keepdims=True)
+        return [1e3 * radius * ring]
+    points, sigma = 1e3 * cloud[:, :3] @ linear.T @ plane.T, 1e3 * CLOUD_CELL * radius / 2
+    ticks = np.linspace(points.min(axis=0) - 3 * sigma, points.max(axis=0) + 3 * sigma, 80).T
+    across, up = np.exp(-0.5 * ((ticks[..., None] - points.T[:, None]) / sigma) ** 2)
+    density = up * cloud[:, 3] @ across.T
+    lines = contour_generator(ticks[0], ticks[1], density).lines(region_level(density))
+    return [np.asarray(line) for line in lines]
 
 
 def _described(marker: Marker, anatomy: Anatomy | None) -> tuple[str, str]:
@@ -151,7 +166,7 @@ def _legend(shown: list[Marker], count: int) -> str:
             what = "arrow is the current at its peak"
         parts.append(f"The yellow {what}, shorter where it leaves the slice.")
     if any(marker.radius is not None for marker in shown):
-        parts.append("The blue ring is the 95 % confidence region.")
+        parts.append("The blue outline is the 95 % confidence region.")
     if count > len(shown):
         parts.append(f"These are the first {len(shown)} of {count}.")
     return " ".join(parts)

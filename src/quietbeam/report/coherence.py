@@ -90,6 +90,7 @@ def _methods(result: Coherence) -> str:
         "Dipoles were fitted one by one to the sensors' cross-spectrum with the reference. Each "
         f"was tested against the maximum over the brain in {choices['surrogates']} surrogates, in "
         "which the reference's sign was turned at random in blocks of the data. That keeps the "
-        "spectrum of every signal. Radii and the delays' intervals come from resampled blocks."
+        "spectrum of every signal. The delays' intervals come from resampled blocks, and radii "
+        "from a likelihood that allows for the error of the head model."
     )
     return " ".join(sentences)

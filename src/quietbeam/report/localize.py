@@ -9,7 +9,7 @@ from ..plotting.canvas import blank
 from ..plotting.markers import place
 from ..results.peak import Peak
 from . import figures
-from .fit import add_fit, fit_column, fit_sentence
+from .fit import add_fit, fit_column, fit_sentence, percent
 from .heading import start_page
 from .localize_methods import describe_methods
 from .page import Mark, Page
@@ -24,6 +24,7 @@ _SOUGHT = {
 }
 _MIDLINE = 0.008  # nearer than this, in metres, the side is not named
 _MOST_DRAWN = 12
+_MOST_PARTS = 3
 _ALL = "All sources"
 
 
@@ -55,7 +56,7 @@ def _finding(result: Result) -> str:
     if not peaks:
         return "no source stands out from the background"
     if result.notes.choices.get("distributed"):
-        return "dipoles do not describe the data, and the peaks mark where activity is strongest"
+        return "dipoles leave much of the response, and the peaks mark where it is strongest"
     count = counted(len(peaks), "source")
     if result.settings.get("n_sources") is None:
         return f"{count} {'stand' if peaks[1:] else 'stands'} out from the background"
@@ -79,7 +80,12 @@ def _details(result: Result) -> list[str]:
         caveat = "The data do not allow an estimate of how precise the locations are."
     if anatomy is not None and anatomy.approximate:
         caveat += " Without the subject's MRI, anatomy is approximate, by a centimetre or more."
-    return [*lines, fit_sentence(result), caveat]
+    fit = fit_sentence(result)
+    if (left := result.notes.choices.get("unexplained share")) is not None:
+        fit += f" What is left beyond the noise is {percent(left)} of the response."
+    if peaks[0].cloud is not None and peaks[0].p_value is None:
+        caveat += " It takes the control to show the noise of the response's window."
+    return [*lines, fit, caveat]
 
 
 def _sentence(number: int, peak: Peak, anatomy: Anatomy | None, alpha: float) -> str:
@@ -98,6 +104,9 @@ def _sentence(number: int, peak: Peak, anatomy: Anatomy | None, alpha: float) ->
         text += " It lies outside the brain, so it may be an artefact, such as of the eyes."
     elif peak.region:
         text += f" Region: {peak.region}."
+        if likeliest := [*(peak.probabilities or {}).items()][:_MOST_PARTS]:
+            parts = (f"{name} {percent(min(share, 0.99))}" for name, share in likeliest)
+            text += f" The likeliest parts are: {', '.join(parts)}."
     return text
 
 
@@ -119,6 +128,7 @@ def _add_peaks(page: Page, result: Result) -> None:
     columns = {
         "95 % radius (mm)": scaled("radius", 1e3),
         "From noise (mm)": scaled("noise_radius", 1e3),
+        "95 % region (ml)": scaled("volume", 1e6),
         "p": scaled("p_value", 1),
         "Moment (nAm)": scaled("moment", 1e9),
         "Latency (ms)": scaled("latency", 1e3),

@@ -119,7 +119,14 @@ def _statistics(result: Result) -> list[tuple[str, str]]:
             f"(Nichols and Holmes, 2002), and were judged at {options.get('alpha', 0.05):g}."
         )
         parts.append((text, "nichols2002"))
-    if any(peak.radius is not None for peak in result.peaks):
+    if result.posteriors:
+        text = (
+            "Confidence regions came from each source's posterior given the others, with the error "
+            "of the head model as Gaussian noise that grows with the source (Kaipio and Somersalo, "
+            "2007)."
+        )
+        parts.append((text, "kaipio2007"))
+    elif any(peak.radius is not None for peak in result.peaks):  # saved without a posterior
         text = f"Confidence radii came from {options.get('bootstraps')} bootstrap resamples"
         if model := result.notes.choices.get("model radius (mm)"):
             text += (
@@ -129,7 +136,7 @@ def _statistics(result: Result) -> list[tuple[str, str]]:
         parts.append((f"{text}.", ""))
     if parts and result.settings.get("options", {}).get("localizer") != "residual":
         text = (
-            "Both were computed at each peak with quietbeam's residual scan, not with this image."
+            "These were computed at each peak with quietbeam's residual scan, not with this image."
         )
         parts.append((text, ""))
     return parts

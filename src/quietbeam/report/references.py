@@ -26,6 +26,9 @@ REFERENCES = {
     "wipf2010": "Wipf DP, Owen JP, Attias HT, Sekihara K, Nagarajan SS (2010). Robust Bayesian "
     "estimation of the location, orientation, and time course of multiple correlated neural "
     "sources using MEG. NeuroImage 49:641-655.",
+    "kaipio2007": "Kaipio J, Somersalo E (2007). Statistical inverse problems: discretization, "
+    "model reduction and inverse crimes. Journal of Computational and Applied Mathematics "
+    "198:493-504.",
     "nichols2002": "Nichols TE, Holmes AP (2002). Nonparametric permutation tests for functional "
     "neuroimaging: a primer with examples. Human Brain Mapping 15:1-25.",
     "nolte2004": "Nolte G, Bai O, Wheaton L, Mari Z, Vorbach S, Hallett M (2004). Identifying true "

@@ -10,8 +10,18 @@ from ..head.anatomy.anatomy import Anatomy
 from ..head.labels.naming import name_of, radii_of
 
 Columns = dict[str, list[Any]]
-RADII = ("radius_mm", "noise_radius_mm")
-_LEFT_OUT = ("mri_", "mni_", "patch_", "orientation_", "x_mm", "y_mm", "z_mm")
+RADII = ("radius_mm", "noise_radius_mm", "volume_ml", "region_probability")
+_LEFT_OUT = (
+    "mri_",
+    "mni_",
+    "patch_",
+    "orientation_",
+    "x_mm",
+    "y_mm",
+    "z_mm",
+    "volume_ml",
+    "region_p",
+)
 
 
 def position_columns(positions: Array, prefix: str = "") -> Columns:
@@ -33,8 +43,8 @@ def anatomy_columns(positions: Array, anatomy: Anatomy | None) -> Columns:
     }
 
 
-def peak_columns(result: Any, without: Sequence[str] = ()) -> Columns:
-    """The columns of ``peaks.tsv``."""
+def peak_columns(result: Any, without: Sequence[str] = (), own: Columns | None = None) -> Columns:
+    """The columns of ``peaks.tsv``, with an analysis's own ones in their released places."""
 
     def scaled(values: Sequence[float | None], scale: float, digits: int) -> list[float | None]:
         return [None if value is None else round(value * scale, digits) for value in values]
@@ -52,6 +62,9 @@ def peak_columns(result: Any, without: Sequence[str] = ()) -> Columns:
         **anatomy_columns(positions, anatomy),
         "noise_radius_mm": scaled([noise for _, noise in radii], 1e3, 1),
         "region": [name_of(peak, anatomy) for peak in peaks],
+        **(own or {}),
+        "volume_ml": scaled([peak.volume for peak in peaks], 1e6, 2),
+        "region_probability": scaled([peak.region_probability for peak in peaks], 1, 2),
     }
     return {name: cells for name, cells in columns.items() if name not in without}
 

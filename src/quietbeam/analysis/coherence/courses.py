@@ -11,7 +11,6 @@ from ...core.covariance import coherency, scatter
 from ...core.permutation import bootstrap_counts
 from ...core.power import band_bins
 from ...core.scan import polarity, safe_reciprocal
-from ...inverse.radius import model_radius, total_radius
 from .result import CoherencePeak
 from .search import CoherentSources
 from .spectra import Spectra
@@ -69,7 +68,6 @@ def measure(spectra: Spectra, sources: CoherentSources) -> Measured:
     seconds = spectra.length / prepared.reader.sfreq
     reach = min(2 * max(spectra.longest_delay, LEAST_DELAY), seconds / 2)
 
-    allowance = model_radius(prepared)
     in_head = sources.searched.in_head_frame(signs * orientations, index)
     peaks = tuple(
         CoherencePeak(
@@ -78,8 +76,7 @@ def measure(spectra: Spectra, sources: CoherentSources) -> Measured:
             float((explained * safe_reciprocal(powers))[k]),
             float(np.sqrt(explained[k])),
             p_value=item.p_value,
-            radius=total_radius(item.radii, allowance),
-            noise_radius=item.radii.noise,
+            **item.region.for_peak(),
             **timing(cross[:, k], hz, reach, counts)._asdict(),
         )
         for k, item in enumerate(found)

@@ -25,7 +25,7 @@ class CoherencePeak(Peak):
     Attributes
     ----------
     position, orientation, p_value, radius, noise_radius, region
-        As in `Peak`. It has no ``latency``.
+        As in `Peak`, like its other figures of how sure these are. It has no ``latency``.
     value : float
         Its squared coherence in the band, from 0 to 1, with the other sources nulled.
     moment : float
@@ -77,6 +77,8 @@ class Coherence(ShownPeaks, WithFit, Saveable):
         What the report draws of the data.
     field_fit : FieldFit or None
         What it draws of the measured and the modelled fields.
+    posteriors : tuple of Image
+        For each peak, the probability of every location.
     """
 
     peaks: tuple[CoherencePeak, ...]
@@ -91,6 +93,7 @@ class Coherence(ShownPeaks, WithFit, Saveable):
     settings: dict[str, Any] = field(default_factory=dict)
     quality: DataQuality | None = None
     field_fit: FieldFit | None = None
+    posteriors: tuple[Image, ...] = field(default=(), kw_only=True)
 
     _views = (*ShownPeaks._views, "spectra")
 
@@ -99,12 +102,13 @@ class Coherence(ShownPeaks, WithFit, Saveable):
             values = (getattr(peak, name) for peak in self.peaks)
             return [None if value is None else round(scale * value, digits) for value in values]
 
-        return peak_columns(self, without=["latency_s"]) | {
+        own = {
             "frequency_Hz": rounded("frequency", 1, 1),
             "phase_rad": rounded("phase", 1, 2),
             "delay_ms": rounded("delay", 1e3, 1),
             "delay_error_ms": rounded("delay_error", 1e3, 1),
         }
+        return peak_columns(self, ["latency_s"], own)
 
     def _spectra(self) -> Columns:
         """One row for each peak and frequency."""

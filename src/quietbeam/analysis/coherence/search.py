@@ -8,7 +8,7 @@ import numpy as np
 
 from ...base.advice import argument
 from ...base.errors import InputError
-from ...base.heuristics import LEFTOVER_SHARE, SEARCH_LOCATIONS
+from ...base.heuristics import SEARCH_LOCATIONS
 from ...base.notes import record_choice
 from ...base.types import Array
 from ...core.cancellation import sparing
@@ -60,6 +60,7 @@ class CoherentSources:
     whitener: Array
     bounds: Array
     seed: Seed | None
+    has_eeg: bool
 
     @classmethod
     def of(cls, spectra: Spectra, region: Any) -> "CoherentSources":
@@ -80,7 +81,16 @@ class CoherentSources:
             coupling, fields = coupling.within(seed.outside), fields.transform(seed.outside.T)
             folds = replace(folds, parts=seed.outside @ folds.parts @ seed.outside.T)
             space = replace(space, matrix=seed.outside @ space.matrix)
-        return cls(options, coupling, space, fields, options.whitener(folds), bounds, seed)
+        return cls(
+            options,
+            coupling,
+            space,
+            fields,
+            options.whitener(folds),
+            bounds,
+            seed,
+            "eeg" in prepared.types,
+        )
 
     @cached_property
     def tested(self) -> Coupling:
@@ -126,7 +136,7 @@ class CoherentSources:
         response = self.tested.response(self.fit_whitener)
         test = _Test(response, self.searched, self.space, statistics)
         if self._is_strong:  # The noise in its field was spared with it, and no surrogate's was.
-            test.least_share = LEFTOVER_SHARE + self.tested.noise / self.tested.excess()
+            test.least_share = self.tested.noise / self.tested.excess()
         if not test.can_test:
             raise InputError(
                 f"The data's {count} independent blocks allow no p-value as low as "
@@ -135,7 +145,9 @@ class CoherentSources:
         surrogates = min(2 ** (count - 1) - 1, statistics.permutations)
         why = f"the reference's sign was turned at random in each of {count} blocks of the data"
         record_choice("surrogates", surrogates, why)
-        selector = SourceSelector(self.searched, test, self.fit_whitener, self.options.n_sources)
+        selector = SourceSelector(
+            self.searched, test, self.fit_whitener, self.options.n_sources, self.has_eeg
+        )
         return selector.jointly(selector.fit)[0]
 
     @cached_property

@@ -19,11 +19,11 @@ from ...core.scan import polarity
 from ...core.search import ConditionalLocalizer, DipoleSet
 from ...inverse.beamformer import Beamformer
 from ...inverse.peaks import warn_at_edge
-from ...inverse.radius import model_radius, total_radius
 from ...inverse.significance import SourceTest
 from ...inverse.source_selection import (
     FittedSource,
     SourceSelector,
+    posterior_images,
     refined_source,
     search_for,
     warn_if_stopped,
@@ -44,7 +44,7 @@ from ..run import analysis
 from ..virtual.analyse import take_courses
 from ..virtual.result import VirtualSensors
 from .champagne import SourceMap
-from .distributed import is_distributed, separate_places
+from .distributed import judge_fit
 from .overview import summarise
 from .result import Result
 
@@ -74,7 +74,7 @@ def localize(
     Parameters
     ----------
     data : mne.Epochs, mne.Evoked or mne.io.Raw, or a list of runs of one kind
-        The recording, which is never modified. Single trials allow p-values and confidence radii.
+        The recording, which is never modified. Single trials allow p-values.
         Runs are pooled at one head position. A second condition or a control recording may be a
         list too.
     forward : mne.Forward, optional
@@ -184,7 +184,7 @@ def _analyse(
     is_clear = test.is_high_snr
     pooled = not is_evoked and not is_clear
     whitener = response.pooled_whitener if pooled else response.noise_whitener
-    selector = SourceSelector(searched, test, whitener, n_sources)
+    selector = SourceSelector(searched, test, whitener, n_sources, "eeg" in prepared.types)
     record_choice("method", method.name, _reason(prepared, pooled) if automatic else "as asked")
 
     # 3. Sources, images and weights.
@@ -196,7 +196,7 @@ def _analyse(
             selector.fit if method == MCMV() else search_for(searched, method.design(covariances))
         )
         found, model = selector.jointly(search)
-        if automatic and n_sources is None and is_distributed(found, is_clear):
+        if judge_fit(selector, found) and automatic:
             extended = Champagne(extent_mm=DISTRIBUTED_EXTENT)
             distributed = SourceMap.of(searched, test, extended).image
         terms = search.design
@@ -228,16 +228,11 @@ def _analyse(
         found = selector.among_maxima(image_of(searched), refine, terms.basis)
 
     # 4. The sources that are listed, and their time courses.
-    allowance = model_radius(prepared) if any(item.radii.noise for item in found) else 0.0
-    kept = list(range(len(found)))
-    if n_sources is None and is_distributed(found, is_clear):
-        kept = separate_places(found, allowance)
-    elif n_sources is None:
+    if n_sources is None:
         warn_if_stopped(found)
-    found, maps = [found[k] for k in kept], [maps[k] for k in kept if maps]
     warn_at_edge(searched.grid(), [item.source for item in found])
     sensors = _courses(prepared, searched, found)
-    peaks = tuple(_peak(prepared, sensors, k, item, allowance) for k, item in enumerate(found))
+    peaks = tuple(_peak(prepared, sensors, k, item) for k, item in enumerate(found))
     return Result(
         peaks,
         image,
@@ -248,6 +243,7 @@ def _analyse(
         method.name,
         prepared.spec.response,
         distributed=distributed,
+        posteriors=posterior_images(fields, found),
         quality=data_quality(prepared),
         field_fit=_fit(prepared, whitener, found, peaks),
     )
@@ -303,9 +299,7 @@ def _courses(
     return take_courses(prepared, positions, orientations, topographies * signs)
 
 
-def _peak(
-    prepared: PreparedData, sensors: VirtualSensors, k: int, found: FittedSource, allowance: float
-) -> Peak:
+def _peak(prepared: PreparedData, sensors: VirtualSensors, k: int, found: FittedSource) -> Peak:
     latency = None
     if prepared.spec.response == "evoked":
         active = prepared.active
@@ -313,14 +307,5 @@ def _peak(
         latency = float(sensors.times[active][course.argmax()])
     position, orientation = sensors.positions[k], sensors.orientations[k]
     value, moment = found.source.value, float(sensors.moments[k])
-    radius = found.radii.noise and total_radius(found.radii, allowance)
-    return Peak(
-        position,
-        orientation,
-        value,
-        moment,
-        latency,
-        found.p_value,
-        radius,
-        noise_radius=found.radii.noise,
-    )
+    sureness = found.region.for_peak()
+    return Peak(position, orientation, value, moment, latency, found.p_value, **sureness)

@@ -1,46 +1,24 @@
-"""Activity that dipoles do not describe, and which of them then stand for it."""
-
-import numpy as np
+"""How well dipoles describe a response."""
 
 from ...base.advice import argument
 from ...base.notes import record_choice, warn
-from ...inverse.radius import total_radius
-from ...inverse.source_selection import FittedSource
+from ...inverse.source_selection import FittedSource, SourceSelector
 
-DISTRIBUTED_MISFIT = 0.02  # m of median misfit radius, beyond which dipoles do not fit; tuned
-DISTRIBUTED_NOISE = 0.5  # share of that, below which a noise radius cannot be its cause; tuned
-DISTRIBUTED_DIPOLES = 3  # at least; fewer stand for wide sources, and their radii say so
+MUCH_UNEXPLAINED = 0.25  # share of a response; more is a large field, and gets a warning; tuned
 
 
-def is_distributed(found: list[FittedSource], is_high_snr: bool) -> bool:
-    """Whether there are many dipoles, most misfit the data badly, and noise cannot be the cause."""
-    misfit = _misfit(found)
-    noise = [item.radii.noise for item in found if item.radii.noise]
-    is_clear = is_high_snr or min(noise, default=np.inf) < DISTRIBUTED_NOISE * misfit
-    return len(found) >= DISTRIBUTED_DIPOLES and misfit > DISTRIBUTED_MISFIT and is_clear
-
-
-def _misfit(found: list[FittedSource]) -> float:
-    return float(np.median([item.radii.misfit for item in found])) if found else 0.0
-
-
-def separate_places(found: list[FittedSource], allowance: float) -> list[int]:
-    """Which of the dipoles of distributed activity to list, with a warning.
-
-    They are only a way to approximate it, and other trials would give others. One whose radius
-    reaches a stronger one is not a place of its own.
-    """
-    kept: list[int] = []
-    for k, item in enumerate(found):
-        distances = [np.linalg.norm(item.source.position - found[j].source.position) for j in kept]
-        if min(distances, default=np.inf) > total_radius(item.radii, allowance):
-            kept.append(k)
-    why = f"the misfit is as large as a shift of {1e3 * _misfit(found):.0f} mm would cause"
-    record_choice("distributed", True, why)
-    record_choice("number of sources", len(kept), f"the separate places among {len(found)} dipoles")
+def judge_fit(selector: SourceSelector, found: list[FittedSource]) -> bool:
+    """Record the share of the response that the sources leave, and say whether that is much."""
+    if not found:
+        return False
+    share = selector.unexplained(found)
+    record_choice("unexplained share", round(share, 3), "of the response, beyond its noise")
+    if share < MUCH_UNEXPLAINED or selector.n_sources is not None:
+        return False
+    record_choice("distributed", True, f"the dipoles leave {share:.0%} of the response")
     warn(
-        "Dipoles do not describe these data: the activity is widespread, or the head model is far "
-        "off. The peaks mark where it is strongest, and are not separate focal sources. Read the "
-        f"image, try a shorter window, or set {argument('n_sources')} if you know the number."
+        f"The dipoles leave {share:.0%} of the response unexplained, and that is no noise. The "
+        "activity may be widespread, or the head model far off. The peaks then mark where it is "
+        f"strongest. Read the image, try a shorter window, or set {argument('n_sources')}."
     )
-    return kept
+    return True

@@ -41,7 +41,10 @@ class Result(ShownResponse, WithFit, Saveable):
     settings : dict
         What is needed to run the analysis again.
     distributed : Image or None
-        Champagne's image, if the default finds that dipoles do not describe the data.
+        Champagne's image, if the default's dipoles leave much of the response unexplained.
+    posteriors : tuple of Image
+        For each peak, the probability that each location is the nearest to its source, given the
+        other peaks.
     quality : DataQuality or None
         What the report draws of the data.
     field_fit : FieldFit or None
@@ -59,6 +62,7 @@ class Result(ShownResponse, WithFit, Saveable):
     notes: Notes = field(default_factory=Notes)
     settings: dict[str, Any] = field(default_factory=dict)
     distributed: Image | None = field(default=None, kw_only=True)
+    posteriors: tuple[Image, ...] = field(default=(), kw_only=True)
     quality: DataQuality | None = field(default=None, kw_only=True)
     field_fit: FieldFit | None = field(default=None, kw_only=True)
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -14,6 +14,8 @@ from mne.transforms import apply_trans
 
 from ...base.heuristics import FAR_FROM_GREY, USUAL_RADIUS
 from ...base.types import Array
+from ...core.posterior import CLOUD_CELL
+from ...core.subset import even_subset
 from ..anatomy.anatomy import Anatomy
 from ..anatomy.transforms import head_to, is_outside_brain, subject_folder
 from .atlas import Numbered, aal, read_atlas
@@ -24,8 +26,18 @@ TEMPLATE_ERROR = 0.024  # m added in its place if a template stands in for the M
 DISPUTED_PART = 0.7  # share of probability kept by a part that FreeSurfer gives to others
 SURE_NAME = 0.8  # probability at which a name is given plainly
 LIKELY_NAME = 0.6  # probability at which it is given with "probably"
+NAMED_POINTS = 6000  # of grey matter around a source, which are weighed, for speed
+_LEAST_LISTED = 0.01  # probability of a part
 _SIGMAS = 2.8  # the radius that holds 95 % of a Gaussian in three dimensions
 _PARCELLATIONS = ("mri/aparc+aseg.mgz", "label/lh.aparc.annot")
+
+
+class Name(NamedTuple):
+    """What `Peak` holds under the same names."""
+
+    region: str | None
+    region_probability: float | None = None
+    probabilities: dict[str, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -49,41 +61,74 @@ class _Grey:
     def _squares(self) -> Array:
         return np.sum(self.points**2, axis=1)
 
-    def shares(self, point: Array, sigma: float) -> tuple[dict[Part, float], float]:
-        """How probably the source is in each part, and the distance to the nearest."""
-        squares = self._squares - self.points @ (2 * point) + point @ point
-        least = max(squares.min(), 0)
-        near = np.flatnonzero(squares < least + (6 * sigma) ** 2)
-        weights = np.exp((least - squares[near]) / (2 * sigma**2))
+    def shares(self, points: Array, odds: Array, sigma: float) -> tuple[dict[Part, float], float]:
+        """How probably a source that is near some points is in each part, and how far the nearest
+        is from the most probable point."""
+        centre = points[odds.argmax()]
+        squares = self._squares - self.points @ (2 * centre) + centre @ centre
+        nearest = float(np.sqrt(max(squares.min(), 0)))
+        reach = np.hypot(nearest, 4 * sigma) + np.linalg.norm(points - centre, axis=1).max()
+        near = np.flatnonzero(squares < reach**2)
+        near = near[even_subset(len(near), NAMED_POINTS)]
+        squares = (
+            self._squares[near, None]
+            - self.points[near] @ (2 * points.T)
+            + np.sum(points**2, axis=1)
+        )
+        weights = np.exp((squares.min() - squares) / (2 * sigma**2)) @ odds
         totals = np.bincount(self.index[near], weights) / weights.sum()
         shares: dict[Part, float] = dict.fromkeys(self.parts, 0.0)
         for part, weight in zip(self.parts, totals, strict=False):
             shares[part] += weight
-        return shares, float(np.sqrt(least))
+        return shares, nearest
 
 
 def region_of(position: Array, radius: float | None, anatomy: Anatomy | None) -> str | None:
     """The name of a head-frame position with a 95 % radius; None if nothing places the brain."""
+    return named(position, radius, anatomy).region
+
+
+def named(
+    position: Array, radius: float | None, anatomy: Anatomy | None, cloud: Array | None = None
+) -> Name:
+    """That name, with probabilities. Without a peak's ``cloud``, the source's is a Gaussian."""
     if anatomy is None:
-        return None
+        return Name(None)
     if is_outside_brain(position, anatomy):
-        return "outside the brain"
-    radius = max(radius or USUAL_RADIUS, anatomy.coregistration_error or 0)
+        return Name("outside the brain")
+    spread = max(radius or USUAL_RADIUS, anatomy.coregistration_error or 0)
+    points, odds = position[None], np.ones(1)
+    if cloud is not None:
+        points, odds, spread = position + cloud[:, :3], cloud[:, 3], CLOUD_CELL * spread
     if own := _own(anatomy):
-        point = apply_trans(head_to(own.frame, anatomy), position)
-        shares, nearest = own.shares(point, radius / _SIGMAS)
+        moved = apply_trans(head_to(own.frame, anatomy), points)
+        shares, nearest = own.shares(moved, odds, spread / _SIGMAS)
         if nearest < FAR_FROM_GREY:  # a cortex alone cannot name what lies below it
-            return _worded(shares, is_rough=False)
+            return _name(shares, is_rough=False)
     if anatomy.mri_to_mni is None:
-        return None
-    sigma = np.hypot(radius, TEMPLATE_ERROR if anatomy.approximate else ATLAS_ERROR) / _SIGMAS
-    shares, nearest = _atlas().shares(apply_trans(head_to("mni152", anatomy), position), sigma)
-    if nearest > max(FAR_FROM_GREY, 2 * sigma):
-        return "away from the cortex"
-    return _worded(shares, anatomy.approximate, DISPUTED)
+        return Name(None)
+    error = TEMPLATE_ERROR if anatomy.approximate else ATLAS_ERROR
+    moved = apply_trans(head_to("mni152", anatomy), points)
+    shares, nearest = _atlas().shares(moved, odds, np.hypot(spread, error) / _SIGMAS)
+    if nearest > max(FAR_FROM_GREY, 2 * np.hypot(radius or USUAL_RADIUS, error) / _SIGMAS):
+        return Name("away from the cortex")
+    return _name(shares, anatomy.approximate, DISPUTED)
 
 
-def _worded(shares: dict[Part, float], is_rough: bool, disputed: Collection[str] = ()) -> str:
+def _name(shares: dict[Part, float], is_rough: bool, disputed: Collection[str] = ()) -> Name:
+    parts = {
+        f"{part.side} {part.name}".strip(): float(share)
+        * (DISPUTED_PART if part.name in disputed else 1)
+        for part, share in shares.items()
+    }
+    ranked = sorted(parts.items(), key=lambda item: -item[1])
+    listed = {name: round(share, 3) for name, share in ranked if share >= _LEAST_LISTED}
+    return Name(*_worded(shares, is_rough, disputed), listed)
+
+
+def _worded(
+    shares: dict[Part, float], is_rough: bool, disputed: Collection[str]
+) -> tuple[str, float | None]:
     """The finest name, or pair of names, that is probable enough. A rough one is never sure."""
     # Each level names a part, and says whether two of its names may be joined by "or".
     levels: list[tuple[Callable[[Part], tuple[str, str]], bool]] = [
@@ -99,14 +144,15 @@ def _worded(shares: dict[Part, float], is_rough: bool, disputed: Collection[str]
             totals[name_of(part)] += round(1000 * trust * share)
         ((side, name), first), ((other_side, other), second) = totals.most_common(2)
         if first >= 1000 * SURE_NAME and not is_rough:
-            return f"{side} {name}".strip()
+            return f"{side} {name}".strip(), min(first / 1000, 1)
         if first >= 1000 * LIKELY_NAME:
-            return f"{side} {name}, probably".strip()
+            return f"{side} {name}, probably".strip(), min(first / 1000, 1)
         if may_pair and side == other_side and first + second >= 1000 * SURE_NAME:
             if name.split()[-1] == other.split()[-1]:  # "precentral or postcentral gyrus"
                 name = name.rpartition(" ")[0]
-            return f"{side} {name} or {other}{', probably' * is_rough}".strip()
-    return "near the midline"
+            either = f"{side} {name} or {other}{', probably' * is_rough}"
+            return either.strip(), min((first + second) / 1000, 1)
+    return "near the midline", None
 
 
 @cache
@@ -138,14 +184,14 @@ def _read(path: Path, _changed: int, to_scanner: tuple[float, ...]) -> _Grey:
         labels = mne.read_labels_from_annot(
             folder.name, "aparc", subjects_dir=folder.parent, verbose="error"
         )
-        named = [
+        known = [
             (part, label.pos)
             for label in labels
             if (part := freesurfer_part(f"ctx-{label.hemi}-{label.name[:-3]}"))
         ]
-        points = apply_trans(np.reshape(to_scanner, (4, 4)), np.vstack([at for _, at in named]))
-        index = np.repeat(np.arange(len(named)), [len(at) for _, at in named])
-        grey = _Grey(points, index, [part for part, _ in named], "mri")
+        points = apply_trans(np.reshape(to_scanner, (4, 4)), np.vstack([at for _, at in known]))
+        index = np.repeat(np.arange(len(known)), [len(at) for _, at in known])
+        grey = _Grey(points, index, [part for part, _ in known], "mri")
     if len({part.lobe for part in grey.parts}) < 2:
         raise ValueError("no parcellation of the cortex")
     return grey
@@ -157,13 +203,17 @@ def with_regions(result: Any) -> Any:
     if not peaks or not hasattr(peaks[0], "region"):
         return result
     anatomy = result.image.anatomy
-    named = (replace(peak, region=_named(peak, anatomy)) for peak in peaks)
-    return replace(result, peaks=tuple(named))
+
+    def with_name(peak: Any) -> Any:
+        name = _named(peak, anatomy)._asdict()
+        return replace(peak, **{key: value for key, value in name.items() if hasattr(peak, key)})
+
+    return replace(result, peaks=tuple(map(with_name, peaks)))
 
 
 def name_of(peak: Any, anatomy: Anatomy | None) -> str | None:
     """A peak's ``region``, which is looked up if it was saved without one."""
-    return peak.region or _named(peak, anatomy)
+    return peak.region or _named(peak, anatomy).region
 
 
 def radii_of(peak: Any) -> tuple[float | None, float | None]:
@@ -172,6 +222,7 @@ def radii_of(peak: Any) -> tuple[float | None, float | None]:
     return (None, radius) if noise is None else (radius, noise)
 
 
-def _named(peak: Any, anatomy: Anatomy | None) -> str | None:
+def _named(peak: Any, anatomy: Anatomy | None) -> Name:
     radius, noise = radii_of(peak)
-    return region_of(peak.position, radius or max(noise or 0, USUAL_RADIUS), anatomy)
+    radius = radius or max(noise or 0, USUAL_RADIUS)
+    return named(peak.position, radius, anatomy, getattr(peak, "cloud", None))
