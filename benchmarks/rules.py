@@ -5,6 +5,7 @@ Every draw is analysed with the rule and without it. A new rule gets a row here 
 
 import argparse
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
@@ -19,7 +20,7 @@ from quietbeam.sensors.position import placed
 
 from .cohort.arrays import unit
 from .cohort.backgrounds import background
-from .cohort.draws import Case, draw, errors, fields_of
+from .cohort.draws import MISS, Case, draw, errors, fields_of
 from .cohort.people import PUBLISHED, TUNING, person
 from .jobs import run
 from .tables import interval, table
@@ -32,7 +33,7 @@ ANY = ("eeg64", "vectorview", "eeg19", "opm")
 
 
 def _with(item, data):
-    return mne.EpochsArray(data, item.epochs.info, tmin=item.epochs.tmin)
+    return mne.EpochsArray(data, item.epochs.info, tmin=item.epochs.tmin, proj=False)
 
 
 def _spread(item):
@@ -41,7 +42,7 @@ def _spread(item):
 
 def drifting(item, rng):
     data, spread = np.hstack(item.epochs.get_data()), _spread(item)
-    data += spread * np.cumsum(rng.normal(size=data.shape), axis=1)
+    data += 0.1 * spread * np.cumsum(rng.normal(size=data.shape), axis=1)
     raw = mne.io.RawArray(data, mne.Info({**item.epochs.info, "highpass": 0.0}))
     events = np.arange(0, raw.n_times, len(item.epochs.times)) + np.sum(item.epochs.times < 0)
     return dict(epochs=EventTrials.of(raw, events, (-0.3, 0.25)))
@@ -62,10 +63,10 @@ def broken(item, rng):
 
 
 def cleaned(item, rng):
-    spread = _spread(item)
-    gone = np.linalg.qr(rng.normal(size=(len(spread), 3)))[0]
     data = item.epochs.get_data()
-    return dict(epochs=_with(item, data - spread * (gone @ (gone.T @ (data / spread)))))
+    patterns = np.hstack(data) @ rng.normal(size=(len(data) * data.shape[2], 3))
+    gone = np.linalg.qr(patterns)[0]
+    return dict(epochs=_with(item, data - gone @ (gone.T @ data)))
 
 
 def _dipole(item, direction, waveform, nam=200):
@@ -140,7 +141,7 @@ RULES = {
     "Stimulus bridging": ("a pulse at time zero", Case(ANY, 100), stimulated, "sensors.stimulus.STIMULUS_SHARPNESS", np.inf),
     "Broken channels": ("two dead channels and a wild one", Case(ANY, 200), broken, "sensors.space.suspect_channels", _gives({})),
     "Outlying trials": ("jumps, muscle and a magnet", Case(ANY, 60, flawed=True), None, "core.artefacts.OUTLYING", np.inf),
-    "Rank cliff": ("three components removed", Case(ANY, 100), cleaned, "sensors.rank.RANK_CLIFF", np.inf),
+    "Rank cliff": ("three components removed", Case(("eeg64", "ctf", "opm"), 100), cleaned, "sensors.rank.RANK_CLIFF", np.inf),
     "Head positions": ("like runs, 10 mm apart", Case("ctf", 1e-3), moved, "prepare.runs.SAME_POSITION", np.inf),
     "Overlapping trials": ("a bouncing trigger", _NOTHING, _null("bouncing trigger"), "prepare.prepared.independent_runs", lambda lags, _: np.arange(len(lags) + 2)),
     "Locked sinusoids": ("locked mains", _NOTHING, _null("locked mains"), "prepare.prepared.locked_lines", _gives([])),
@@ -170,16 +171,14 @@ def compare(name, number, seed):
     item = replace(item, **{key: changes.pop(key) for key in ("epochs", "truth") if key in changes})
 
     def outcome():
-        try:
-            peaks = item.localize(statistics=QUICK, **changes).peaks
-        except qb.InputError:
-            peaks = ()
+        peaks = item.localize(statistics=QUICK, **changes).peaks
         missed = errors(item.truth, [peak.position for peak in peaks])[0]
         return [float(missed.mean()) if len(missed) else 0.0, max(len(peaks) - len(missed), 0)]
 
     with_it = outcome()
-    with patch(f"quietbeam.{target}", off):
+    with patch(f"quietbeam.{target}", off), suppress(qb.InputError, np.linalg.LinAlgError):
         return [with_it, outcome()]
+    return [with_it, [MISS * bool(len(item.truth)), 0]]  # It cannot even run without the rule.
 
 
 def tables(pairs):

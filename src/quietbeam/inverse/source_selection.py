@@ -82,12 +82,13 @@ class SourceSelector:
                 new = given.propose(known)
                 if not new.orientation.any():
                     break
-                if (sensor := self._lone_sensor([*known, new], basis)) is not None:
+                stands = self._assess([*known, new], basis)[1]
+                if stands and (sensor := self._lone_sensor([*known, new], basis)) is not None:
                     new = new._replace(field=sensor @ basis)
                     model = model._replace(faulty_sensors=(*model.faulty_sensors, new))
                     continue
                 grown, split = model._replace(sources=(*model.sources, new)), None
-                if not self._assess([*known, new], basis)[1]:
+                if not stands:
                     if search.design.is_least_squares and (split := self._split(model)):
                         grown = split
                     elif self.n_sources is None:
