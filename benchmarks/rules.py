@@ -151,7 +151,6 @@ RULES = {
     "Short control": ("an average with 30 ms of baseline", _NO_AVERAGE, short_baseline, "core.evoked.SHORT_CONTROL", 0.0),
     "Roughness": ("an average of outlying trials", _NO_AVERAGE, _null("outlying trials"), "core.evoked.artefact_power", _gives(0.0)),
     "Strong changes": ("a strong rhythm", _RHYTHM, None, "core.power.strong_changes", _gives([])),
-    "Full sparing": ("a strong rhythm", _RHYTHM, None, "core.power.FULLY_SPARED", 0),
     "High-SNR switch": ("a rhythm that a second joins", Case(MEG, 150, 2, response="increase"), joined, "inverse.significance.HIGH_SNR", np.inf),
     "Test in place of a threshold": ("a weak patch", Case(EEG, (15, 40)), None, "inverse.significance.SourceTest.accepts", _threshold),
     "Novelty": ("a cascade of three", Case(EEG, 200, 3, timing="cascade"), None, "core.search.NOVELTY", 1e-9),

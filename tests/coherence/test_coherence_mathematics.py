@@ -60,7 +60,7 @@ def test_background_in_a_strong_pattern_does_not_outdo_the_source():
     covariance = 1e4 * np.outer(source, source) + 100 * np.outer(rival, rival) + np.eye(40)
     pattern = 100 * source + 3 * rival
     fields = np.random.default_rng(0).normal(size=(50, 40))
-    whitener = sparing(np.diag(np.diag(covariance) ** -0.5), pattern[None], fields, 0)
+    whitener = sparing(np.diag(np.diag(covariance) ** -0.5), pattern[None], fields, fully=True)
     sizes = np.linalg.norm(np.array([source, rival, np.eye(40)[5]]) @ whitener, axis=1)
     assert sizes[0] == pytest.approx(sizes[2], rel=0.1) and sizes[1] < sizes[0] / 2
 

@@ -67,15 +67,14 @@ def far_beyond(maxima: Array) -> float:
     return float(median + STRONG_MARGIN * (high_end - median))
 
 
-def sparing(whitener: Array, patterns: Array, fields: Array, fully_from: float = np.inf) -> Array:
+def sparing(whitener: Array, patterns: Array, fields: Array, fully: bool = False) -> Array:
     """A whitener that lets some patterns, in rows, stand out wherever a lead field is near them.
 
     1. What a head model gets wrong of a pattern counts as noise: the covariance is loaded by a
        share of its power. Otherwise a huge source would be fitted in the quietest directions.
     2. The whitener passes S times less of a pattern than of typical ``fields`` of the same size.
        Beyond a harmless S, the suppression grows as √S only, since undoing all of it would flood
-       the rest of an image. Where dipoles are fitted, all of it is undone once any S exceeds
-       ``fully_from``, or what the head model leaves would pass for further sources.
+       the rest of an image. ``fully`` undoes all of it.
 
     The covariance is shrunk along the patterns as the sensors see them. An estimated pattern holds
     some of the background, which whitening magnifies, so the whitened pattern can point to a
@@ -88,8 +87,7 @@ def sparing(whitener: Array, patterns: Array, fields: Array, fully_from: float =
     span = np.linalg.qr(patterns.T)[0]
     _, passed, turn = np.linalg.svd(whitener.T @ span, full_matrices=False)
     axes, suppression = span @ turn.T, typical / passed**2
-    is_full = suppression.max() > fully_from
-    undone = suppression if is_full else np.sqrt(suppression / HARMLESS_SUPPRESSION)
+    undone = suppression if fully else np.sqrt(suppression / HARMLESS_SUPPRESSION)
     return whitener + (axes * (np.sqrt(np.maximum(undone, 1)) - 1)) @ (axes.T @ whitener)
 
 

@@ -20,8 +20,6 @@ from .temporal import dct_coefs
 
 HELD_OUT_ERRORS = 2.5  # standard errors of log power in the threshold, with held-out data; tuned
 IN_SAMPLE_ERRORS = 6.0  # standard errors of log power in the threshold, without them; tuned
-HARMFUL_SUPPRESSION = 30.0  # in power, at which a source's model error rivals the source
-FULLY_SPARED = 2  # topographies at most; more may be widespread activity, which that would hide
 
 
 def band_bins(length: int, sfreq: float, band: Band) -> tuple[Array, Array]:
@@ -146,7 +144,7 @@ class PowerResponse:
     @cached_property
     def noise_whitener(self) -> Array:
         """A whitener of the low-power condition, in which dipoles are fitted to a clear change."""
-        return self._sparing(self._unspared, fully=True)
+        return self._sparing(self._unspared)
 
     @cached_property
     def pooled_whitener(self) -> Array:
@@ -166,12 +164,8 @@ class PowerResponse:
         strong = strong_changes(self.high_power, self.low_power, share, samples, two_sided)
         return replace(self, spared=(strong, fields)) if len(strong) else self
 
-    def _sparing(self, whitener: Array, fully: bool = False) -> Array:
-        if self.spared is None:
-            return whitener
-        patterns, fields = self.spared
-        is_full = fully and len(patterns) <= FULLY_SPARED
-        return sparing(whitener, patterns, fields, HARMFUL_SUPPRESSION if is_full else np.inf)
+    def _sparing(self, whitener: Array) -> Array:
+        return whitener if self.spared is None else sparing(whitener, *self.spared)
 
     def folds(self) -> list[Fold]:
         """The covariances without each fold of the blocks, and those of that fold."""

@@ -111,7 +111,7 @@ class CoherentSources:
         if self.options.loading is not None or not len(self.strong_filters):
             return self.whitener
         patterns = self.strong_filters @ self.coupling.covariance
-        return sparing(self.whitener, patterns, self.fields.sample(), 0 if fully else np.inf)
+        return sparing(self.whitener, patterns, self.fields.sample(), fully)
 
     @cached_property
     def _is_strong(self) -> bool:
