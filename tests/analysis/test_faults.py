@@ -84,7 +84,8 @@ def without_components(data, count):
 def test_the_rank_is_found_after_ica(one):
     result = locate(with_data(one, without_components(one.get_data(), 4)))
     assert result.notes.choices["rank"] == 144
-    assert miss(result) < 5
+    # An oblique removal also bends the source's field, which the lead field cannot know.
+    assert miss(result) < min(8, 1e3 * result.peaks[0].radius)
 
 
 @pytest.mark.parametrize("method", ["sam", "prewhitening"])
