@@ -104,7 +104,6 @@ def test_the_image_is_the_coherence_of_the_filters_of_make_dics():
 
 
 @pytest.mark.long
-@pytest.mark.filterwarnings("ignore:Two sources fit")
 def test_false_alarms_are_near_their_level():
     """At a level of 30 %, 40 draws tell a test that is far too bold or too timid."""
     coarse, raw = qb.make_forward(helmet(), spacing=0.025), background().copy().crop(0, 12)
@@ -113,7 +112,7 @@ def test_false_alarms_are_near_their_level():
     noises = np.random.default_rng(0).normal(size=(40, raw.n_times))
     results = (qb.coherence(bench.with_channels(raw, EMG=emg), coarse, **given) for emg in noises)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Peak . is pressed")
+        warnings.filterwarnings("ignore", "Peak . is pressed|Two sources fit")
         assert 5 <= sum(bool(result.peaks) for result in results) <= 19
 
 
