@@ -101,3 +101,16 @@ def test_every_kind_of_format_1_can_still_be_built_from_its_saved_fields():
     qb.load(SAVED / "result.h5")  # which imports every kind
     for kind, saved in json.loads((SAVED / "fields.json").read_text()).items():
         inspect.signature(Record.kinds[kind]).bind(**dict.fromkeys(saved.split()))
+
+
+def test_no_flipped_bit_changes_what_loads(result, tmp_path):
+    path = result.sensors.save(tmp_path)
+    whole, refused = path.read_bytes(), 0
+    document = whole.index(b'{"kind"') + np.arange(0, 1500, 25)
+    for at in [*document, *np.random.default_rng(0).integers(len(whole), size=100)]:
+        path.write_bytes(whole[:at] + bytes([whole[at] ^ 1 << at % 8]) + whole[at + 1 :])
+        try:
+            assert_identical(result.sensors, qb.load(path))  # Some bytes are padding.
+        except qb.InputError:
+            refused += 1
+    assert refused >= len(document)

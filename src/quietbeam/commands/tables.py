@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..base.files import make_hdf5
 from ..base.types import Array
 from ..head.geometry.frames import is_rigid
 from ..head.source_space.grid import Grid
@@ -23,11 +24,21 @@ _LARGEST_SRC = 1_000_000  # locations. The file takes 100 bytes for each.
 def write_image(image: Image, folder: Path, name: str = "image") -> None:
     """Write an image as NIfTI, and as an MNE source estimate with its grid and transform."""
     image.to_nifti().to_filename(folder / f"{name}.nii.gz")
-    image.to_stc().save(folder / f"{name}-stc.h5", ftype="h5", verbose="error")
+    _write_estimate(image, folder / f"{name}-stc.h5")
     if len(image.layout) <= _LARGEST_SRC and Grid.of(image.layout) is not None:
         image.to_src().save(folder / f"{name}-src.fif", verbose="error")
     if image.anatomy is not None and is_rigid(image.anatomy.head_to_mri):
         image.anatomy.trans.save(folder / "head-trans.fif", overwrite=True, verbose="error")
+
+
+def _write_estimate(image: Image, path: Path) -> None:
+    """Write what the estimate's own ``save`` would, which crashes on a full disk."""
+    from h5io import write_hdf5
+
+    estimate = image.to_stc()
+    held = {key: getattr(estimate, key) for key in ("vertices", "data", "tmin", "tstep", "subject")}
+    kind = "volume" if image.layout.kind == "discrete" else image.layout.kind
+    make_hdf5(path, lambda file: write_hdf5(file, held | {"src_type": kind}, title="mnepython"))
 
 
 def write_posteriors(posteriors: Sequence[Image], folder: Path) -> None:

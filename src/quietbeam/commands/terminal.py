@@ -3,7 +3,9 @@
 import io
 import math
 import shutil
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,6 +14,8 @@ from typing import Any
 from ..base.advice import command_line_advice
 from ..base.errors import InputError, QuietbeamWarning
 from .waiting import progress_bars, progress_lines
+
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGXCPU", "SIGUSR1", "SIGUSR2", "SIGBREAK")
 
 
 @contextmanager
@@ -23,14 +27,44 @@ def plain_messages() -> Iterator[None]:
         warnings.simplefilter("always", QuietbeamWarning)
         warnings.showwarning = lambda message, *_, **__: _say("Warning", message)
         try:
-            with progress_bars() if sys.stderr.isatty() else progress_lines():
+            with _stopping_cleanly(), progress_bars() if sys.stderr.isatty() else progress_lines():
                 yield
+        except _Stopped as stop:
+            _say("Error", f"Stopped by {stop.args[0].name}. Unfinished files were removed.")
+            raise SystemExit(128 + stop.args[0]) from None
         except InputError as error:
             _say("Error", error)
             raise SystemExit(1) from None
         except MemoryError as error:
             _say("Error", f"Out of memory. {error} Try a larger --spacing or shorter windows.")
             raise SystemExit(1) from None
+
+
+class _Stopped(KeyboardInterrupt):
+    """A signal, raised as an interrupt so that every block cleans up as it does for Ctrl-C."""
+
+
+@contextmanager
+def _stopping_cleanly() -> Iterator[None]:
+    """Raise `_Stopped` for the signals of a terminal or a scheduler, unless they are ignored."""
+
+    def stop(number: int, _: object) -> None:
+        for own in before:  # A scheduler may send several, and none may break off the cleaning.
+            signal.signal(own, signal.SIG_IGN)
+        raise _Stopped(signal.Signals(number))
+
+    known = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
+    usual = signal.SIG_DFL, signal.default_int_handler
+    is_main = threading.current_thread() is threading.main_thread()
+    before = {own: signal.getsignal(own) for own in known if is_main}
+    before = {own: handler for own, handler in before.items() if handler in usual}
+    for own in before:
+        signal.signal(own, stop)
+    try:
+        yield
+    finally:
+        for own, handler in before.items():
+            signal.signal(own, handler)
 
 
 def format_table(columns: Mapping[str, Sequence[Any]]) -> str:

@@ -1,25 +1,30 @@
 """An output folder that is written whole or not at all."""
 
+import re
 import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import cast
 
 from ..base.errors import InputError, listing
-from ..base.files import PathLike
+from ..base.files import CannotWrite, PathLike, cannot_write
 
 MANIFEST = ".quietbeam-files"
 _SCRATCH = ".quietbeam-partial-"
 
 
 @contextmanager
-def output_folder(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
+def output_folder(
+    path: PathLike, *, overwrite: bool = False, own: str | None = None
+) -> Iterator[Path]:
     """Yield a scratch folder whose files move to ``path`` if the block succeeds.
 
     Enter it before computing, so that a folder that is occupied or unwritable is refused at
     once. ``overwrite`` replaces the files of an earlier run, which a hidden list in the folder
-    names, and no others.
+    names, and no others. Where a list would be in the way, ``own`` is a regular expression for
+    their names.
     """
     target = Path(path).absolute()
     scratch = None
@@ -32,11 +37,11 @@ def output_folder(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
         (scratch / "new").mkdir(parents=True)
         yield scratch / "new"
         _check_free(target, overwrite)
-        _publish(scratch, target)
+        _publish(scratch, target, own)
     except OSError as error:
-        raise InputError(
-            f"Cannot write to {path}: {error.strerror or error}. Choose a folder that is writable."
-        ) from error
+        raise cannot_write(path, error) from error
+    except CannotWrite as error:  # It names a scratch file, which the user has never heard of.
+        raise cannot_write(path, cast(OSError, error.__cause__)) from error.__cause__
     finally:
         if scratch is not None:
             shutil.rmtree(scratch, ignore_errors=True)
@@ -63,15 +68,17 @@ def _files(folder: Path) -> list[str]:
     return sorted(name for name in names if not name.startswith(_SCRATCH))
 
 
-def _publish(scratch: Path, target: Path) -> None:
+def _publish(scratch: Path, target: Path, own: str | None) -> None:
     new = scratch / "new"
     names = _files(new)
-    (new / MANIFEST).write_text("".join(f"{name}\n" for name in names), "utf-8")
+    if own is None:
+        (new / MANIFEST).write_text("".join(f"{name}\n" for name in names), "utf-8")
     if not target.exists():
         target.parent.mkdir(parents=True, exist_ok=True)
         new.rename(target)
         return
-    ours = sorted({MANIFEST, *written_files(target)} & set(_files(target)))
+    listed = {MANIFEST, *written_files(target)}
+    ours = [name for name in _files(target) if name in listed or (own and re.fullmatch(own, name))]
     if foreign := [name for name in names if (target / name).exists() and name not in ours]:
         raise InputError(
             f"{target} holds {listing(foreign)}, which quietbeam did not write and will not "
@@ -79,7 +86,7 @@ def _publish(scratch: Path, target: Path) -> None:
         )
     _move_all(
         [(target / name, scratch / "old" / name) for name in ours]
-        + [(new / name, target / name) for name in (MANIFEST, *names)]
+        + [(new / name, target / name) for name in _files(new)]
     )
     for folder in sorted({(target / name).parent for name in ours} - {target}, reverse=True):
         with suppress(OSError):  # A folder that still holds something stays.

@@ -1,5 +1,6 @@
 """Saving and loading results: HDF5 arrays, described by one JSON document. See docs/saving.md."""
 
+import hashlib
 import json
 import pkgutil
 from dataclasses import fields
@@ -10,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..base.errors import InputError
-from ..base.files import PathLike, atomic_file
+from ..base.files import PathLike, atomic_file, make_hdf5
 from ..base.notes import Notes
 from ..base.types import Array
 from ..head.anatomy.anatomy import Anatomy
@@ -62,18 +63,21 @@ class Saveable(Record):
         pathlib.Path
             The file.
         """
-        import h5py
-
         from .. import __version__
 
         target = _file(path)
         arrays: dict[int, tuple[str, Array]] = {}
-        contents = json.dumps(_encode(self, arrays))
-        with atomic_file(target, overwrite=overwrite) as scratch, h5py.File(scratch, "w") as file:
+        contents = json.dumps(_encode(self, arrays)).encode()
+
+        def fill(file: Any) -> None:
             file.attrs.update(format="quietbeam", format_version=FORMAT, written_by=__version__)
-            file["contents"] = contents
+            file.attrs["sha256"] = np.bytes_(_checksum(contents, dict(arrays.values())))
+            file["contents"] = np.bytes_(contents)
             for name, array in arrays.values():
                 file.create_dataset(name, data=array, fletcher32=array.size > 1)
+
+        with atomic_file(target, overwrite=overwrite) as scratch:
+            make_hdf5(scratch, fill)
         return target
 
 
@@ -120,12 +124,28 @@ def load(path: PathLike) -> Saveable:
         with h5py.File(source, "r") as file:
             version = int(file.attrs["format_version"])
             if version <= FORMAT:
-                return _decode(json.loads(file["contents"][()]), file)
-    except (OSError, KeyError, TypeError, ValueError) as error:
+                contents = bytes(file["contents"][()])
+                arrays = {f"arrays/{k}": np.asarray(v) for k, v in file.get("arrays", {}).items()}
+                stated = (
+                    file.attrs["sha256"] if "sha256" in [*file.attrs] else None
+                )  # Early files have none.
+                if stated is not None and stated != _checksum(contents, arrays):
+                    raise ValueError("its checksum does not match")
+                return _decode(json.loads(contents), arrays)
+    except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
         raise InputError(
             f"{source} is damaged, was not saved by quietbeam, or needs a newer one ({error})."
         ) from error
     raise InputError(f"{source} has format {version}, and this release reads {FORMAT}. Upgrade it.")
+
+
+def _checksum(contents: bytes, arrays: dict[str, Array]) -> bytes:
+    """The SHA-256 of the document, then of each array's name, type, shape and values."""
+    digest = hashlib.sha256(contents)
+    for name, array in sorted(arrays.items()):
+        digest.update(f"{name} {array.dtype.str} {list(array.shape)}".encode())
+        digest.update(np.ascontiguousarray(array).ravel().view(np.uint8).data)
+    return digest.hexdigest().encode()
 
 
 def _file(path: PathLike) -> Path:
@@ -154,16 +174,18 @@ def _encode(value: Any, arrays: dict[int, tuple[str, Array]]) -> Any:
     return {"kind": type(value).__name__, "fields": parts}
 
 
-def _decode(node: Any, file: Any) -> Any:
+def _decode(node: Any, arrays: dict[str, Array]) -> Any:
     match node:
         case list():
-            return [_decode(item, file) for item in node]
+            return [_decode(item, arrays) for item in node]
         case {"array": name}:
-            return np.asarray(file[name])
+            return arrays[name]
         case {"tuple": items}:
-            return tuple(_decode(items, file))
+            return tuple(_decode(items, arrays))
         case {"dict": pairs}:
-            return dict(_decode(pairs, file))
+            return dict(_decode(pairs, arrays))
         case {"kind": kind, "fields": parts}:
-            return Record.kinds[kind](**{name: _decode(part, file) for name, part in parts.items()})
+            return Record.kinds[kind](
+                **{name: _decode(part, arrays) for name, part in parts.items()}
+            )
     return node
