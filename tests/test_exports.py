@@ -102,14 +102,25 @@ def nifti_peak(nifti, path):
 
 @pytest.mark.parametrize(
     ("frame", "codes"),
-    [("head", (2, 2)), ("mri", (1, 1)), (None, (1, 1)), ("mni", (5, 0)), ("mni152", (4, 0))],
+    [("head", (2, 2)), ("mri", (1, 1)), (None, (1, 1)), ("mni", (5, 5)), ("mni152", (4, 4))],
 )
 def test_nifti(image, truth, tmp_path, frame, codes):
     by_sform, by_qform, written = nifti_peak(image.to_nifti(frame), tmp_path / "a.nii")
     assert written == codes
     assert_near(by_sform, truth[frame or "mri"])
-    if codes[1]:
-        assert_allclose(by_qform, by_sform, atol=0.05)
+    assert_allclose(by_qform, by_sform, atol=0.05)
+
+
+def test_an_mni_image_has_right_angles_and_keeps_its_peak_and_its_slopes(image):
+    nifti, top = image.to_nifti("mni"), image.values.argmax()
+    gram = nifti.affine[:3, :3].T @ nifti.affine[:3, :3]
+    assert_allclose(gram, np.diag(gram.diagonal()), atol=1e-4)
+    assert_allclose(brightest(nifti), 1e3 * image.anatomy.to_mni(image.positions[top]), atol=1e-3)
+    assert nifti.get_fdata().max() == pytest.approx(image.values[top], rel=1e-5)
+    ramp = replace(image, values=1e3 * image.anatomy.to_mni(image.positions)[:, 1]).to_nifti("mni")
+    middle = np.array(ramp.shape) // 2
+    place = nibabel.affines.apply_affine(ramp.affine, middle)
+    assert ramp.get_fdata()[*middle] == pytest.approx(place[1], abs=0.01)
 
 
 def test_common_mni_grid(image, truth, tmp_path):
@@ -140,8 +151,27 @@ def test_volume_estimate(image, setting, truth, tmp_path):
 
 
 def brightest(volume):
-    voxel = np.unravel_index(volume.get_fdata().argmax(), volume.shape)[:3]
+    values = volume.get_fdata()
+    voxel = np.argwhere(values == values.max()).mean(axis=0)[:3]
     return nibabel.affines.apply_affine(volume.affine, voxel)
+
+
+def test_mne_reads_an_atlas_of_the_subject_through_the_written_grid(image, truth, tmp_path):
+    write_image(image, tmp_path)
+    estimate = mne.read_source_estimate(tmp_path / "image-stc.h5")
+    src, t1 = (
+        mne.read_source_spaces(tmp_path / "image-src.fif"),
+        nibabel.load(image.anatomy.mri_path),
+    )
+    places = nibabel.affines.apply_affine(t1.affine, np.moveaxis(np.indices(t1.shape), 0, -1))
+    balls = [np.linalg.norm(places - truth["mri"] * [x, 1, 1], axis=-1) < 8 for x in (1, -1)]
+    atlas = nibabel.MGHImage((balls[0] + 2 * balls[1]).astype(np.int32), t1.affine)
+    atlas.to_filename(tmp_path / "atlas.mgz")
+    for is_fine in (True, False):
+        labels = tmp_path / "atlas.mgz", {"source": 1, "mirror": 2}
+        own, mirror = mne.extract_label_time_course(estimate, labels, src, mri_resolution=is_fine)
+        near = np.linalg.norm(image.positions - SOURCE, axis=1) < 0.008
+        assert own[0] == pytest.approx(image.values[near].mean(), rel=0.15) and own > 2 * mirror
 
 
 @pytest.mark.long
@@ -317,6 +347,7 @@ def test_dicom(image, truth, shared, tmp_path, kind, enhanced):
         ]
     paths = qb.write_dicom(image, saved(sources, tmp_path / "t1"), tmp_path / "out", kind=kind)
     assert_near(brightest_ras(paths), truth["mri"])
+    assert sorted((tmp_path / "out").iterdir()) == paths
     written = [pydicom.dcmread(path) for path in paths]
     for tag in ("PatientName", "PatientID", "StudyInstanceUID", "FrameOfReferenceUID"):
         assert written[0].get(tag) == sources[0].get(tag)

@@ -7,7 +7,7 @@ from ..analysis.run import with_record
 from ..base.errors import InputError
 from ..base.notes import collect
 from ..base.progress import step
-from ..io.folder import MANIFEST, output_folder
+from ..io.folder import output_folder
 from .command import Command, anchored, command_line, values_of
 from .options import HeadOptions, ImageOutputOptions, OutputOptions
 
@@ -64,7 +64,6 @@ def write_outputs(command: Runnable, result: Any, folder: Path, title: str) -> N
 
         with step("Writing DICOM"):
             write_dicom(result.image, series, folder / "dicom")
-            (folder / "dicom" / MANIFEST).unlink()  # the outer folder's lists these files
     if command.output.report:
         from ..report.write import report_of
 

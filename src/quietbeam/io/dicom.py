@@ -23,6 +23,7 @@ from .folder import output_folder
 # Stored values of an overlay: anatomy from 0 to _WHITE, and activity from _LOW to _HIGH.
 _WHITE, _LOW, _HIGH = 2000, 3000, 4000
 _DESCRIPTION = "quietbeam {}, research use only"
+_OWN_FILES = r"(overlay|map)-\d{4}\.dcm"  # Importers stumble over any file that is no slice.
 _STALE = (
     "SmallestImagePixelValue",
     "LargestImagePixelValue",
@@ -109,7 +110,7 @@ def write_dicom(
     is_noise = np.nanmax(np.abs(image.values)) < (image.threshold or 0)
     if is_noise and limits and threshold is None:
         warn("No source stands out, so the DICOM series shows the anatomy without marks.")
-    with output_folder(out_dir, overwrite=overwrite) as folder:
+    with output_folder(out_dir, overwrite=overwrite, own=_OWN_FILES) as folder:
         series = read_series(mri_series_dir)
         check_alignment(series, image.anatomy.mri_path)
         values = _on_slices(image, series)

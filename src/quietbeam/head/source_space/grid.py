@@ -1,5 +1,6 @@
 """Regular grids of source locations."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
@@ -15,6 +16,7 @@ from ...base.advice import argument
 from ...base.errors import InputError
 from ...base.types import Array
 from ..anatomy.anatomy import Anatomy
+from ..anatomy.transforms import subject_folder
 from ..geometry.frames import is_rigid
 from ..geometry.sphere_fit import FittedSphere
 from .layout import Layout
@@ -69,26 +71,34 @@ class Grid:
         spacing = round(float(np.linalg.norm(affine[:3, 0])), 8)
         return Layout(self.positions, None, "volume", (self.used,), self.subject, spacing, affine)
 
-    def source_spaces(self, head_to_mri: Array, mri_to_scanner: Array) -> Any:
+    def source_spaces(
+        self, head_to_mri: Array, mri_to_scanner: Array, mri: "Grid | None" = None
+    ) -> Any:
         """The grid as MNE's volume source spaces in the head frame, as a Forward holds them.
 
-        MNE morphs through a volume that it takes for the MRI. A cube of the grid's own voxels
-        serves as that.
+        MNE morphs and reads atlases through the voxels of an MRI, each of which takes the nearest
+        location here. Without ``mri``, a cube of the grid's own voxels serves as that.
         """
         from scipy import sparse
+        from scipy.ndimage import affine_transform
 
-        size, cube = int(np.prod(self.shape)), (max(self.shape),) * 3
-        voxels = np.unravel_index(self.used, self.shape, order="F")
-        links = (np.ravel_multi_index(voxels, cube, order="F"), self.used)
-        into_cube = sparse.csr_array((np.ones(len(self.used)), links), (cube[0] ** 3, size))
+        size, mri = int(np.prod(self.shape)), mri or replace(self, shape=(max(self.shape),) * 3)
+        numbers = np.zeros(size, np.int32)
+        numbers[self.used] = self.used + 1
+        to_own = np.linalg.inv(self.affine) @ mri.affine
+        numbers = numbers.reshape(self.shape, order="F")
+        nearest = affine_transform(numbers, to_own, 0, mri.shape, order=0, mode="grid-constant")
+        rows = np.flatnonzero(nearest := nearest.ravel("F"))
+        links = np.ones(len(rows)), (rows, nearest[rows] - 1)
+        interpolator = sparse.csr_array(links, (len(nearest), size))
         inuse = np.zeros(size, int)
         inuse[self.used] = 1
         to_mri = mne.transforms.Transform("mri_voxel", "mri", head_to_mri @ self.affine)
         space: dict[str, Any] = dict.fromkeys(
             ("nearest", "nearest_dist", "dist", "dist_limit", "tris", "use_tris"),
         )
-        space.update(patch_inds=None, pinfo=None, interpolator=into_cube, ntri=0, nuse_tri=0)
-        space.update(zip(("mri_width", "mri_height", "mri_depth"), cube, strict=True))
+        space.update(patch_inds=None, pinfo=None, interpolator=interpolator, ntri=0, nuse_tri=0)
+        space.update(zip(("mri_width", "mri_height", "mri_depth"), mri.shape, strict=True))
         space.update(
             type="vol",
             id=FIFF.FIFFV_MNE_SURF_UNKNOWN,
@@ -102,7 +112,7 @@ class Grid:
             vertno=self.used,
             shape=self.shape,
             src_mri_t=to_mri,
-            vox_mri_t=to_mri.copy(),
+            vox_mri_t=mne.transforms.Transform("mri_voxel", "mri", head_to_mri @ mri.affine),
             mri_ras_t=mne.transforms.Transform("mri", "ras", mri_to_scanner),
         )
         return mne.SourceSpaces([space], {})
@@ -118,9 +128,22 @@ def source_spaces_of(layout: Layout, anatomy: Anatomy | None) -> Any:
     if anatomy is None or not is_rigid(anatomy.head_to_mri):
         return grid.source_spaces(np.eye(4), np.eye(4))
     in_mri = replace(grid, affine=anatomy.head_to_mri @ grid.affine)
-    src = in_mri.source_spaces(np.eye(4), anatomy.mri_to_scanner)
+    src = in_mri.source_spaces(np.eye(4), anatomy.mri_to_scanner, _subjects_voxels(anatomy))
     src[0]["coord_frame"] = FIFF.FIFFV_COORD_MRI
     return src
+
+
+def _subjects_voxels(anatomy: Anatomy) -> Grid | None:
+    """The voxels of a FreeSurfer subject's atlases, or else of its MRI, in the MRI frame."""
+    import nibabel
+
+    folder = subject_folder(anatomy)
+    for path in [folder / "mri" / "aseg.mgz", str(anatomy.mri_path)] if folder else []:
+        with suppress(Exception):  # absent, or damaged in one of many ways
+            scan: Any = nibabel.load(path)
+            affine = np.diag([1e-3, 1e-3, 1e-3, 1]) @ scan.header.get_vox2ras_tkr()
+            return Grid(affine, tuple(map(int, scan.shape[:3])), np.zeros(0, int))
+    return None
 
 
 def check_spacing(spacing: Any) -> None:

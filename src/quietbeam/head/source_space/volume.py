@@ -31,14 +31,27 @@ def to_nifti(
     """A NIfTI image of values shaped (n,) or (n, times), zero where there is no location.
 
     ``frame`` is "head", "mri" (scanner RAS, the default with a subject's MRI), "mni" or "mni152".
-    A lattice keeps its voxels and values, and only its affine changes. Where that affine would
-    shear, as in MNI space, it is written as the sform alone, since a qform cannot hold it.
+    A lattice keeps its voxels and values, and only its affine changes. One that would be sheared,
+    as in MNI space, is interpolated onto the nearest lattice with right angles: ITK reads no other.
     """
     if frame is None:
         frame = "mri" if anatomy is not None and not anatomy.approximate else "head"
     check_choice("frame", frame, _CODES)
     to_frame = head_to(frame, anatomy)
     data, _, affine = rasterise(layout, values, to_frame)
+    steps = np.linalg.norm(affine[:3, :3], axis=0)
+    cosines = affine[:3, :3] / steps
+    if np.abs(cosines.T @ cosines - np.eye(3)).max() > 1e-5:
+        left, _, right = np.linalg.svd(cosines)
+        axes = left @ right * steps
+        # The voxel of the largest value keeps its place, and with it that value.
+        sizes = np.abs(data).reshape(*data.shape[:3], -1).max(axis=3)
+        top = apply_trans(affine, np.array(np.unravel_index(sizes.argmax(), sizes.shape)))
+        corners = apply_trans(affine, list(product(*((0, n - 1) for n in sizes.shape))))
+        reach = (corners - top) @ np.linalg.inv(axes).T
+        low, high = np.floor(reach.min(axis=0)), np.ceil(reach.max(axis=0))
+        affine, shape = from_matvec(axes, top + axes @ low), tuple((high - low + 1).astype(int))
+        data = resample(layout, values, to_frame, affine, shape)[0]
     is_approximate = frame.startswith("mni") and anatomy is not None and anatomy.approximate
     return _image(data, affine, frame, tstep, is_approximate)
 
@@ -150,10 +163,8 @@ def _image(
 
     millimetres = np.diag([1e3, 1e3, 1e3, 1]) @ affine
     image = nibabel.Nifti1Image(data, millimetres)
-    gram = millimetres[:3, :3].T @ millimetres[:3, :3]
-    is_sheared = np.abs(gram - np.diag(gram.diagonal())).max() > 1e-4 * gram.max()
     image.set_sform(millimetres, _CODES[frame])
-    image.set_qform(millimetres, 0 if is_sheared else _CODES[frame], update_affine=False)
+    image.set_qform(millimetres, _CODES[frame], update_affine=False)
     image.header.set_xyzt_units("mm", "sec")
     name = "mni305" if frame == "mni" else frame
     image.header["descrip"] = f"quietbeam, {name} frame{', approximate' * is_approximate}"
