@@ -109,13 +109,6 @@ def short_baseline(item, rng):
     return dict(epochs=epochs, active=(0.035, 0.1), control=(None, 0))
 
 
-def jumped(item, rng):
-    data = item.epochs.get_data()
-    channel = rng.integers(data.shape[1])
-    data[0, channel, item.epochs.times > 0.08] += rng.uniform(15, 60) * _spread(item)[channel]
-    return dict(epochs=_with(item, data))
-
-
 def _null(kind):
     def flaw(item, rng):
         raw = background(item.person, item.array, 70)
@@ -150,11 +143,10 @@ RULES = {
     "Model prior": ("an average", Case(ANY, (40, 120), averaged=True), None, "core.covariance.MODEL_EXPONENT", 0.0),
     "Short control": ("an average with 30 ms of baseline", _NO_AVERAGE, short_baseline, "core.evoked.SHORT_CONTROL", 0.0),
     "Roughness": ("an average of outlying trials", _NO_AVERAGE, _null("outlying trials"), "core.evoked.artefact_power", _gives(0.0)),
-    "Strong changes": ("a strong rhythm", _RHYTHM, None, "core.power.strong_changes", _gives([])),
+    "Strong changes": ("a strong rhythm", _RHYTHM, None, "core.power.sparing", lambda whitener, *_: whitener),
     "High-SNR switch": ("a rhythm that a second joins", Case(MEG, 150, 2, response="increase"), joined, "inverse.significance.HIGH_SNR", np.inf),
     "Test in place of a threshold": ("a weak patch", Case(EEG, (15, 40)), None, "inverse.significance.SourceTest.accepts", _threshold),
     "Novelty": ("a cascade of three", Case(EEG, 200, 3, timing="cascade"), None, "core.search.NOVELTY", 1e-9),
-    "Lone sensor": ("an average with a jump", Case(ANY, 200, averaged=True), jumped, "inverse.significance.ONE_SENSOR", np.inf),
     "One source within 10 mm": ("a source that turns", Case(ANY, 1e-3), turning, "inverse.source_selection.SAME_SOURCE", 1e-9),
     "Backward elimination": ("a cascade of three", Case(ANY, 200, 3, timing="cascade"), None, f"{_SELECTOR}._last_to_fail", _gives(None)),
     "Model error in the count": ("a strong patch", Case(ANY, 600), None, "inverse.uncertainty.Likelihood.evidence", _gives(np.inf)),

@@ -69,10 +69,11 @@ class SpikeOptions(AnalysisCommand):
 
         from ..head.source_space.volume import to_nifti
         from ..io.tables import write_table
-        from .tables import position_columns, write_image
+        from .tables import position_columns, write_image, write_posteriors
 
         write_table(folder / "peaks.tsv", result._columns())
         write_image(result.image, folder)
+        write_posteriors(result.posteriors, folder)
         annotations = result.annotations
         table: dict[str, Any] = {
             "onset": result.times.round(6),

@@ -1,13 +1,14 @@
 """Segments that are far louder than the others, and whether a brain could have made them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from ..base.heuristics import MOST_MOMENT
 from ..base.types import Array
 from .scan import safe_reciprocal
+from .search import Search
 
 OUTLYING = 8.0  # times the median score, where muscle begins to hide a weak source; tuned
 OUTLYING_TAIL = 5.0  # times the ordinary scores' 95th percentile, as real data have long tails
@@ -15,10 +16,6 @@ OUTLYING_QUARTILE = 3.0  # times the upper quartile, since the whitener learns w
 FEWEST_TO_JUDGE = 5  # segments; fewer have no median to speak of
 UNLIKE_GROUPS = 3.0  # ratio of median scores, beyond which conditions or runs are judged apart
 BRAIN_DIPOLES = 3  # that are fitted to an outlier, to see whether it is the brain's
-WEAK_DIRECTION = 0.05  # share of a location's strongest gain, as a radial source has in MEG
-DIPOLE_RIDGE = 0.05  # keeps dipoles from cancelling each other into fields that no source has
-DIPOLE_STARTS = 6  # places from which a fit that nearly succeeds is tried again
-NEAR_MISS = 0.2  # share of the field by which such a fit may fall short
 
 
 def limits(variances: Array, groups: Array) -> tuple[Array, Array]:
@@ -54,66 +51,20 @@ def _limit(scores: Array) -> float:
     return float(max(OUTLYING * typical, OUTLYING_TAIL * tail, OUTLYING_QUARTILE * quartile))
 
 
-@dataclass(frozen=True)
-class BrainFields:
-    """The fields that dipoles all over the brain make.
+def is_from_brain(search: Search, pattern: Array, rival: Array, share: float) -> bool:
+    """Whether a few dipoles explain a share of a topography.
 
-    Attributes
-    ----------
-    bases
-        Orthonormal rows for each location, as (locations, axes, channels).
-    gains
-        The length of the field of a unit moment along each, or zero if it is not seen.
+    They do not if the ``rival`` field, that of one faulty channel, fits better than the best
+    dipole, or if that dipole would be stronger than any in a brain.
     """
-
-    bases: Array
-    gains: Array
-
-    @classmethod
-    def of(cls, fields: Array) -> "BrainFields":
-        """The dipoles of lead fields with the shape (locations, axes, channels)."""
-        powers, axes = np.linalg.eigh(fields @ fields.swapaxes(1, 2))
-        gains = np.sqrt(powers.clip(0))
-        gains *= gains > WEAK_DIRECTION * gains[:, -1:]
-        return cls(axes.swapaxes(1, 2) @ fields * safe_reciprocal(gains)[..., None], gains)
-
-    def explain(self, pattern: Array, rival: Array, share: float) -> bool:
-        """Whether a few dipoles explain a share of a field.
-
-        They do not if the ``rival`` field, that of one faulty channel, fits better than the best
-        dipole, or if that dipole would be stronger than any in a brain.
-        """
-        parts = self._parts(pattern[None])[..., 0]
-        fits = np.sum(parts**2, axis=1)
-        moment = np.linalg.norm(parts[fits.argmax()] * safe_reciprocal(self.gains[fits.argmax()]))
-        if (pattern @ rival) ** 2 > (rival @ rival) * fits.max() or moment > MOST_MOMENT:
+    for count, (explained, model) in enumerate(islice(search.fits(pattern), BRAIN_DIPOLES)):
+        field = model.sources[0].field
+        is_faulty = (pattern @ rival) ** 2 > explained * (rival @ rival) * (pattern @ pattern)
+        if not count and (is_faulty or abs(field @ pattern) > MOST_MOMENT * field @ field):
             return False
-        # Two sources draw the first dipole between them, so a near miss starts again elsewhere.
-        for _ in range(DIPOLE_STARTS):
-            first = parts[fits.argmax()] @ self.bases[fits.argmax()]
-            if not share - NEAR_MISS < (found := self._fit(pattern, first)) < share:
-                break
-            fits[np.sum(self._parts(first[None]) ** 2, axis=(1, 2)) > first @ first / 2] = 0
-        return found >= share
-
-    def _fit(self, pattern: Array, first: Array) -> float:
-        """The share explained, when each dipole in turn is the one that adds most to the others."""
-        fields = [first]
-        for _ in range(2 * BRAIN_DIPOLES - 1):
-            fields = fields[1 - BRAIN_DIPOLES :]
-            others = np.linalg.qr(np.transpose(fields))[0].T
-            parts = self._parts(np.vstack([pattern - others @ pattern @ others, others]))
-            left, shared = parts[..., :1], parts[..., 1:]
-            grams = (1 + DIPOLE_RIDGE) * np.eye(left.shape[1]) - shared @ shared.swapaxes(1, 2)
-            moments = np.linalg.solve(grams, left)
-            best = np.sum(moments * left, axis=(1, 2)).argmax()
-            fields.append(moments[best, :, 0] @ self.bases[best])
-        span = np.linalg.qr(np.transpose(fields))[0]
-        return float(np.sum((pattern @ span) ** 2) / (pattern @ pattern))
-
-    def _parts(self, rows: Array) -> Array:
-        """Some topographies in every location's basis, as (locations, axes, rows)."""
-        return (self.bases.reshape(-1, rows.shape[1]) @ rows.T).reshape(*self.gains.shape, -1)
+        if explained >= share:
+            return True
+    return False
 
 
 def loud_patterns(segment: Array, bounds: Array) -> Iterator[tuple[int, Array]]:

@@ -2,69 +2,108 @@
 
 A source that is in a whitener's covariance at S times the background is whitened down to one. A
 lead field that is slightly wrong, or a millimetre off, then sees none of it: the stronger the
-source, the harder it is to find. So changes of power are first sought with no lead field, and the
+source, the harder it is to find. So a response is first sought with no lead field, and the
 whitener is told to leave those patterns alone.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
-from ..base.heuristics import FEW_COMPONENTS, STRONG_COMPONENTS, STRONG_SWAPS
 from ..base.types import Array
-from .covariance import scatter, with_white_noise
+from .covariance import with_white_noise
 from .permutation import MaxStatTest
 
+STRONG_COMPONENTS = (2, 6, 24)  # leading ones that are searched; among few, chance has less choice
+STRONG_FLIPS = 199  # at least, against which a pattern is judged
 SAMPLES_PER_COMPONENT = 12  # independent ones, for each component that is searched
-STRONG_MARGIN = 3.0  # times the swaps' spread, which noise exceeds about once in a thousand
-STRONG_CHANGE = 0.4  # share of its power by which a topography must change to be spared
-HUGE_CHANGE = 1.0  # share of its power; few blocks allow no margin, so this need only beat swaps
-HUGE_LEVEL = 0.975  # share of the swaps that it must beat, which noise does once in a hundred
+STRONG_MARGIN = 3.0  # times the flips' spread, which noise exceeds about once in a thousand
+STRONG_CHANGE = 0.4  # share of its power that a response must have in a topography to be strong
+HUGE_CHANGE = (1.0, 0.975)  # a share that need only beat so many flips, as few blocks allow no more
+RIVAL_LEVEL = 0.95  # share of the flips that a pattern beats to count beside a strong one
 HARMLESS_SUPPRESSION = 4.0  # in power; a source suppressed by less does not cancel itself; tuned
 SPARED_ERROR = 0.03  # share of a spared topography's power that is taken for model error
-RIVAL_LEVEL = 0.95  # share of the swaps that a change beats to be spared beside a strong one
 
 
-def strong_changes(high: Array, low: Array, share: float, samples: float, two_sided: bool) -> Array:
-    """The patterns, in rows, of changes among the principal components that no swap comes near.
+class Strong(NamedTuple):
+    """The outcome of a permutation test that needs no lead field.
 
-    ``high`` and ``low`` are roots as in `PowerResponse`, and ``share`` is the weight of the first.
-    Unless the search is ``two_sided``, only an excess of the first counts.
+    Attributes
+    ----------
+    filters
+        In rows, from the largest excess down. Each passes unit power of the pooled covariance.
+    p_value
+        The share of the relabellings that have as strong a pattern.
+    level
+        The share that have any, which is what this test spends of the error rate.
     """
-    n_blocks, n_sensors, _ = high.shape
-    pooled = (share * scatter(high) + (1 - share) * scatter(low)) / n_blocks
+
+    filters: Array
+    p_value: float = 0.0
+    level: float = 0.0
+
+
+def strong_patterns(
+    pooled: Array,
+    blocks_in: Callable[[Array], Array],
+    samples: float,
+    *,
+    is_power: bool = False,
+    two_sided: bool = False,
+    flips: int = 0,
+    least: float = STRONG_CHANGE,
+) -> Strong:
+    """Seek a response among the principal components that no flip of its blocks comes near.
+
+    No flip changes ``pooled``. Given columns of filters, ``blocks_in`` returns each block's outputs
+    as (blocks, filters, terms) or, if ``is_power``, its difference of two covariances. Unless the
+    search is ``two_sided``, only an excess of power counts.
+    """
     values, vectors = np.linalg.eigh(pooled)
-    count = int(min(max(samples / SAMPLES_PER_COMPONENT, 2), STRONG_COMPONENTS, n_sensors))
+    *fewer, most = STRONG_COMPONENTS
+    count = min(int(np.clip(samples / SAMPLES_PER_COMPONENT, 2, most)), len(pooled))
     count = min(count, int(np.sum(values > 1e-12 * values[-1])))
-    basis = vectors[:, -count:] / np.sqrt(values[-count:])  # no swap would change it
-    first, second = basis.T @ high, basis.T @ low
-    differences = (first @ first.swapaxes(1, 2) - second @ second.swapaxes(1, 2)) / n_blocks
+    basis = vectors[:, -count:] / np.sqrt(values[-count:])
+    blocks, rng = blocks_in(basis), np.random.default_rng(0)
+    flips, mirrored = max(flips, STRONG_FLIPS), two_sided or not is_power
+    signs = MaxStatTest.sign_flips(len(blocks), flips, rng, mirrored).relabellings
+    means = np.tensordot(signs, blocks, 1) / len(blocks)  # (flips, components, components or terms)
+    moments = means if is_power else means @ means.swapaxes(1, 2)
 
-    # 1. Each swap's largest change, among all combinations of the components.
-    test = MaxStatTest.sign_flips(n_blocks, STRONG_SWAPS, np.random.default_rng(0), two_sided)
-    signs = test.relabellings
-    is_swap = np.abs(signs.sum(axis=1)) < n_blocks
-    changes, filters = np.linalg.eigh(np.tensordot(signs, differences, 1))
-    sizes = np.abs(changes) if two_sided else changes
-    largest = sizes[is_swap].max(axis=1)
-    strong = sizes[0] > max(HUGE_CHANGE, np.quantile(largest, HUGE_LEVEL) if len(largest) else 0)
+    # 1. Each flip's largest response, among all combinations of the components.
+    sizes, filters = np.linalg.eigh(moments[0])
+    sizes, all_sizes = (np.abs(x) if two_sided else x for x in (sizes, np.linalg.eigvalsh(moments)))
+    largest = all_sizes.max(axis=1)
+    scores, chosen = [_beyond_chance(largest)], [int(sizes.argmax())]
 
-    # 2. A heartbeat or a burst in a few blocks can outdo any change. But a change is shared evenly
-    # by the blocks. That shows in a few leading components, where chance has little to choose from.
-    if len(largest) > STRONG_SWAPS / 2:
-        strong |= sizes[0] > far_beyond(largest)
-        for few in FEW_COMPONENTS:
-            evenness, direction = _evenness(differences[:, -few:, -few:], signs, two_sided)
-            if evenness[0] > far_beyond(evenness[is_swap]):
-                strong[np.argmax(np.abs(direction @ filters[0][-few:]) * sizes[0])] = True
-    if strong.any() and len(largest):
-        strong |= sizes[0] > np.quantile(largest, RIVAL_LEVEL)
-    strong &= sizes[0] > STRONG_CHANGE
-    return (pooled @ basis @ filters[0][:, strong]).T
+    # 2. A heartbeat or a burst in a few blocks can outdo any response. But a response is shared
+    # evenly by the blocks, which gives it a high t.
+    for few in fewer:
+        left = np.linalg.eigh(moments[:, -few:, -few:])[1]  # (flips, few, patterns)
+        own = blocks[:, -few:, -few:] if is_power else blocks[:, -few:]
+        right = left if is_power else means[:, -few:].swapaxes(1, 2) @ left
+        parts = np.einsum("sip,sjp,bij->spb", left, right, own, optimize=True) * signs[:, None]
+        t = parts.mean(axis=2) / np.maximum(parts.std(axis=2), 1e-12)
+        t = np.abs(t) if two_sided else t
+        scores.append(_beyond_chance(t.max(axis=1)))
+        chosen.append(int(np.argmax(np.abs(left[0][:, t[0].argmax()] @ filters[-few:]) * sizes)))
+
+    # 3. The same verdict for every flip, the true labels among them.
+    is_far, score = np.greater(scores, STRONG_MARGIN), np.max(scores, axis=0)
+    is_far[0] |= largest > max(HUGE_CHANGE[0], np.quantile(largest, HUGE_CHANGE[1]))
+    is_far[0] |= (len(signs) == 1) & (largest > HUGE_CHANGE[0])
+    has_any = is_far.any(axis=0) & (largest > least)
+    kept = np.isin(np.arange(count), np.compress(is_far[:, 0], chosen))
+    kept = has_any[0] & (kept | (sizes > np.quantile(largest, RIVAL_LEVEL))) & (sizes > least)
+    p_value = np.mean(has_any & (score >= score[0]))
+    return Strong((basis @ filters[:, kept]).T[::-1], float(p_value), float(has_any.mean()))
 
 
-def far_beyond(maxima: Array) -> float:
-    """A value that chance, which gave these maxima, hardly ever reaches."""
-    median, high_end = np.quantile(maxima, [0.5, 0.9])
-    return float(median + STRONG_MARGIN * (high_end - median))
+def _beyond_chance(values: Array) -> Array:
+    """How far each value is above the median, in steps from there to the ninth decile."""
+    median, high_end = np.quantile(values, [0.5, 0.9])
+    return (values - median) / max(high_end - median, 1e-12)
 
 
 def sparing(whitener: Array, patterns: Array, fields: Array, fully: bool = False) -> Array:
@@ -89,12 +128,3 @@ def sparing(whitener: Array, patterns: Array, fields: Array, fully: bool = False
     axes, suppression = span @ turn.T, typical / passed**2
     undone = suppression if fully else np.sqrt(suppression / HARMLESS_SUPPRESSION)
     return whitener + (axes * (np.sqrt(np.maximum(undone, 1)) - 1)) @ (axes.T @ whitener)
-
-
-def _evenness(differences: Array, signs: Array, two_sided: bool) -> tuple[Array, Array]:
-    """For each row of signs, the highest t of a change over the blocks; and the first's filter."""
-    filters = np.linalg.eigh(np.tensordot(signs, differences, 1))[1]
-    parts = np.sum(differences @ filters[:, None] * filters[:, None], axis=2) * signs[..., None]
-    t = parts.mean(axis=1) / np.maximum(parts.std(axis=1), 1e-12) * np.sqrt(len(differences) - 1)
-    t = np.abs(t) if two_sided else t
-    return t.max(axis=1), filters[0][:, t[0].argmax()]

@@ -16,15 +16,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.heuristics import FEW_COMPONENTS, MOST_SOURCES, STRONG_COMPONENTS, STRONG_SWAPS
 from ..base.threads import slices
 from ..base.types import Array
-from .cancellation import far_beyond
+from .cancellation import Strong, strong_patterns
 from .common_filter import z_score_design
 from .covariance import CovariancePair, CrossValidatedCovariance
 from .design import BeamformerTerms
 from .evoked import EvokedResponse
-from .permutation import MaxStatTest, bootstrap_deviations
+from .permutation import bootstrap_deviations
 from .power import real_columns
 from .scan import QuadraticForm, safe_reciprocal
 from .temporal import effective_count
@@ -150,31 +149,11 @@ class Coupling:
         """What noise adds to ‖S‖²."""
         return float(np.sum(self.mean**2)) - self.excess()
 
-    def strong_filters(self) -> Array:
-        """Mixtures of principal components, in rows, whose coherence no flip comes near.
-
-        They are found with no lead field, so a source that would cancel itself is among them. Each
-        passes unit power, so that C times it is its field.
-        """
-        values, vectors = np.linalg.eigh(self.covariance)
-        filled = int(np.sum(values > 1e-12 * values[-1]))
-        count = min(STRONG_COMPONENTS, filled)
-        basis = (vectors[:, -count:] / np.sqrt(values[-count:]))[:, ::-1]
-        test = MaxStatTest.sign_flips(
-            len(self.blocks), STRONG_SWAPS, np.random.default_rng(0), True
+    def strong(self, flips: int) -> Strong:
+        """Coherent activity that shows without a lead field, however slight its coherence is."""
+        return strong_patterns(
+            self.covariance, lambda basis: basis.T @ self.blocks, np.inf, flips=flips, least=0
         )
-        means = np.tensordot(test.relabellings, basis.T @ self.blocks, 1)  # (flips, count, columns)
-        found = np.zeros((0, count))
-        while len(found) < min(MOST_SOURCES, count, means.shape[2]):
-            left = means - found.T @ (found @ means)
-            # Chance has less to choose from in fewer components, so those are tried too.
-            sizes = (
-                np.linalg.norm(left[:, :few], 2, (1, 2)) ** 2 for few in (count, *FEW_COMPONENTS)
-            )
-            if not any(size[0] > far_beyond(size[1:]) for size in sizes):
-                break
-            found = np.vstack([found, np.linalg.svd(left[0], full_matrices=False)[0][:, 0]])
-        return found @ basis.T
 
 
 def robust_filter(patterns: Array, whitener: Array) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ from scipy.special import chdtri
 from ..base.heuristics import COARSE_LOADING, FOLDS, LEAST_LOADING, SPECTRUM_TRIALS
 from ..base.notes import record_choice
 from ..base.types import Array
+from .cancellation import Strong, strong_patterns
 from .covariance import (
     CovariancePair,
     CrossValidatedCovariance,
@@ -81,6 +82,7 @@ class EvokedResponse:
     artefact: float = 0.0
     spared: None = None
     term_powers: Array | None = None
+    strong: Strong | None = None
 
     @property
     def n_blocks(self) -> int:
@@ -139,9 +141,13 @@ class EvokedResponse:
             for k, control in enumerate(self.control_folds.without_each)
         ]
 
-    def sparing(self, fields: Array) -> "EvokedResponse":
-        """This response unchanged, since an evoked response is not in the whitener of the noise."""
-        return self
+    def sparing(self, fields: Array, flips: int = 0) -> "EvokedResponse":
+        """A copy that knows whether it is strong. The whitener of its noise spares it already."""
+        if self.n_blocks == 1:
+            return self
+        pooled, samples = scatter(self.blocks) / self.n_blocks, self.n_blocks * self.terms
+        strong = strong_patterns(pooled, lambda basis: basis.T @ self.blocks, samples, flips=flips)
+        return replace(self, strong=strong)
 
     def noise_threshold(self, fields: Array) -> float:
         """A high quantile at a typical location, or a margin above the noisiest location."""

@@ -28,16 +28,20 @@ class ErrorShares(NamedTuple):
     Attributes
     ----------
     nearby
-        Current near the source: its extent, its folds, and whatever acts as a shift of it.
+        Current near the source: its extent and its folds.
     anywhere
         Current all over the head: the volume currents that the model has wrong.
     sensors
         Each sensor by itself: its gain and its position.
+    shift
+        What leaves no trace in the fit, as a standard deviation in metres along each axis: the
+        model's error is then just the field of the same source in another place.
     """
 
     nearby: float
     anywhere: float
     sensors: float
+    shift: float
 
 
 @dataclass(frozen=True)
@@ -68,9 +72,3 @@ class ModelError:
         near = near[even_subset(len(near), ERROR_LOCATIONS)]
         squares = distances[near] ** 2
         return self._mixture(near, np.exp((squares.min() - squares) / (2 * width**2)))
-
-    def covariance(self, around: Array) -> Array:
-        """The error's covariance for a topography of unit power, given the sources `around` it."""
-        nearby, anywhere, sensors = self.shares
-        white = np.eye(len(around)) / len(around)
-        return nearby * around + anywhere * self.everywhere + sensors * white

@@ -10,7 +10,7 @@ from scipy.fft import rfft, rfftfreq
 from ..base.errors import InputError
 from ..base.heuristics import LEAST_LOADING, TAPER
 from ..base.types import Array, Band
-from .cancellation import sparing, strong_changes
+from .cancellation import Strong, sparing, strong_patterns
 from .covariance import CovariancePair, CrossValidatedCovariance, loaded_whitener, scatter
 from .differential import PowerContrast, weighted
 from .linalg3 import largest
@@ -112,6 +112,7 @@ class PowerResponse:
     loading: float | None = None
     fold_shares: Array | None = None  # each fold's share of the recording's (trials, 1, times)
     spared: tuple[Array, Array] | None = None  # strong patterns, and typical lead fields
+    strong: Strong | None = None
 
     @property
     def n_blocks(self) -> int:
@@ -158,11 +159,20 @@ class PowerResponse:
         pooled = share * self.covariances.active + (1 - share) * self.covariances.control
         return self._sparing(loaded_whitener(pooled, max(self.covariances.loading, LEAST_LOADING)))
 
-    def sparing(self, fields: Array, two_sided: bool = False) -> "PowerResponse":
+    def sparing(self, fields: Array, flips: int = 0, two_sided: bool = False) -> "PowerResponse":
         """A copy whose whiteners spare strong changes, given some lead fields in rows."""
-        share, samples = self.samples[0] / sum(self.samples), min(self.samples)
-        strong = strong_changes(self.high_power, self.low_power, share, samples, two_sided)
-        return replace(self, spared=(strong, fields)) if len(strong) else self
+
+        def differences(basis: Array) -> Array:
+            high, low = basis.T @ self.high_power, basis.T @ self.low_power
+            return high @ high.swapaxes(1, 2) - low @ low.swapaxes(1, 2)
+
+        share, pair = self.samples[0] / sum(self.samples), self.covariances
+        pooled = share * pair.active + (1 - share) * pair.control
+        strong = strong_patterns(
+            pooled, differences, min(self.samples), is_power=True, two_sided=two_sided, flips=flips
+        )
+        spared = (strong.filters @ pooled, fields) if len(strong.filters) else None
+        return replace(self, spared=spared, strong=strong)
 
     def _sparing(self, whitener: Array) -> Array:
         return whitener if self.spared is None else sparing(whitener, *self.spared)

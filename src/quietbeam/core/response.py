@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..base.types import Array
+from .cancellation import Strong
 from .covariance import CovariancePair
 from .scan import QuadraticForm
 
@@ -64,10 +65,14 @@ class ResponseData(Protocol):
     def spared(self) -> object:
         """What `sparing` found, or None if the whiteners spare nothing."""
 
+    @property
+    def strong(self) -> Strong | None:
+        """The test by which `sparing` found that, if it has been made."""
+
     def folds(self) -> list[Fold]:
         """The folds, if any, by which weights are applied to other data than they came from."""
 
-    def sparing(self, fields: Array) -> "ResponseData":
+    def sparing(self, fields: Array, flips: int = 0) -> "ResponseData":
         """A copy whose whiteners spare strong sources, given some lead fields in rows."""
 
     def signal(self, whitener: Array) -> QuadraticForm:

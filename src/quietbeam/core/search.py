@@ -1,6 +1,6 @@
 """The greedy search for several sources, each refitted given the others."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -12,6 +12,7 @@ from ..base.types import Array
 from .design import BeamformerTerms
 from .interpolation import LeadFieldInterpolator
 from .linalg3 import combine, eigh
+from .multi_source import residual_design
 from .scan import Best, OrientationRank, QuadraticForm, batch_matmul, max_eigenpair, normalise
 from .subset import even_subset
 
@@ -19,7 +20,8 @@ REFIT_SWEEPS = 10  # at most, for speed
 GLOBAL_SWEEPS = 3  # that search everywhere, as a source may be a compromise between two
 SETTLED = 3e-4  # m; refitting ends once nothing moves this far
 PAIR_APART = 0.04  # m between two mirrored sources, which are else hardly told from one
-PAIR_LOCATIONS = 600  # in one hemisphere, at which pairs are tried, for speed
+WEAK_DIRECTION = 0.02  # share of the strongest direction's power, as a radial source has in MEG
+WEAKEST_PLACES = 0.25  # share of the locations that a search for any brain source can do without
 NOVELTY = 0.15  # share of a field that others must leave, lest cancelling pairs fit noise; tuned
 
 
@@ -42,12 +44,10 @@ class DipoleSet(NamedTuple):
 
     A nuisance dipole takes up what one dipole leaves of a source that turns or is extended. It
     keeps that from being found as a new source, but does not pull on the source that it belongs to.
-    The deflection of a faulty sensor belongs to no source, and all are fitted given it.
     """
 
     sources: tuple[Source, ...] = ()
     nuisance_dipoles: tuple[Source, ...] = ()
-    faulty_sensors: tuple[Source, ...] = ()
 
     def besides(self, index: int) -> list[Source]:
         """All but one source and its own nuisance dipoles."""
@@ -56,7 +56,7 @@ class DipoleSet(NamedTuple):
             for dipole in self.nuisance_dipoles
             if np.argmin([separation(dipole, source) for source in self.sources]) != index
         ]
-        return [*self.sources[:index], *self.sources[index + 1 :], *foreign, *self.faulty_sensors]
+        return [*self.sources[:index], *self.sources[index + 1 :], *foreign]
 
     def closest(self) -> float:
         """The least distance between two sources."""
@@ -140,6 +140,38 @@ class Search:
         self.design, self.grid, self.positions = design, grid, positions
         self.localizer = ConditionalLocalizer(design, fields, grid.visible)
 
+    @classmethod
+    def among(cls, fields: Array) -> "Search":
+        """A plain least-squares search among some lead fields, whose places do not matter.
+
+        The weakest are left out, since a huge dipole there is a trap between two real ones.
+        """
+        powers = np.sum(fields**2, axis=(1, 2))
+        fields = fields[powers >= np.quantile(powers, WEAKEST_PLACES)]
+        size, positions = fields.shape[-1], np.arange(len(fields))[:, None] * np.ones(3)
+        gains = eigh(fields @ fields.swapaxes(1, 2))[0]
+        is_weak = fields.shape[1] == 3 and np.median(gains[:, 2] - WEAK_DIRECTION * gains[:, 0]) < 0
+        grid = LeadFieldInterpolator(
+            positions, fields, OrientationRank.of(fields, 3 - int(is_weak))
+        )
+        design = residual_design(np.eye(size), QuadraticForm(np.ones(size)))
+        return cls(design, grid, positions, fields)
+
+    def of_signal(self, signal: QuadraticForm) -> "Search":
+        """This search, in another signal."""
+        design = replace(self.design, numerator=signal)
+        return Search(design, self.grid, self.positions, self.localizer.fields)
+
+    def fits(self, pattern: Array) -> Iterator[tuple[float, DipoleSet]]:
+        """Ever more dipoles for one topography, each time with the share that they explain."""
+        unit = pattern / np.linalg.norm(pattern)
+        search, model = self.of_signal(QuadraticForm(np.ones(1), unit[:, None])), DipoleSet()
+        while (new := search.propose(model.sources)).orientation.any():
+            model = DipoleSet((*model.sources, new))
+            model = search.refit(model) if model.besides(0) else model
+            span = np.linalg.qr(np.transpose([source.field for source in model.sources]))[0]
+            yield float(np.sum((unit @ span) ** 2)), model
+
     def in_metric(self, metric: QuadraticForm, signal: QuadraticForm | None = None) -> "Search":
         """This least-squares search, for noise whose inverse covariance is not the identity."""
         signal = signal or self.design.numerator
@@ -157,60 +189,31 @@ class Search:
             field = field - metric.dot(field) @ basis.T @ basis
         return float(signal.dot(field) @ field / max(metric.dot(field) @ field, 1e-300))
 
-    def propose_pair(self, others: Sequence[Source], avoided: Array) -> tuple[Source, ...]:
-        """The mirrored sources, away from a position, that best explain a signal of rank one."""
+    def mirrored(self, most: int, avoided: Array) -> Array:
+        """Rows of two indices of `positions` that mirror each other, away from one position."""
         from scipy.spatial import KDTree
 
         middle = self.positions[:, 0].mean()
-        mirrored = (self.positions - [middle, 0, 0]) * [-1, 1, 1] + [middle, 0, 0]
         right = np.flatnonzero(self.positions[:, 0] > middle + PAIR_APART / 2)
-        right = right[even_subset(len(right), PAIR_LOCATIONS)]
-        pairs = np.column_stack([right, KDTree(self.positions).query(mirrored[right])[1]])
+        right = right[even_subset(len(right), most)]
+        mirrored = (self.positions[right] - [middle, 0, 0]) * [-1, 1, 1] + [middle, 0, 0]
+        pairs = np.column_stack([right, KDTree(self.positions).query(mirrored)[1]])
         gaps = np.linalg.norm(self.positions[pairs] - avoided, axis=2)
-        if not len(pairs := pairs[gaps.min(axis=1, initial=np.inf) > PAIR_APART / 2]):
-            return ()
-        metric, signal = self.design.denominator, self.design.numerator
-        assert signal is not None and signal.factors is not None
-        fields = self.localizer.fields[pairs.ravel()]
-        axes = self.grid.visible.unit_axes(fields)
-        z: Array = combine(axes, fields).reshape(-1, fields.shape[-1])
-        if others:
-            basis = _orthonormal(np.array([other.field for other in others]), metric)
-            z = z - z @ metric.dot(basis).T @ basis
-        # Least squares in each pair's six directions: η = (ZAZᵀ)⁻¹ ZAy explains ηᵀZAy.
-        z, weighted = (rows.reshape(len(pairs), -1, rows.shape[-1]) for rows in (z, metric.dot(z)))
-        a, b = z @ weighted.swapaxes(1, 2), z @ signal.factors
-        ridge = 1e-6 * np.einsum("nii->n", a).max() * np.eye(a.shape[1])
-        moments = np.linalg.solve(a + ridge, b)
-        best = int(np.sum(moments * b, axis=(1, 2)).argmax())
-        found = []
-        for side, moment in enumerate(moments[best].reshape(2, -1)):
-            orientation = moment @ axes[2 * best + side]
-            orientation /= max(np.linalg.norm(orientation), 1e-300)
-            place, field = self.positions[pairs[best, side]], orientation @ fields[2 * best + side]
-            found.append(Source(place, orientation, field, 0.0))
-        return tuple(found)
+        return pairs[gaps.min(axis=1, initial=np.inf) > PAIR_APART / 2]
+
+    def at(self, fields: Array, others: Sequence[Source]) -> Best:
+        """What a source would add to some others, for any fields."""
+        return ConditionalLocalizer(self.design, fields, self.grid.visible).given(others)
 
     def propose(self, others: Sequence[Source], start: Array | None = None) -> Source:
         """The best further source: anywhere, or uphill from a starting point."""
         if start is None:
             start = self.positions[self.localizer.given(others).values.argmax()]
-
-        def scan(fields: Array) -> Best:
-            return ConditionalLocalizer(self.design, fields, self.grid.visible).given(others)
-
-        position, fields = self.grid.refine_peak(lambda fields: scan(fields).values, start)
-        (value,), (orientation,) = scan(fields)
+        position, fields = self.grid.refine_peak(lambda own: self.at(own, others).values, start)
+        (value,), (orientation,) = self.at(fields, others)
         return Source(position, orientation, orientation @ fields[0], float(value))
 
-    def settled(self, model: DipoleSet) -> DipoleSet:
-        """Move each source uphill once. Further sweeps could slide into pairs that cancel."""
-        for k, old in enumerate(model.sources):
-            new = self.propose(model.besides(k), old.position)
-            model = model._replace(sources=(*model.sources[:k], new, *model.sources[k + 1 :]))
-        return model
-
-    def refit(self, model: DipoleSet, apart: float = 0.0, is_local: bool = False) -> DipoleSet:
+    def refit(self, model: DipoleSet, apart: float = 0.0) -> DipoleSet:
         """Move each source given the others until nothing moves, and sort them by their gain.
 
         It is given up once two sources come closer than ``apart``.
@@ -221,7 +224,7 @@ class Search:
             for index, old in enumerate(sources):
                 others = model._replace(sources=tuple(sources)).besides(index)
                 new = self.propose(others, old.position)
-                if sweep < GLOBAL_SWEEPS and not is_local:
+                if sweep < GLOBAL_SWEEPS:
                     values = self.localizer.given(others).values
                     if values.max() > new.value:
                         new = self.propose(others, self.positions[values.argmax()])

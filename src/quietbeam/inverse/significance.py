@@ -4,20 +4,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.heuristics import ONE_SENSOR
 from ..base.notes import record_choice, warn
 from ..base.threads import parallel_map
 from ..base.treatment import UNTESTED
 from ..base.types import Array
+from ..core.cancellation import Strong
 from ..core.evoked import EvokedResponse
 from ..core.linalg3 import largest
 from ..core.permutation import MaxStatTest, PermutedImage, cache_blocks
 from ..core.response import ResponseData
-from ..core.roughness import best_sensor
 from ..core.scan import QuadraticForm
 from ..core.search import orthonormal, remainder
 from ..prepare.lead_field import ProjectedLeadField
-from ..sensors.space import SensorSpace
 from .statistics import Statistics
 
 TEST_LOCATIONS = 2500  # any fixed set gives a valid test, and neighbours add little
@@ -32,10 +30,9 @@ class SourceTest:
         self,
         response: ResponseData,
         fields: ProjectedLeadField,
-        space: SensorSpace,
         options: Statistics,
     ) -> None:
-        evoked, self._space = isinstance(response, EvokedResponse), space
+        evoked = isinstance(response, EvokedResponse)
         self.response, self.options, self._is_evoked = response, options, evoked
         self._fields, self._index = fields, fields.subset(TEST_LOCATIONS)
         self._whitened: dict[bool, Array] = {}
@@ -107,23 +104,6 @@ class SourceTest:
         new = np.linalg.qr(whitened.T)[0][:, -1]  # the unit field that it adds to theirs
         return float(self._signal.dot(new) @ new)
 
-    def lone_sensor(self, field: Array, others: Array) -> Array | None:
-        """The deflection of a channel that explains an untested response about as well as a source.
-
-        A jump in one trial stays in an average, and a dipole just below the sensor fits it.
-        """
-        if self.can_test or not self._is_evoked:
-            return None
-        whitener, sensors = self.response.noise_whitener, self._space.matrix.T
-        index, value = best_sensor(self._signal, sensors @ whitener, others @ whitener)
-        if value < max(ONE_SENSOR * self.explained(field, others), self.noise_threshold):
-            return None
-        warn(
-            f"Part of the average is in {self._space.ch_names[index]} alone, as from a jump in one "
-            "trial, and was not taken for a source. Mark that channel as bad, or give the trials."
-        )
-        return sensors[index]
-
     def has_high_snr(self, field: Array, others: Array) -> bool:
         """Whether a source, given others, is far beyond any noise."""
         return self.explained(field, others) > HIGH_SNR * self.noise_threshold
@@ -133,10 +113,11 @@ class SourceTest:
         if self.response.n_blocks == 1:
             return None
         position, others = positions[-1], fields[:-1]
-        # For power, one outlying trial can pass for a strong source. A whitener that it has chosen
-        # would not be fair to the swaps, and the pooled one spares strong sources already.
-        is_clear = self.has_high_snr(fields[-1], others)
-        high_snr = self._is_evoked and is_clear
+        # Whether there is anything at all is decided by two tests that treat all flips alike, and
+        # share the error rate: that of strong patterns, and else the scan with the pooled whitener.
+        strong, is_first = self.response.strong or Strong(np.zeros(0)), not len(others)
+        is_strong, is_clear = len(strong.filters) > 0, self.has_high_snr(fields[-1], others)
+        high_snr = self._is_evoked and is_clear and (is_strong or not is_first)
         # Sources that a refit has hardly moved need no new permutations.
         key = high_snr, *sorted(int(self._distances(other).argmin()) for other in positions[:-1])
         if key not in self._images:
@@ -144,7 +125,10 @@ class SourceTest:
         image, distances = self._images[key], self._distances(position)
         # Of two clear sources, the test may rank first the one that the fit ranks second.
         near = distances <= (np.inf if is_clear else max(TEST_NEIGHBOURHOOD, distances.min()))
-        return image.p_value(image.observed[near].max())
+        p_value = image.p_value(image.observed[near].max())
+        if not is_first:
+            return p_value
+        return max(p_value, strong.p_value) if is_strong else min(p_value + strong.level, 1.0)
 
     def _permuted(self, high_snr: bool, others: Array) -> PermutedImage:
         """The image of what some sources leave, under every flip."""

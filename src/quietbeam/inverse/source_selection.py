@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,18 +15,17 @@ from ..base.types import Array
 from ..core.design import BeamformerTerms
 from ..core.maxima import local_maxima
 from ..core.multi_source import residual_design
-from ..core.search import PAIR_APART, DipoleSet, Search, Source, separation
+from ..core.search import DipoleSet, Search, Source
 from ..prepare.lead_field import ProjectedLeadField
 from ..results.image import Image
 from .beamformer import Beamformer
 from .peaks import distinct, is_near
 from .significance import SourceTest
-from .uncertainty import Likelihood, Region
+from .uncertainty import EVIDENCE, Likelihood, Region
 
 MOST_NUISANCE_DIPOLES = 5  # in a model, for speed
 START_LOCATIONS = 5000  # that a search starts from; peaks are refined between them
-PAIR_EVIDENCE = 16.0  # χ² by which a pair must beat one source; chance gives 5 on average; tuned
-PAIR_DOUBT = 8.0  # χ² from which it is named as an alternative; tuned
+UNEXPLAINED_MARGIN = 3.0  # times the noise threshold, which chance leaves over; tuned
 
 
 class FittedSource(NamedTuple):
@@ -55,7 +54,7 @@ class SourceSelector:
     whitener: Array
     n_sources: int | None
     has_eeg: bool
-    alternatives: list[tuple[Source, tuple[Source, ...]]] = field(default_factory=list)
+    _pairs: dict[bytes, tuple[float, tuple[Source, ...]]] = field(default_factory=dict)
 
     @cached_property
     def fit(self) -> Search:
@@ -66,7 +65,8 @@ class SourceSelector:
     @cached_property
     def likelihood(self) -> Likelihood:
         """That of dipoles which `fit` has found."""
-        return Likelihood(self.test.response, self.fields, self.fit, self.has_eeg)
+        precision = partial(self.test.response.precision, self.whitener)
+        return Likelihood(self.fields, self.fit, self.has_eeg, precision)
 
     def jointly(self, search: Search) -> tuple[list[FittedSource], DipoleSet]:
         """Add sources while they stand out, then drop any that no longer does after refitting."""
@@ -74,8 +74,8 @@ class SourceSelector:
         most = min(self.n_sources or MOST_SOURCES, len(basis) - 1)
         # 1. Forward: propose, test, refit.
         while len(model.sources) < most:
-            known = [*model.sources, *model.nuisance_dipoles, *model.faulty_sensors]
-            if len(known) - len(model.sources) == MOST_NUISANCE_DIPOLES:
+            known = [*model.sources, *model.nuisance_dipoles]
+            if len(model.nuisance_dipoles) == MOST_NUISANCE_DIPOLES:
                 break
             with step(f"Source {len(model.sources) + 1}"):
                 given = self._with_error(search, model.sources)
@@ -83,10 +83,6 @@ class SourceSelector:
                 if not new.orientation.any():
                     break
                 stands = self._assess([*known, new], basis)[1]
-                if stands and (sensor := self._lone_sensor([*known, new], basis)) is not None:
-                    new = new._replace(field=sensor @ basis)
-                    model = model._replace(faulty_sensors=(*model.faulty_sensors, new))
-                    continue
                 grown, split = model._replace(sources=(*model.sources, new)), None
                 if not stands:
                     if search.design.is_least_squares and (split := self._split(model)):
@@ -99,14 +95,11 @@ class SourceSelector:
                 if grown.closest() < SAME_SOURCE:  # one source that turns
                     grown = model._replace(nuisance_dipoles=(*model.nuisance_dipoles, new))
                 model = grown
-        if model.sources and (model.nuisance_dipoles or model.faulty_sensors):
+        if model.sources and model.nuisance_dipoles:
             model = self._refit(search, model)  # Each has yet to be fitted given the others' ones.
         # 2. Backward: the weakest source that fails, given the stronger ones, goes first.
         while True:
-            # A fit without the errors places sources better, as their shape is only roughly known.
-            is_rough = len(model.sources) > 1 and self.n_sources is None
-            settled = search.settled(model) if is_rough else model
-            sources = self._valued(search, settled if settled.closest() > SAME_SOURCE else model)
+            sources = self._valued(search, model)
             verdicts = [self._assess(sources[: k + 1], basis) for k in range(len(sources))]
             if (failed := self._last_to_fail(verdicts)) is None:
                 break
@@ -116,7 +109,10 @@ class SourceSelector:
         found = self._report(
             list(sources), _reduced(sources, basis), fits, [p for p, _ in verdicts]
         )
-        return found, model._replace(sources=sources)
+        model = model._replace(sources=sources)
+        if search.design.is_least_squares and self.n_sources is None:
+            self._offer_pair(model)
+        return found, model
 
     def _last_to_fail(self, verdicts: Sequence[tuple[float | None, bool]]) -> int | None:
         failed = [k for k, (_, stands) in enumerate(verdicts) if not stands]
@@ -132,12 +128,18 @@ class SourceSelector:
         return search.in_metric(self.likelihood.metric(sources))
 
     def _refit(self, search: Search, model: DipoleSet, apart: float = 0.0) -> DipoleSet:
-        """Several sources are fitted with their errors allowed for, lest one chase another's."""
-        if apart and not model.besides(0):
-            return model  # It has just been sought everywhere.
-        if len(model.sources) > 1:
-            search = self._with_error(search, model.sources)
-        return search.refit(model, apart)
+        """Fit the sources together, then move each to the top of its own likelihood."""
+        if len(model.sources) > 1:  # Their errors are allowed for, lest one chase another's.
+            model = self._with_error(search, model.sources).refit(model, apart)
+        elif not apart or model.besides(0):  # Else it has just been sought everywhere.
+            model = search.refit(model)
+        if not search.design.is_least_squares or model.closest() < SAME_SOURCE:
+            return model
+        placed = model
+        for k, source in enumerate(model.sources):
+            new = self.likelihood.placed(source, placed.besides(k))
+            placed = placed._replace(sources=(*placed.sources[:k], new, *placed.sources[k + 1 :]))
+        return placed if placed.closest() > SAME_SOURCE else model
 
     def _valued(self, search: Search, model: DipoleSet) -> tuple[Source, ...]:
         """The sources with what each adds to the others in the search's own image, most first."""
@@ -153,35 +155,39 @@ class SourceSelector:
 
         return tuple(sorted(valued, key=strength, reverse=True))
 
+    def _as_pair(self, model: DipoleSet, index: int) -> tuple[float, tuple[Source, ...]]:
+        source, others = model.sources[index], model.besides(index)
+        key = b"".join(own.field.tobytes() for own in (source, *others))
+        if key not in self._pairs:
+            self._pairs[key] = self.likelihood.as_pair(source, others)
+        return self._pairs[key]
+
     def _split(self, model: DipoleSet) -> DipoleSet | None:
         """The model with a mirrored pair in place of one source, if that is clearly better.
 
-        Two synchronous sources can look like a deep one. A pair that fits about as well is named.
+        Two synchronous sources can look like a deep one.
         """
-        for k, single in enumerate(model.sources[:2]):
-            others, metric = model.besides(k), self.likelihood.metric(model.sources)
-            course = self.likelihood.course_of(single, others)
-            search = self.fit.in_metric(metric, course)
-            if not (pair := search.propose_pair(others, single.position)):
-                continue
-            own = DipoleSet(pair, faulty_sensors=tuple(others))  # The others are held still.
-            pair = search.refit(own, PAIR_APART, is_local=True).sources
-            if (
-                separation(*pair) < PAIR_APART
-                or min(separation(single, s) for s in pair) < PAIR_APART / 2
-            ):
-                continue
-            search = self.fit.in_metric(self.likelihood.metric(model.sources, pair), course)
-            both = search.gain(pair[0].field, others) + search.gain(
-                pair[1].field, [*others, pair[0]]
-            )
-            alone = search.propose(others, single.position).value
-            evidence = self.likelihood.precision(single.field) * (both - alone)
-            if evidence > PAIR_EVIDENCE:
+        for k in range(min(len(model.sources), 2)):
+            odds, pair = self._as_pair(model, k)
+            if odds > (EVIDENCE if self.n_sources is None else -EVIDENCE):
                 return model._replace(sources=(*model.sources[:k], *model.sources[k + 1 :], *pair))
-            if evidence > PAIR_DOUBT and self.n_sources is None:
-                self.alternatives.append((single, pair))
         return None
+
+    def _offer_pair(self, model: DipoleSet) -> None:
+        """Name a mirrored pair that fits about as well as one of the sources."""
+        for k in range(min(len(model.sources), 2)):
+            odds, pair = self._as_pair(model, k)
+            if odds > -EVIDENCE:
+                places = [[round(1e3 * x) for x in own.position] for own in pair]
+                why = f"in place of peak {k + 1}"
+                record_choice("alternative pair (mm)", [*places[0], *places[1]], why)
+                record_choice("log odds of the pair", round(odds, 1), why)
+                warn(
+                    f"Two sources fit about as well as peak {k + 1}, or better: a bilateral pair at "
+                    f"{tuple(places[0])} and {tuple(places[1])} mm in the head frame. Do not "
+                    f"report its place or side alone. Set {argument('n_sources')} to fit both."
+                )
+                return
 
     def _fitted(self, sources: Sequence[Source], basis: Array) -> list[Source]:
         """Sources whose fields are in some basis, with those fields whitened as `fit` has them."""
@@ -197,10 +203,6 @@ class SourceSelector:
                 break
             found.append(new)
         return self.n_sources or len(found)
-
-    def _lone_sensor(self, sources: Sequence[Source], basis: Array) -> Array | None:
-        fields = _reduced(sources, basis)
-        return None if self.n_sources else self.test.lone_sensor(fields[-1], fields[:-1])
 
     def among_maxima(
         self, image: Image, source_at: Callable[[int], Source], basis: Array
@@ -221,7 +223,7 @@ class SourceSelector:
             fit = self.fit.propose(fits, peak.position)
             asked = [*fits, fit._replace(position=peak.position)]
             p_value, stands = self._assess(asked, self.whitener)
-            if not is_needed and not (stands and self._lone_sensor(asked, self.whitener) is None):
+            if not is_needed and not stands:
                 return False
             peaks.append(peak)
             fits.append(fit)
@@ -247,7 +249,8 @@ class SourceSelector:
         if not fields[-1].any():
             return None, False
         *others, last = self._fitted(sources, basis)
-        is_leftover = bool(others) and self.likelihood.evidence(last, others) < 1
+        terms = self.test.response.terms
+        is_leftover = bool(others) and self.likelihood.evidence(last, others, terms) < EVIDENCE
         if is_leftover and self.n_sources is None:
             return None, False
         p_value = self.test.p_value(np.array([source.position for source in sources]), fields)
@@ -256,9 +259,16 @@ class SourceSelector:
 
     def unexplained(self, found: Sequence[FittedSource]) -> float:
         """The share of the response that the sources leave, as far as that is surely no noise."""
-        fields = (item.field @ self.whitener for item in found)
-        pairs = zip(found, fields, strict=True)
-        return self.likelihood.unexplained([item.source._replace(field=own) for item, own in pairs])
+        response, typical = self.test.response, self.likelihood.typical
+        # Each is first moved to where it explains most, since the model's error is no activity.
+        fits = [item.source._replace(field=item.field @ self.whitener) for item in found]
+        for k, old in enumerate(fits):
+            fits[k] = self.fit.propose(fits[:k] + fits[k + 1 :], old.position)
+        own = np.linalg.qr(np.transpose([source.field for source in fits]))[0].T
+        rest = np.linalg.qr(np.vstack([own, typical]).T)[0].T[len(own) :]
+        explained, left = (response.excess(self.whitener, rows) for rows in (own, rest))
+        left -= UNEXPLAINED_MARGIN * response.noise_threshold(typical[:, None])
+        return max(left, 0) / (max(left, 0) + max(explained, 1e-12))
 
     def _report(
         self, sources: list[Source], fields: Array, fits: list[Source], p_values: list[float | None]
@@ -270,38 +280,12 @@ class SourceSelector:
         elif len(sources) < self.n_sources:
             warn(f"Only {len(sources)} separate peaks exist, of the {self.n_sources} asked for.")
         found, floor = [], 0.0
-        regions = self.likelihood.regions(fits, [source.position for source in sources])
-        self._name_alternatives(sources)
         for k in range(len(sources)):
             if (p_value := p_values[k]) is not None:  # in a step-down test, p never falls
                 p_value = floor = max(floor, p_value)
-            found.append(FittedSource(sources[k], fields[k], p_value, regions[k]))
+            region = self.likelihood.region(fits[k], fits[:k] + fits[k + 1 :], sources[k].position)
+            found.append(FittedSource(sources[k], fields[k], p_value, region))
         return found
-
-    def _name_alternatives(self, sources: Sequence[Source]) -> None:
-        for number, source in enumerate(sources, 1):
-            for single, pair in self.alternatives[::-1]:
-                if separation(single, source) < SAME_SOURCE:
-                    places = [[round(1e3 * x) for x in own.position] for own in pair]
-                    record_choice(
-                        "alternative pair (mm)",
-                        [*places[0], *places[1]],
-                        f"in place of peak {number}",
-                    )
-                    warn(
-                        f"Two sources fit about as well as peak {number}: a bilateral pair at "
-                        f"{tuple(places[0])} and {tuple(places[1])} mm in the head frame. Do not "
-                        f"report its place or side alone. Set {argument('n_sources')} to fit both."
-                    )
-                    return
-
-
-def posterior_images(
-    fields: ProjectedLeadField, found: Sequence[FittedSource]
-) -> tuple[Image, ...]:
-    """For each source, the probability of every location."""
-    values = (item.region.posterior.on(fields.positions) for item in found)
-    return tuple(fields.image(own, "probability") for own in values)
 
 
 def warn_if_stopped(found: Sequence[FittedSource]) -> None:

@@ -1,41 +1,39 @@
 """The likelihood of a set of dipoles, with the error of the head model in it.
 
-Everything is whitened against the background. A source's topography is known from the data with
-some precision p: the background leaves the variance 1 / p in each direction. Model error adds the
-source's power times its covariance Σ. So the noise is C / p, with C = I + p Σₖ powerₖ Σₖ, and
-the log-likelihood of a dipole is p / 2 times what it explains in the metric C⁻¹.
+Everything is whitened against the background. Each source is judged on the topography that the data
+have along its own time course, where the background leaves the variance 1 / p in each direction.
+To that come the error of every source that shares in that time course, and the other sources
+themselves, whose sizes and places are uncertain.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import logsumexp, softmax
 
 from ..base.heuristics import OFF_SURFACE
 from ..base.types import Array
+from ..core.evidence import Topography
 from ..core.model_error import ErrorShares, ModelError
 from ..core.posterior import Posterior, holding_radius, points_around
-from ..core.response import ResponseData
 from ..core.scan import QuadraticForm, safe_reciprocal
-from ..core.search import ConditionalLocalizer, Search, Source
+from ..core.search import Search, Source
 from ..prepare.lead_field import ProjectedLeadField
+from ..results.image import Image
 
-MEG_ERROR = (0.2, 0.002, 0.0002)  # nearby, anywhere and sensors; tuned
-EEG_BEM_ERROR = (0.2, 0.006, 0.004)  # with EEG and a BEM; tuned
-EEG_SPHERE_ERROR = (0.35, 0.03, 0.006)  # with EEG and spheres, or an unknown model; tuned
-ERROR_FREEDOM = 6.0  # degrees of freedom with which the error's size varies among sources; tuned
-LEAST_ERROR = (0.1, 0.5)  # times the usual size, in the count and in a posterior; tuned
-ERROR_EVIDENCE = 80.0  # χ² that a further source needs against the model's error alone; tuned
-CHANCE_TAIL = 1e-3  # χ² probability at one location, which chance seldom reaches at any
-UNCERTAIN_OTHERS = 1.0  # share of nearby current that stands for another source's uncertainty
-USUAL_COREGISTRATION = 0.005  # m of 95 % error, which the shares above include
-UNSEEN_SHIFT = 0.002  # m of standard deviation of a shift that leaves no trace; tuned
-POSTERIOR_LOCATIONS = 1000  # of the search's, where the likelihood is highest, for speed
-UNEXPLAINED_DIRECTIONS = 24  # in which the brain's fields are strongest, and noise is bearable
-UNEXPLAINED_MARGIN = 3.0  # times the noise threshold, which those directions hold by chance; tuned
+MEG_ERROR = (0.015, 0.001, 6e-5, 0.003)  # shares nearby, anywhere, of sensors; shift in m; tuned
+EEG_BEM_ERROR = (0.015, 0.005, 0.0015, 0.004)  # with EEG and a BEM; tuned
+EEG_SPHERE_ERROR = (0.015, 0.012, 0.004, 0.006)  # with EEG and spheres, or an unknown model; tuned
+CHANGING_ERROR = 0.1  # share of a source's error that does not follow its time course; tuned
+EVIDENCE = 3.0  # log odds that a further source needs; within ± this, a pair is offered; tuned
+STRAY_ERROR = 0.02  # share of a source's power that its error may have as one dipole's field; tuned
+TEMPER = 1.5  # times the variances, in a posterior; real noise is only roughly known; tuned
+USUAL_COREGISTRATION = 0.005  # m of 95 % error, which the shifts above include
+POSTERIOR_LOCATIONS = 600  # of the search's, and as many mirrored pairs; the likeliest, for speed
+TYPICAL_DIRECTIONS = 24  # in which the brain's fields are strongest, and noise is bearable
 
 
 class Region(NamedTuple):
@@ -51,30 +49,57 @@ class Region(NamedTuple):
         own = dict(radius=self.radius, noise_radius=self.noise_radius, cloud=self.cloud)
         return own | dict(volume=self.posterior.volume)
 
+    def image(self, fields: ProjectedLeadField) -> Image:
+        """The probability of every location."""
+        return fields.image(self.posterior.on(fields.positions), "probability")
 
-class _Terms(NamedTuple):
-    """What one source adds to C: for its error, and for the uncertainty of its position."""
 
-    precision: float
+class _Candidates(NamedTuple):
+    """The places that a source may have, their share of the search's volume, and their widths."""
+
+    points: Array
+    fields: Array
+    log_shares: Array
+    widths: Array
+
+
+class _Parts(NamedTuple):
+    """Covariances for a unit moment of a source."""
+
     error: Array
-    around: Array
+    around: Array  # of the sources near it, which stands for the uncertainty of its place
+
+
+class _Amplitudes(NamedTuple):
+    """The topography along a time course; and each source's squared moment, along it and in all."""
+
+    measured: Array
+    squares: Array
+    totals: Array
+
+    @property
+    def erring(self) -> Array:
+        """The squared moments whose errors show along the time course."""
+        return self.squares + CHANGING_ERROR * (self.totals - self.squares).clip(0)
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """Sources' fields are whitened here, as those of ``search`` are."""
+    """Sources' fields are whitened here, as those of ``search`` are.
 
-    response: ResponseData
+    ``precision`` gives p for a topography of unit length, given some `typical` ones.
+    """
+
     fields: ProjectedLeadField
     search: Search
     has_eeg: bool
+    precision: Callable[[Array, Array], float]
     _around: dict[int, Array] = field(default_factory=dict)
 
     @cached_property
     def _error(self) -> ModelError:
         eeg = EEG_BEM_ERROR if self.fields.lead.is_bem else EEG_SPHERE_ERROR
-        shares = ErrorShares(*(eeg if self.has_eeg else MEG_ERROR))
-        return ModelError(self.fields.grid(), shares)
+        return ModelError(self.fields.grid(), ErrorShares(*(eeg if self.has_eeg else MEG_ERROR)))
 
     @property
     def _signal(self) -> QuadraticForm:
@@ -83,177 +108,190 @@ class Likelihood:
 
     @cached_property
     def _unwhitener(self) -> Array:
-        return np.linalg.inv(self.search.design.basis)
+        basis = self.search.design.basis  # It lacks columns where artefacts were removed.
+        return np.linalg.inv(basis) if len(basis) == basis.shape[1] else np.linalg.pinv(basis)
 
     @cached_property
-    def _typical(self) -> Array:
-        """The whitened directions in which the brain's fields are strongest, in rows."""
+    def _shared(self) -> Array:
+        """The whitened covariances of sources everywhere, and of the sensors' own errors."""
         whitener = self.search.design.basis
-        vectors = np.linalg.eigh(whitener.T @ self._error.everywhere @ whitener)[1]
-        return vectors[:, -UNEXPLAINED_DIRECTIONS:].T
+        everywhere = whitener.T @ self._error.everywhere @ whitener
+        return np.array([everywhere, whitener.T @ whitener / len(whitener)])
 
-    def precision(self, field: Array) -> float:
-        """One over the variance that the background leaves in a source's topography."""
-        unit = field * safe_reciprocal(np.linalg.norm(field, axis=0, keepdims=True))
-        return self.response.precision(self.search.design.basis, unit, self._typical)
+    @cached_property
+    def typical(self) -> Array:
+        """The whitened directions in which the brain's fields are strongest, in rows."""
+        return np.linalg.eigh(self._shared[0])[1][:, -TYPICAL_DIRECTIONS:].T
 
-    def _terms(self, sources: Sequence[Source]) -> list[_Terms]:
-        whitener, found = self.search.design.basis, []
-        topographies = np.array([source.field for source in sources])
-        filters = np.linalg.pinv(topographies, rcond=1e-6).T
-        moments = np.sum(self._signal.dot(filters) * filters, axis=1).clip(0)  # squared
-        for source, moment in zip(sources, moments, strict=True):
-            index = int(self.search.grid.distances(source.position).argmin())
-            if index not in self._around:
-                around = self._error.around(source.position)
-                parts = np.array([self._error.covariance(around), around])
-                self._around[index] = whitener.T @ parts @ whitener
-            # An error along the topography itself is only another amplitude, so it is taken out.
-            seen = source.field @ self._unwhitener  # at the sensors
-            power, precision = seen @ seen, self.precision(source.field)
-            dual, parts = self._unwhitener @ seen / max(power, 1e-300), self._around[index]
-            parts = parts - source.field[:, None] * (dual @ parts)[:, None]
-            parts -= (parts @ dual)[..., None] * source.field
-            found.append(_Terms(precision, *(precision * moment * power * parts)))
-        return found
+    @cached_property
+    def _robust(self) -> Array:
+        """A further whitener, against that error of the strongest source which has no place."""
+        best = self.search.localizer.given([])
+        top = best.values.argmax()
+        own = best.orientations[top] @ self.search.localizer.fields[top]
+        strongest = Source(self.search.positions[top], best.orientations[top], own, 0.0)
+        size = max(best.values[top], 0) * self._power(strongest) / max(own @ own, 1e-300)
+        error = np.tensordot(self._error.shares[1:3], self._shared, 1)
+        values, vectors = np.linalg.eigh(size / self._variance(strongest) * error)
+        return vectors / np.sqrt(1 + values.clip(0))
+
+    def _power(self, source: Source) -> float:
+        """That of a unit moment, at the sensors."""
+        return float(np.sum((source.field @ self._unwhitener) ** 2))
+
+    def _parts(self, source: Source, is_extended: bool = True) -> _Parts:
+        whitener, shares = self.search.design.basis, self._error.shares
+        index = int(self.search.grid.distances(source.position).argmin())
+        if index not in self._around:
+            self._around[index] = whitener.T @ self._error.around(source.position) @ whitener
+        seen = source.field @ self._unwhitener  # at the sensors
+        power, around = seen @ seen, self._around[index]
+        error = is_extended * shares.nearby * around + np.tensordot(shares[1:3], self._shared, 1)
+        # An error along the topography itself is only another amplitude, so it is taken out.
+        dual = self._unwhitener @ seen / max(power, 1e-300)
+        error -= np.outer(source.field, dual @ error)
+        error -= np.outer(error @ dual, source.field)
+        return _Parts(power * error, power * around)
+
+    def _amplitudes(self, sources: Sequence[Source], apart: bool = False) -> _Amplitudes:
+        """Along the first source's time course or, if ``apart``, what no other has of that."""
+        rows = np.array([source.field for source in sources]) @ self._robust
+        filters = np.linalg.pinv(rows, rcond=1e-6).T @ self._robust.T
+        along = self._signal.dot(filters)
+        products, mix = along @ filters.T, np.eye(len(sources))[0]
+        if apart:
+            mix[1:] = -np.linalg.lstsq(products[1:, 1:], products[1:, 0])[0]
+        measured = mix @ along * safe_reciprocal(np.sqrt(np.array([mix @ products @ mix]).clip(0)))
+        return _Amplitudes(measured, (filters @ measured) ** 2, products.diagonal().clip(0))
+
+    def _variance(self, source: Source) -> float:
+        unit = source.field * safe_reciprocal(np.linalg.norm(source.field, axis=0, keepdims=True))
+        return 1 / self.precision(unit, self.typical)
+
+    def _topography(
+        self,
+        source: Source,
+        others: Sequence[Source],
+        *,
+        are_loose: bool = True,
+        is_extended: bool = False,
+        doubted: _Amplitudes | None = None,
+    ) -> Topography:
+        """What the data say of a source. One that is ``doubted`` has no error of its own.
+
+        Its own nearby current counts only if ``is_extended``, since that would hide its place.
+        """
+        amplitudes = doubted or self._amplitudes([source, *others])
+        measured, squares, variance = amplitudes.measured, amplitudes.erring, self._variance(source)
+        known, error = variance * np.eye(len(measured)), np.zeros((len(measured),) * 2)
+        for k, own in list(enumerate([source, *others]))[bool(doubted) :]:
+            parts = self._parts(own, is_extended or k > 0)
+            error += squares[k] * parts.error
+            if k:  # Another source may have any amplitude.
+                size = 1e2 * measured @ measured / max(own.field @ own.field, 1e-300)
+                known += size * np.outer(own.field, own.field)
+                known += are_loose * squares[k] * parts.around
+        known += 1e-12 * np.trace(known) * np.eye(len(known))  # against rounding
+        least = variance / max(source.field @ source.field, 1e-300)
+        return Topography.of(
+            measured, known, error, float(np.sqrt(max(amplitudes.squares[0], least)))
+        )
 
     # How many sources
 
-    @property
-    def _chance(self) -> float:
-        """The χ² that noise gives the best of many dipoles."""
-        return float(chdtri(self.response.terms + 2, CHANCE_TAIL))
+    def metric(self, sources: Sequence[Source]) -> QuadraticForm:
+        """The inverse covariance of the background together with some sources' errors."""
+        error = np.zeros_like(self._shared[0])
+        for source, total in zip(sources, self._amplitudes(sources).totals, strict=True):
+            error += total / self._variance(source) * self._parts(source).error
+        values, vectors = np.linalg.eigh(error)
+        return QuadraticForm(1 / (1 + values.clip(0)), vectors)
 
-    def metric(self, sources: Sequence[Source], rivals: Sequence[Source] = ()) -> QuadraticForm:
-        """C⁻¹ for some sources, with as large an error as they may well have.
+    def evidence(self, source: Source, others: Sequence[Source], terms: float) -> float:
+        """The log odds that there is a further source, against the noise and the others' error."""
+        places, powers = self._candidates(source, others), [self._power(own) for own in others]
+        best = -np.inf
+        for apart in (False, True):  # Beside a far stronger source, only the second may show it.
+            amplitudes = self._amplitudes([source, *others], apart)
+            measured = self._topography(source, others, doubted=amplitudes)
+            # The error can also look just like a dipole, but only like a small one.
+            small = STRAY_ERROR * amplitudes.erring[1:] @ powers / max(self._power(source), 1e-300)
+            real, stray = (
+                logsumexp(own.log_likelihoods(places.fields) + places.log_shares)
+                for own in (measured, replace(measured, moment=np.sqrt(small / 3)))
+            )
+            # A time course of its own, fitted to noise, gains half a unit for each of its terms.
+            shared = np.max(amplitudes.squares[1:] * safe_reciprocal(amplitudes.totals[1:]))
+            chance = (1 - min(shared, 1)) * (terms - 1) / 2
+            best = max(best, real - np.logaddexp(chance, stray))
+            if best > EVIDENCE or real < EVIDENCE:
+                break
+        return float(best)
 
-        Where ``rivals`` are on trial, what is left beside them too shows how large that is.
-        """
-        terms, scale = self._terms(sources), 1.0
-        values, vectors = np.linalg.eigh(np.asarray(sum(own.error for own in terms)))
-        if rivals:
-            others = [*sources[1:], *rivals]
-            scale = self._error_scale(sources[0], others, terms[0].precision, values, vectors)
-        return _diagonal(
-            ERROR_EVIDENCE / self._chance * max(scale, LEAST_ERROR[0]) * values, vectors
-        )
-
-    def evidence(self, source: Source, others: Sequence[Source]) -> float:
-        """What a source explains beyond some others, over what noise and their error could."""
-        search = self.search.in_metric(self.metric(others, [source]))
-        gain = search.gain(source.field, others)
-        return self.precision(source.field) * gain / self._chance
-
-    def course_of(self, source: Source, others: Sequence[Source]) -> QuadraticForm:
-        """The part of the signal that follows one source's time course."""
-        filters = np.linalg.pinv([*(other.field for other in others), source.field], rcond=1e-6)
-        along = self._signal.dot(filters[:, -1])
-        return QuadraticForm(safe_reciprocal(along @ filters[:, -1:]), along[:, None])
-
-    def unexplained(self, sources: Sequence[Source]) -> float:
-        """The share of the response that some sources leave, and that is surely no noise."""
-        whitener = self.search.design.basis
-        own = np.linalg.qr(np.transpose([source.field for source in sources]))[0].T
-        both = np.linalg.qr(np.vstack([own, self._typical]).T)[0].T
-        explained, left = (self.response.excess(whitener, rows) for rows in (own, both[len(own) :]))
-        left -= UNEXPLAINED_MARGIN * self.response.noise_threshold(self._typical[:, None])
-        return max(left, 0) / (max(left, 0) + max(explained, 1e-12))
+    def as_pair(self, source: Source, others: Sequence[Source]) -> tuple[float, tuple[Source, ...]]:
+        """The log odds that a source is two mirrored ones elsewhere, and where those would be."""
+        search, measured = self.search, self._topography(source, others, is_extended=True)
+        pairs = search.mirrored(POSTERIOR_LOCATIONS, source.position)
+        if not len(pairs):
+            return -np.inf, ()
+        fields, places = search.localizer.fields[pairs], self._candidates(source, others)
+        one = logsumexp(measured.log_likelihoods(places.fields) + places.log_shares)
+        two = measured.log_likelihoods(fields.reshape(len(pairs), -1, fields.shape[-1]))
+        mean = softmax(two) @ search.positions[pairs[:, 0]]
+        best = int(np.linalg.norm(search.positions[pairs[:, 0]] - mean, axis=1).argmin())
+        metric = measured.metric(1.0)
+        rows = fields[best].reshape(-1, fields.shape[-1]) @ measured.basis * metric.weights**0.5
+        moments = np.linalg.lstsq(rows.T, measured.values * metric.weights**0.5, rcond=1e-2)[0]
+        moments = moments.reshape(2, -1)
+        moments *= safe_reciprocal(np.linalg.norm(moments, axis=1, keepdims=True))
+        pair = zip(search.positions[pairs[best]], moments, fields[best], strict=True)
+        odds = logsumexp(two) - np.log(len(pairs)) - one
+        return float(odds), tuple(Source(at, axis, axis @ own, 0.0) for at, axis, own in pair)
 
     # Where each one is
 
-    def regions(self, sources: Sequence[Source], peaks: Sequence[Array]) -> list[Region]:
-        """The posterior of each source given the others, with its radii around a listed peak."""
-        if not sources:
-            return []
-        terms = self._terms(sources)
-        error, found = np.asarray(sum(own.error for own in terms)), []
-        values, vectors = np.linalg.eigh(error)
-        for k, (source, peak) in enumerate(zip(sources, peaks, strict=True)):
-            others = [*sources[:k], *sources[k + 1 :]]
-            scale = self._error_scale(source, others, terms[k].precision, values, vectors)
-            scale = max(scale, LEAST_ERROR[1])
-            loose = UNCERTAIN_OTHERS * sum(own.around for own in (*terms[:k], *terms[k + 1 :]))
-            metric = (
-                _inverse(scale * error + loose) if others else _diagonal(scale * values, vectors)
-            )
-            found.append(self._region(source.position, others, metric, terms[k].precision, peak))
-        return found
+    def placed(self, source: Source, others: Sequence[Source]) -> Source:
+        """The source at the top of its likelihood, with the others held still."""
+        measured = self._topography(source, others, are_loose=False)
+        places = self._candidates(source, others)
+        best, metric = measured.best_fit(places.fields, places.log_shares)
+        values = np.linalg.solve(measured.basis.T, measured.values)
+        signal = QuadraticForm(np.ones(1), values[:, None])
+        return self.search.in_metric(metric, signal).propose([], places.points[best])
 
-    def _region(
-        self,
-        centre: Array,
-        others: Sequence[Source],
-        metric: QuadraticForm,
-        precision: float,
-        peak: Array,
-    ) -> Region:
-        points, fields, volumes, cells = self._candidates(centre, others)
-
-        def weights(search: Search) -> Array:
-            localizer = ConditionalLocalizer(search.design, fields, search.grid.visible)
-            logs = precision / 2 * localizer.given(others).values
-            return volumes * np.exp(logs - logs.max())
-
+    def region(self, source: Source, others: Sequence[Source], peak: Array) -> Region:
+        """The posterior of a source given the others, with its radii around a listed peak."""
+        measured, places = self._topography(source, others), self._candidates(source, others)
         anatomy = self.fields.lead.anatomy
         stated = (anatomy and anatomy.coregistration_error) or 0.0
         # 95 % of a Gaussian lie within 2.8 deviations, and a cell's deviation is 0.4 of its width.
         shift = np.sqrt(max(stated**2 - USUAL_COREGISTRATION**2, 0)) / 2.8
-        blurs = np.hypot(np.hypot(shift, UNSEEN_SHIFT), 0.4 * cells)
-        # The peak was placed without its own error. That is as good a guess as the mean is.
-        odds = weights(self.search.in_metric(metric))
-        both = np.vstack([points, points + peak - odds @ points / odds.sum()])
-        posterior = Posterior.of(both, np.tile(odds, 2), np.tile(blurs, 2))
+        blurs = np.hypot(np.hypot(shift, self._error.shares.shift), 0.4 * places.widths)
+        odds = softmax(measured.log_likelihoods(places.fields) / TEMPER + places.log_shares)
+        posterior = Posterior.of(places.points, odds, blurs)
         radius = posterior.radius(peak)
-        noise = holding_radius(np.linalg.norm(points - peak, axis=1), weights(self.search))
-        noise = float(np.clip(noise, cells.min() / 2 + 1e-4, radius))
+        exact = self.search.at(places.fields, others).values / self._variance(source) / 2
+        distances = np.linalg.norm(places.points - peak, axis=1)
+        noise = holding_radius(distances, softmax(exact + places.log_shares))
+        noise = float(np.clip(noise, places.widths.min() / 2 + 1e-4, radius))
         return Region(posterior, radius, noise, posterior.cloud(peak, radius))
 
-    def _error_scale(
-        self,
-        source: Source,
-        others: Sequence[Source],
-        precision: float,
-        values: Array,
-        vectors: Array,
-    ) -> float:
-        """How much larger than usual the error is, to judge by what the fit leaves.
-
-        A whitened residual has the mean square 1 − φ + scale · φ, where the share φ of the variance
-        is the error's. The usual scale of one counts as `ERROR_FREEDOM` further observations.
-        """
-        course, values = self.course_of(source, others), values.clip(0)
-        assert course.factors is not None
-        rows = np.array([course.factors[:, 0], source.field, *(other.field for other in others)])
-        measured, *fitted = rows @ vectors / np.sqrt(1 + values)
-        basis = np.linalg.qr(np.transpose(fitted))[0]
-        squares = precision * course.weights[0] * (measured - basis @ (measured @ basis)) ** 2
-        shares = values / (1 + values)
-        seen = max(np.sum(shares**2) - 5 * len(fitted), 0)  # Position and orientation take five.
-        return float(ERROR_FREEDOM + shares @ (squares - 1 + shares)) / (ERROR_FREEDOM + seen)
-
-    def _candidates(self, centre: Array, others: Sequence[Source]) -> list[Array]:
-        """The places that a source may have, with their fields, volumes and widths."""
-        search, grid, near = self.search, self.search.grid, points_around(self.search.grid, centre)
-        gaps = np.linalg.norm(search.positions - centre, axis=1)
+    def _candidates(self, source: Source, others: Sequence[Source]) -> _Candidates:
+        search, grid = self.search, self.search.grid
+        near = points_around(grid, source.position)
+        gaps = np.linalg.norm(search.positions - source.position, axis=1)
         index = np.argsort(-search.localizer.given(others).values)
         index = index[gaps[index] > (near[3] if near else -1)][:POSTERIOR_LOCATIONS]
         if grid.spacing:
             width = grid.spacing * np.cbrt(len(grid.positions) / len(search.positions))
         else:
             width = min(np.sort(gaps)[:4][-1], OFF_SURFACE)
-        widths = np.full(len(index), width)
-        far = [search.positions[index], search.localizer.fields[index], widths**3, widths]
+        shares, widths = np.full(len(index), -np.log(len(gaps))), np.full(len(index), width)
+        far = _Candidates(search.positions[index], search.localizer.fields[index], shares, widths)
         if near is None:
             return far
-        step = near[3] / 5  # Widths are rounded, since each one costs a pass of smoothing.
-        own = *near[:3], step * np.floor(np.cbrt(near[2]) / step + 0.25)
-        return [np.concatenate(pair) for pair in zip(far, own, strict=True)]
-
-
-def _diagonal(values: Array, vectors: Array) -> QuadraticForm:
-    return QuadraticForm(1 / (1 + values.clip(0)), vectors)
-
-
-def _inverse(error: Array) -> QuadraticForm:
-    """(I + error)⁻¹."""
-    return _diagonal(*np.linalg.eigh(error))
+        points, fields, volumes, reach = near
+        step = reach / 5  # Widths are rounded, since each one costs a pass of smoothing.
+        widths = step * np.floor(np.cbrt(volumes) / step + 0.25)
+        own = points, fields, np.log(volumes / width**3 / len(gaps)), widths
+        return _Candidates(*map(np.concatenate, zip(far, own, strict=True)))

@@ -43,12 +43,21 @@ def anatomy_columns(positions: Array, anatomy: Anatomy | None) -> Columns:
     }
 
 
+def scaled(values: Sequence[float | None], scale: float, digits: int) -> list[float | None]:
+    """Values in another unit, rounded."""
+    return [None if value is None else round(value * scale, digits) for value in values]
+
+
+def sureness_columns(peaks: Sequence[Any]) -> Columns:
+    """The volume of each peak's 95 % region, and the probability of its name."""
+    return {
+        "volume_ml": scaled([peak.volume for peak in peaks], 1e6, 2),
+        "region_probability": scaled([peak.region_probability for peak in peaks], 1, 2),
+    }
+
+
 def peak_columns(result: Any, without: Sequence[str] = (), own: Columns | None = None) -> Columns:
     """The columns of ``peaks.tsv``, with an analysis's own ones in their released places."""
-
-    def scaled(values: Sequence[float | None], scale: float, digits: int) -> list[float | None]:
-        return [None if value is None else round(value * scale, digits) for value in values]
-
     peaks, anatomy = result.peaks, result.image.anatomy
     positions = np.reshape([peak.position for peak in peaks], (-1, 3))
     radii = [radii_of(peak) for peak in peaks]
@@ -63,8 +72,7 @@ def peak_columns(result: Any, without: Sequence[str] = (), own: Columns | None =
         "noise_radius_mm": scaled([noise for _, noise in radii], 1e3, 1),
         "region": [name_of(peak, anatomy) for peak in peaks],
         **(own or {}),
-        "volume_ml": scaled([peak.volume for peak in peaks], 1e6, 2),
-        "region_probability": scaled([peak.region_probability for peak in peaks], 1, 2),
+        **sureness_columns(peaks),
     }
     return {name: cells for name, cells in columns.items() if name not in without}
 

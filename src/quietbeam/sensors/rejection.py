@@ -16,9 +16,10 @@ from ..base.notes import record_choice, warn
 from ..base.threads import parallel_map, slices
 from ..base.treatment import REJECTED_SECONDS, REJECTED_TRIALS
 from ..base.types import Array, Band, Reject
-from ..core.artefacts import BrainFields, limits, loud_patterns
+from ..core.artefacts import is_from_brain, limits, loud_patterns
 from ..core.power import band_terms
 from ..core.scan import safe_reciprocal
+from ..core.search import Search
 from ..core.trials import TimeMap
 from .channels import channel_types
 from .names import locate
@@ -164,14 +165,14 @@ class OutlierRule:
         scale = safe_reciprocal(np.sqrt(np.median(table, axis=0), dtype=float))
         brain = None
         if (fields := self.fields()) is not None:
-            brain = BrainFields.of((fields - fields @ self.projected @ self.projected.T) * scale)
+            brain = Search.among((fields - fields @ self.projected @ self.projected.T) * scale)
         for index in found:
             k, segment = segments[index]
             data = self._clean(self._to_band(readers[k], segment)(readers[k].read(segment)))
             bounds = multiples[index] * usual[index] * scale**2
             for loudest, pattern in loud_patterns(data * scale[:, None], bounds):
                 rival = self._clean(np.eye(len(scale), 1, -loudest))[:, 0] * scale
-                if brain is None or not brain.explain(pattern, rival, self.brain_share):
+                if brain is None or not is_from_brain(brain, pattern, rival, self.brain_share):
                     name, size = self.names[loudest], np.sqrt(ratios[index, loudest])
                     verdicts[k][segment] = f"{name} is {size:.0f} times its usual size"
                     break

@@ -20,7 +20,6 @@ from ...core.maxima import local_maxima
 from ...core.multi_source import residual_design
 from ...core.permutation import MaxStatTest, PermutedImage
 from ...core.scan import QuadraticForm, polarity
-from ...core.search import DipoleSet
 from ...core.temporal import window_coefs
 from ...inverse.beamformer import Beamformer, check_image_size
 from ...inverse.peaks import distinct, is_near, warn_at_edge
@@ -234,14 +233,14 @@ def _strong_responses(average: Array, whitener: Array, fields: ProjectedLeadFiel
     courses = courses[sizes**2 > SPARED_POWER * average.shape[1]]
     patterns = courses @ average.T / np.sqrt(average.shape[1])
 
+    if not len(patterns):
+        return patterns
+    size = patterns.shape[1]
+    search = search_for(fields, residual_design(np.eye(size), QuadraticForm(np.ones(size))))
+
     def is_dipolar(pattern: Array) -> bool:
-        signal = QuadraticForm(np.ones(1), pattern[:, None] / np.linalg.norm(pattern))
-        search = search_for(fields, residual_design(np.eye(len(pattern)), signal))
-        model = DipoleSet()
-        for _ in range(SPARED_DIPOLES):
-            model = search.refit(DipoleSet((*model.sources, search.propose(model.sources))))
-            span = np.linalg.qr(np.transpose([source.field for source in model.sources]))[0]
-            if np.sum(signal.dot(span.T) * span.T) > SPARED_FIT:
+        for explained, model in islice(search.fits(pattern), SPARED_DIPOLES):
+            if explained > SPARED_FIT:
                 return not any(search.grid.is_at_edge(s.position) for s in model.sources)
         return False
 

@@ -12,7 +12,7 @@ from ...base.notes import record_choice, warn
 from ...base.types import Array, Reject
 from ...head.labels.regions import Regions
 from ...inverse.peaks import warn_at_edge
-from ...inverse.source_selection import posterior_images, warn_if_stopped
+from ...inverse.source_selection import warn_if_stopped
 from ...inverse.statistics import Statistics, checked_statistics
 from ...prepare.null_constraints import Null, described
 from ...prepare.prepare import prepare
@@ -172,7 +172,7 @@ def coherence(
         settings=settings,
         quality=data_quality(prepared),
         field_fit=sources.fit(),
-        posteriors=posterior_images(sources.fields, sources.found),
+        posteriors=tuple(item.region.image(sources.fields) for item in sources.found),
     )
 
 

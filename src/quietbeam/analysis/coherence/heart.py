@@ -21,7 +21,7 @@ def shared_beats(prepared: PreparedData, sources: CoherentSources) -> Array | No
     if carried is None or not sources.found or sources.seed is not None or _is_one_dipole(sources):
         return None
     band = BEAT_BAND[0], BEAT_BAND[1] if BEAT_BAND[1] < reader.sfreq / 3 else None
-    filters = np.vstack([sources.strong_filters, sources.weights[:1]]) @ prepared.space.matrix
+    filters = np.vstack([sources.strong.filters, sources.weights[:1]]) @ prepared.space.matrix
     own = reader.project(filters, band)  # (trials, filters, times)
     reference = carried.project(np.eye(1, len(prepared.spec.carried)), band)
     courses = np.nan_to_num(np.hstack([own, reference]).swapaxes(0, 1))

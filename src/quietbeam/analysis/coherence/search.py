@@ -11,7 +11,7 @@ from ...base.errors import InputError
 from ...base.heuristics import SEARCH_LOCATIONS
 from ...base.notes import record_choice
 from ...base.types import Array
-from ...core.cancellation import sparing
+from ...core.cancellation import Strong, sparing
 from ...core.coherence import Coupling, band_covariance_of, delayed_copies
 from ...core.scan import safe_reciprocal
 from ...inverse.beamformer import Beamformer
@@ -103,21 +103,21 @@ class CoherentSources:
         return self.coupling.imaginary if is_lagged else self.coupling
 
     @cached_property
-    def strong_filters(self) -> Array:
-        """Sensor weights for coherent activity so strong that it shows without a lead field."""
-        return self.tested.strong_filters()
+    def strong(self) -> Strong:
+        """Coherent activity so strong that it shows without a lead field."""
+        return self.tested.strong(self.options.statistics.permutations)
 
     def _spared(self, fully: bool) -> Array:
-        if self.options.loading is not None or not len(self.strong_filters):
+        if self.options.loading is not None or not len(self.strong.filters):
             return self.whitener
-        patterns = self.strong_filters @ self.coupling.covariance
+        patterns = self.strong.filters @ self.coupling.covariance
         return sparing(self.whitener, patterns, self.fields.sample(), fully)
 
     @cached_property
     def _is_strong(self) -> bool:
         """Whether a source would cancel itself, and its field is known well enough to spare it."""
         is_clear = self.tested.excess() > CLEAR_PATTERN * self.tested.noise
-        return is_clear and self.options.loading is None and len(self.strong_filters) > 0
+        return is_clear and self.options.loading is None and len(self.strong.filters) > 0
 
     @cached_property
     def fit_whitener(self) -> Array:
@@ -133,8 +133,8 @@ class CoherentSources:
     def found(self) -> list[FittedSource]:
         """The sources that stand out, each given the stronger ones."""
         statistics, count = self.options.statistics, len(self.bounds) - 1
-        response = self.tested.response(self.fit_whitener)
-        test = _Test(response, self.searched, self.space, statistics)
+        response = replace(self.tested.response(self.fit_whitener), strong=self.strong)
+        test = _Test(response, self.searched, statistics)
         if self._is_strong:  # The noise in its field was spared with it, and no surrogate's was.
             test.least_share = self.tested.noise / self.tested.excess()
         if not test.can_test:

@@ -23,7 +23,6 @@ from ...inverse.significance import SourceTest
 from ...inverse.source_selection import (
     FittedSource,
     SourceSelector,
-    posterior_images,
     refined_source,
     search_for,
     warn_if_stopped,
@@ -168,7 +167,7 @@ def _analyse(
 ) -> Result:
     fields = prepared.fields(method)
     sample = fields.sample()
-    response = prepared.response.sparing(sample)
+    response = prepared.response.sparing(sample, statistics.permutations)
     is_evoked = prepared.spec.response == "evoked"
 
     # 1. A very fine lattice is searched, and given weights, through a subset.
@@ -179,7 +178,7 @@ def _analyse(
         record_choice("filter locations", len(filtered), why)
 
     # 2. The test, and the whitener in which dipoles are fitted.
-    test = SourceTest(response, searched, prepared.space, statistics)
+    test = SourceTest(response, searched, statistics)
     test.announce()
     is_clear = test.is_high_snr
     pooled = not is_evoked and not is_clear
@@ -243,7 +242,7 @@ def _analyse(
         method.name,
         prepared.spec.response,
         distributed=distributed,
-        posteriors=posterior_images(fields, found),
+        posteriors=tuple(item.region.image(fields) for item in found),
         quality=data_quality(prepared),
         field_fit=_fit(prepared, whitener, found, peaks),
     )

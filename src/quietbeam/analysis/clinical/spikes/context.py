@@ -1,7 +1,7 @@
 """The steps that `spikes` and `marked_spikes` share."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import mne
@@ -12,9 +12,13 @@ from ....base.errors import InputError
 from ....base.notes import warn
 from ....base.types import Array, Band, Reject
 from ....core.common_filter import strongest, z_score_design
-from ....core.scan import safe_reciprocal
+from ....core.multi_source import residual_design
+from ....core.scan import QuadraticForm, safe_reciprocal
+from ....core.search import Search
 from ....head.source_space.cortex import Cortex
 from ....inverse.beamformer import Beamformer
+from ....inverse.source_selection import search_for
+from ....inverse.uncertainty import Likelihood
 from ....prepare.lead_field import ProjectedLeadField
 from ....prepare.null_constraints import Null
 from ....prepare.prepare import prepare
@@ -25,7 +29,7 @@ from ....sensors.recording import Recordings, as_recording, kind_of
 from ...virtual.result import VirtualSensors
 from ..extent import cortex_of, fit_extent
 from .background import Background
-from .result import SpikeSource
+from .result import Spikes, SpikeSource
 from .stream import Stream, spike_band
 
 DOUBTFUL_FIT = 0.6  # share of the spikes' field; a dipole that explains less is warned of; tuned
@@ -39,6 +43,7 @@ class Fitted(NamedTuple):
     field: Array
     pattern: Array
     fit: float
+    variance: float  # that the background leaves in each direction of the pattern
 
     @property
     def unit(self) -> Array:
@@ -102,7 +107,24 @@ class SpikeContext:
         (score,), (best,) = strongest(beamformer.filters(peak.fields), pattern)
         noise = self.background.bound * weights @ weights
         fit = score[0] ** 2 / max(np.sum(pattern**2) - noise, score[0] ** 2, 1e-300)
-        return Fitted(peak.position, *beamformer.dipole(peak, best), pattern[:, 0], float(fit))
+        dipole = beamformer.dipole(peak, best)
+        return Fitted(peak.position, *dipole, pattern[:, 0], float(fit), float(weights @ weights))
+
+    @cached_property
+    def _search(self) -> Search:
+        nothing = QuadraticForm(np.zeros(1), np.zeros((len(self.matrix), 1)))
+        return search_for(self.fields, residual_design(self.background.whitener, nothing))
+
+    def with_regions(self, result: Spikes, fits: list[Fitted]) -> Spikes:
+        """The result, with the posterior of each of its sources."""
+        regions, has_eeg = [], "eeg" in self.prepared.types
+        for fitted in fits:
+            search = self._search.of_signal(QuadraticForm(np.ones(1), fitted.pattern[:, None]))
+            model = Likelihood(self.fields, search, has_eeg, partial(_precision, fitted))
+            regions.append(model.region(search.propose([], fitted.position), [], fitted.position))
+        pairs = zip(result.peaks, regions, strict=True)
+        peaks = tuple(replace(peak, **region.for_peak()) for peak, region in pairs)
+        return replace(result, peaks=peaks, posteriors=tuple(r.image(self.fields) for r in regions))
 
     def source(self, fitted: Fitted, value: float, scores: Array) -> SpikeSource:
         """Describe a source whose spikes have these z-scores, with its extent if asked for."""
@@ -140,6 +162,10 @@ class SpikeContext:
             ch_names=list(self.prepared.space.ch_names),
             noise=self.prepared.noise_basis(whitener).passed(weights),
         )
+
+
+def _precision(fitted: Fitted, *_: Array) -> float:
+    return 1 / fitted.variance
 
 
 def check_threshold(threshold: float) -> None:

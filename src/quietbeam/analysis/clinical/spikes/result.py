@@ -1,6 +1,6 @@
 """What `spikes` and `marked_spikes` return."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import mne
@@ -11,7 +11,7 @@ from ....base.types import Array
 from ....head.labels.naming import name_of
 from ....prepare.quality import DataQuality
 from ....results.archive import Record, Saveable
-from ....results.columns import Columns, anatomy_columns, position_columns
+from ....results.columns import Columns, anatomy_columns, position_columns, sureness_columns
 from ....results.field_fit import FieldFit, FieldMap, WithFit
 from ....results.image import Image
 from ....results.shown_peaks import ShownPeaks, signs_at
@@ -43,6 +43,8 @@ class SpikeSource(Record):
         The patch of cortex that fits its spikes, if ``extent=True`` was given.
     region : str or None
         Its anatomical name, as for a `Peak`.
+    radius, noise_radius, volume, region_probability, probabilities, cloud
+        How sure its place is, as for a `Peak`.
     """
 
     position: Array
@@ -54,6 +56,13 @@ class SpikeSource(Record):
     spread: float | None = None
     extent: Extent | None = None
     region: str | None = None
+    _: KW_ONLY
+    radius: float | None = None
+    noise_radius: float | None = None
+    volume: float | None = None
+    region_probability: float | None = None
+    probabilities: dict[str, float] | None = None
+    cloud: Array | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +117,8 @@ class Spikes(ShownPeaks, WithFit, Saveable):
     peak_image : Image or None
         For the same, the image whose quantity is the peaks' ``value``: the z-score of a source's
         spikes together, for the source that is largest at each location. Figures show this one.
+    posteriors : tuple of Image
+        For each peak, the probability that its source lies at each location.
     views : tuple of SpikeView
         The traces and fields of up to 100 spikes, in the order of time.
     notes : Notes
@@ -130,6 +141,7 @@ class Spikes(ShownPeaks, WithFit, Saveable):
     field_fit: FieldFit | None = field(default=None, kw_only=True)
     views: tuple[SpikeView, ...] = field(default=(), kw_only=True)
     peak_image: Image | None = field(default=None, kw_only=True)
+    posteriors: tuple[Image, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -158,7 +170,9 @@ class Spikes(ShownPeaks, WithFit, Saveable):
             centres = np.reshape([extent.position for extent in extents], (-1, 3))
             columns |= area_columns(extents) | position_columns(centres, "patch_")
         columns |= anatomy_columns(positions, anatomy)
-        return columns | {"region": [name_of(peak, anatomy) for peak in peaks]}
+        columns["region"] = [name_of(peak, anatomy) for peak in peaks]
+        radii = [peak.radius and round(1e3 * peak.radius, 1) for peak in peaks]
+        return columns | {"radius_mm": radii} | sureness_columns(peaks)
 
     def _image(self) -> Image:
         return self.peak_image or self.image

@@ -18,7 +18,7 @@ _CHANNELS = 8
 
 
 def with_review(result: Spikes, context: SpikeContext, fits: list[Fitted]) -> Spikes:
-    """The result with the quality of its data, its dipoles' fit, and a view of each spike."""
+    """The result with its posteriors, its data's quality, its dipoles' fit and its views."""
     whitener, space = context.background.whitener, context.prepared.space
     # The whitener lacks the patterns of any artefacts, so those are projected out of the maps.
     back = np.linalg.pinv(whitener.T)
@@ -28,7 +28,7 @@ def with_review(result: Spikes, context: SpikeContext, fits: list[Fitted]) -> Sp
     )
     model = DipoleModel(space, whitener, fields.T)
     return replace(
-        result,
+        context.with_regions(result, fits),
         quality=data_quality(context.prepared),
         field_fit=model.of_columns(patterns),
         views=_views(result, context, model, back @ context.matrix),

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.fft import rfft, rfftfreq
 
-from ....base.heuristics import ONE_SENSOR, SPIKE_GAP
+from ....base.heuristics import SPIKE_GAP
 from ....base.types import Array
 from ....core.heartbeat import heartbeats
 from ....core.kurtosis import deviations
@@ -11,6 +11,7 @@ from ....core.roughness import best_sensor
 from ....core.scan import QuadraticForm
 from .context import Fitted, SpikeContext
 
+ONE_SENSOR = 0.7  # share of a dipole's fit; a field that one sensor fits as well is its own; tuned
 NEAR_SENSOR = 0.4  # share of the fit that one sensor gives a source just under it; tuned
 MUSCLE_FREQUENCY = 32.0  # Hz; motor units last about 10 ms, and spikes 20 to 70; tuned
 SURROUNDINGS = 0.3  # s to each side, against which a spike is measured too; tuned
