@@ -136,7 +136,7 @@ RULES = {
     "Outlying trials": ("jumps, muscle and a magnet", Case(ANY, 60, flawed=True), None, "core.artefacts.OUTLYING", np.inf),
     "Rank cliff": ("three components removed", Case(("eeg64", "ctf", "opm"), 100), cleaned, "sensors.rank.RANK_CLIFF", np.inf),
     "Head positions": ("like runs, 10 mm apart", Case("ctf", 1e-3), moved, "prepare.runs.SAME_POSITION", np.inf),
-    "Overlapping trials": ("a bouncing trigger", _NOTHING, _null("bouncing trigger"), "prepare.prepared.independent_runs", lambda lags, _: np.arange(len(lags) + 2)),
+    "Overlapping trials": ("a bouncing trigger", _NOTHING, _null("bouncing trigger"), "prepare.prepared.independent_groups", lambda starts, _: np.arange(len(starts))),
     "Locked sinusoids": ("locked mains", _NOTHING, _null("locked mains"), "prepare.prepared.locked_lines", _gives([])),
     "Baseline": ("an average with offsets", Case(ANY, 200, averaged=True), offset, "prepare.prepared._has_offset", _gives(False)),
     "Temporal weights": ("a weak patch", Case(EEG, (15, 40)), None, "core.temporal.SPECTRAL_FLOOR", 1e6),

@@ -9,7 +9,7 @@ import quietbeam as qb
 from benchmarks.trust.false_alarms import ANALYSES, KINDS, false_alarm
 from quietbeam import simulate
 from quietbeam.core.lines import line_basis, locked_lines, without_lines
-from quietbeam.core.overlap import independent_runs
+from quietbeam.core.overlap import independent_groups
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
 
@@ -57,9 +57,10 @@ def test_a_bouncing_trigger_counts_once_and_is_named():
 
 
 def test_runs_end_where_windows_stop_overlapping():
-    assert independent_runs(np.array([2, 2, np.inf, 95, 50]), 100).tolist() == [0, 3, 4, 6]
-    chain = independent_runs(np.full(19, 50), 100)
-    assert np.diff(chain).tolist() == [8, 8, 4]
+    starts = np.array([2, 1095, 0, 1000, 1145, 4])
+    assert independent_groups(starts, 100).tolist() == [0, 2, 0, 1, 2, 0]
+    chain = independent_groups(50 * np.arange(20), 100)
+    assert np.bincount(chain).tolist() == [8, 8, 4]
 
 
 @pytest.mark.parametrize("hertz", [50, 60, 37.3])

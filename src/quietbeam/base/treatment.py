@@ -8,7 +8,9 @@ BRIDGED, PROJECTED = "bridged (ms)", "fields of a stimulator removed"
 MOVED, RUN_STARTS = "head movement (mm)", "starts of the runs (s)"
 BEST_MODEL = "best head model"
 UNTESTED = "noise from the control alone"
+CONTROL_RESPONSE = "response in the control"
 _TOLD = (
+    CONTROL_RESPONSE,
     UNTESTED,
     BEST_MODEL,
     RUN_STARTS,

@@ -13,8 +13,9 @@ import numpy as np
 from ..analysis.localize.analyse import localize
 from ..analysis.localize.result import Result
 from ..base.errors import InputError
+from ..base.treatment import BAND
 from ..base.types import Array, Band
-from ..prepare.spec import ContrastSpec
+from ..prepare.spec import ContrastSpec, without_drift
 from ..sensors.epoching import EventTrials
 from ..sensors.filtering import BandPass
 from ..sensors.recording import as_recording, kind_of, open_reader
@@ -44,7 +45,8 @@ def contrast_values(arguments: dict[str, Any], result: Result, seed: int) -> Arr
     kind = kind_of(arguments["data"])
     check_contrast(kind, result.response, arguments["control"], arguments["versus"])
     band, rng = result.settings["band"], np.random.default_rng(seed)
-    data, versus = (_held(arguments[name], band) for name in ("data", "versus"))
+    is_automatic = BAND in result.notes.choices
+    data, versus = (_held(arguments[name], band, is_automatic) for name in ("data", "versus"))
     arguments = arguments | dict(data=data, versus=versus or None, band=band)
     if kind == "epochs" and versus:
         first, second = _shuffled(data, versus, rng)
@@ -81,8 +83,9 @@ def _alike(average: mne.Evoked, windows: list[slice], band: Band | None) -> mne.
     return mne.EvokedArray(data, info, tmin, nave=average.nave, verbose="error")
 
 
-def _held(recording: Any, band: Band | None) -> list[Any]:
+def _held(recording: Any, band: Band | None, is_detrended: bool) -> list[Any]:
     """Each run as an object of MNE's."""
+    recording = without_drift(recording) if is_detrended else recording
     runs = () if recording is None else runs_of(recording)
     return [run.to_epochs(band) if isinstance(run, EventTrials) else run for run in runs]
 

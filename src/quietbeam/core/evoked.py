@@ -22,6 +22,7 @@ from .covariance import (
     with_white_noise,
 )
 from .linalg3 import largest, top_value
+from .overlap import in_blocks
 from .permutation import MaxStatTest
 from .response import Fold, Imager, of_trials
 from .roughness import artefact_power
@@ -36,7 +37,7 @@ from .temporal import (
     spectrum,
     window_coefs,
 )
-from .trials import TimeMap, Trials, block_bounds
+from .trials import TimeMap, Trials
 
 EDGE_FLIPS = 19  # sign flips whose largest eigenvalue bounds the signal subspace
 WHITENER_TRIALS = 16  # for the coarse whitener, for speed
@@ -202,9 +203,9 @@ def _imager(blocks: Array) -> Imager:
 
 
 def from_trials(
-    trials: Trials, active: slice, control: slice | NoiseCovariance, runs: Array
+    trials: Trials, active: slice, control: slice | NoiseCovariance, groups: Array
 ) -> EvokedResponse:
-    """The response in three or more independent runs of trials, whose bounds are ``runs``.
+    """The response in three or more independent groups of trials, given each trial's group.
 
     Every weight that is learnt here comes from squares of whole trials, which a flip of a trial's
     sign leaves unchanged. Only the noise whitener sees the average.
@@ -239,7 +240,7 @@ def from_trials(
 
     # 4. Blocks of trials, and the noise in them. Times √n, the average's noise is about one.
     weighted = _weighted(in_active, keep, scale * np.sqrt(n_trials))
-    blocks, noise = _blocks(trials, weighted, len(keep), background, runs)
+    blocks, noise = _blocks(trials, weighted, len(keep), background, groups)
     return EvokedResponse(
         _covariances(trials.mean()[:, active], n_trials, control, power),
         blocks,
@@ -286,13 +287,12 @@ def _blocks(
     weighted: TimeMap,
     n_terms: int,
     background: CrossValidatedCovariance,
-    runs: Array,
+    groups: Array,
 ) -> tuple[Array, Array]:
     """The ``blocks`` and ``noise`` of an `EvokedResponse`."""
-    n_trials, n_blocks = len(trials), min(EVOKED_BLOCKS, len(runs) - 1)
-    # G, (trials, blocks), sums runs of trials into blocks that have the same mean as the trials.
-    sizes = np.diff(runs[block_bounds(len(runs) - 1, n_blocks)])
-    grouping = np.repeat(np.eye(n_blocks), sizes, axis=0) * n_blocks / n_trials
+    n_trials, n_blocks = len(trials), min(EVOKED_BLOCKS, groups.max() + 1)
+    # G, (trials, blocks), sums groups of trials into blocks that have the same mean as the trials.
+    grouping = np.eye(n_blocks)[in_blocks(groups, n_blocks)] * n_blocks / n_trials
     blocks, helmert, n_read = np.zeros((n_blocks, trials.shape[1], n_terms)), _Helmert(), 0
     sample: list[Array] = []
     for batch in trials.batches(weighted):

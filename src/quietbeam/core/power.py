@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import rfft, rfftfreq
+from scipy.fft import next_fast_len, rfft, rfftfreq
 
 from ..base.errors import InputError
 from ..base.heuristics import LEAST_LOADING, TAPER
@@ -15,9 +16,12 @@ from .covariance import CovariancePair, CrossValidatedCovariance, loaded_whitene
 from .differential import PowerContrast, weighted
 from .linalg3 import largest
 from .response import Fold, Imager
-from .scan import QuadraticForm
-from .temporal import dct_coefs
+from .scan import QuadraticForm, batch_matmul
+from .temporal import MOST_TERMS, dct_coefs
 
+GUARD = 5.0  # Hz outside a band, from which a rhythm is kept out of it
+LEAK_PENALTY = 1e4  # on the energy farther out; more would leave less of the data than a taper does
+LONG_SEGMENT = 4.0  # s from which a taper keeps it out as well, and is quicker
 HELD_OUT_ERRORS = 2.5  # standard errors of log power in the threshold, with held-out data; tuned
 IN_SAMPLE_ERRORS = 6.0  # standard errors of log power in the threshold, without them; tuned
 
@@ -66,7 +70,62 @@ def band_terms(segments: Array, sfreq: float, band: Band | None) -> Array:
     """
     if band is None:
         return dct_coefs(segments)[..., 1:]
-    return real_columns(fourier_terms(segments, sfreq, band))
+    basis = band_basis(segments.shape[-1], sfreq, *band).columns
+    if basis is None:
+        return real_columns(fourier_terms(segments, sfreq, band))
+    return batch_matmul(segments, basis)
+
+
+class BandBasis(NamedTuple):
+    """Waveforms in a band, and the largest share of power that they pass from beyond the guard."""
+
+    columns: Array | None
+    leak: float
+
+
+@lru_cache(maxsize=64)
+def band_basis(length: int, sfreq: float, low: float | None, high: float | None) -> BandBasis:
+    """The waveforms for a segment. A long one needs none, as a taper then does as well.
+
+    A taper that keeps a rhythm out of a short segment would waste half of it. So these are the v
+    with the most energy in the band, when that beyond the guard counts `LEAK_PENALTY` times:
+    Q_band v = λ (I + penalty · Q_far) v. Each has the weight λ.
+    """
+    from scipy.linalg import eigh
+
+    band_bins(length, sfreq, (low, high))  # which refuses a band that the segment cannot resolve
+    seconds, low, high = length / sfreq, low or 0, min(high or sfreq, sfreq / 2)
+    guard = min(GUARD, 4 / seconds)
+    # Cosine term k lies at k / 2T Hz. A few more than those in reach shape the ends.
+    terms = np.arange(1, length)
+    terms = terms[np.abs(terms - (low + high) * seconds) < (high - low + 2 * guard) * seconds + 16]
+    if seconds > LONG_SEGMENT or not 0 < len(terms) <= 2 * MOST_TERMS:
+        return BandBasis(None, 0.0)
+    cosines = np.cos(np.pi * np.outer(terms, np.arange(length) + 0.5) / length) * np.sqrt(
+        2 / length
+    )
+    size = next_fast_len(8 * length, real=True)
+    spectra, hertz = rfft(cosines, size) * np.sqrt(2 / size), rfftfreq(size, 1 / sfreq)
+    spectra[:, 0] /= np.sqrt(2)
+
+    def energy(is_kept: Array) -> Array:
+        return scatter(real_columns(spectra[:, is_kept]))
+
+    beyond = np.maximum(low - hertz, hertz - high)
+    inside = energy(beyond <= hertz[1] / 2)
+    shares, mixes = eigh(
+        inside, np.eye(len(terms)) + LEAK_PENALTY * energy(beyond > guard - hertz[1])
+    )
+    mixes = (mixes * np.sqrt(shares.clip(0)))[:, shares > shares[-1] / 20]
+    # Turning them changes no covariance, and makes them independent in a spectrum that falls.
+    mixes = mixes @ np.linalg.eigh(mixes.T / (terms + terms.mean()) @ mixes)[1]
+    # The squares sum to the mean square in the band, if the spectrum is flat there.
+    mixes *= np.sqrt(np.trace(inside) / np.trace(mixes.T @ inside @ mixes))
+    gains = np.sum(np.abs(mixes.T @ spectra) ** 2, axis=0)
+    leak = (
+        gains[beyond > GUARD - hertz[1] / 2].max(initial=0) / gains[beyond <= hertz[1] / 2].mean()
+    )
+    return BandBasis(cosines.T @ mixes / np.sqrt(length), float(leak))
 
 
 def mean_root(segments: Iterable[Array]) -> Array:

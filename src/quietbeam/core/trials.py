@@ -182,6 +182,28 @@ class Difference(Trials):
         return self._sides[0].mean() - self._sides[1].mean()
 
 
+class Shifted(Trials):
+    """Trials, each with the same (sensors, times) added."""
+
+    def __init__(self, trials: Trials, shift: Array) -> None:
+        self._trials, self._shift = trials, shift
+        self.shape, self.batch_size = trials.shape, trials.batch_size
+        self.sfreq, self.highest = trials.sfreq, trials.highest
+
+    def reader(self, along_time: TimeMap) -> Callable[[slice], Array]:
+        """A function from some trials to their data, mapped along time."""
+        read, shift = self._trials.reader(along_time), along_time(self._shift)
+        return lambda index: read(index) + shift
+
+    def mixed(self, matrix: Array) -> Trials:
+        """The matrix times every trial."""
+        return Shifted(self._trials.mixed(matrix), matrix @ self._shift)
+
+    def mean(self) -> Array:
+        """The average, as (sensors, times)."""
+        return self._trials.mean() + self._shift
+
+
 def block_bounds(count: int, blocks: int) -> Array:
     """Where each of some nearly equal runs of consecutive items starts, and where the last ends."""
     return np.arange(blocks + 1) * count // blocks

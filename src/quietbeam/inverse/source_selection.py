@@ -183,8 +183,8 @@ class SourceSelector:
                 record_choice("alternative pair (mm)", [*places[0], *places[1]], why)
                 record_choice("log odds of the pair", round(odds, 1), why)
                 warn(
-                    f"Two sources fit about as well as peak {k + 1}, or better: a bilateral pair at "
-                    f"{tuple(places[0])} and {tuple(places[1])} mm in the head frame. Do not "
+                    f"Two sources fit about as well as peak {k + 1}, or better: a bilateral pair "
+                    f"at {tuple(places[0])} and {tuple(places[1])} mm in the head frame. Do not "
                     f"report its place or side alone. Set {argument('n_sources')} to fit both."
                 )
                 return

@@ -188,11 +188,11 @@ class Likelihood:
             parts = self._parts(own, is_extended or k > 0)
             error += squares[k] * parts.error
             if k:  # Another source may have any amplitude.
-                size = 1e2 * measured @ measured / max(own.field @ own.field, 1e-300)
+                size = 1e2 * measured @ measured / max(float(own.field @ own.field), 1e-300)
                 known += size * np.outer(own.field, own.field)
                 known += are_loose * squares[k] * parts.around
         known += 1e-12 * np.trace(known) * np.eye(len(known))  # against rounding
-        least = variance / max(source.field @ source.field, 1e-300)
+        least = variance / max(float(source.field @ source.field), 1e-300)
         return Topography.of(
             measured, known, error, float(np.sqrt(max(amplitudes.squares[0], least)))
         )
@@ -215,10 +215,11 @@ class Likelihood:
             amplitudes = self._amplitudes([source, *others], apart)
             measured = self._topography(source, others, doubted=amplitudes)
             # The error can also look just like a dipole, but only like a small one.
-            small = STRAY_ERROR * amplitudes.erring[1:] @ powers / max(self._power(source), 1e-300)
+            small = STRAY_ERROR * float(amplitudes.erring[1:] @ powers)
+            small /= max(self._power(source), 1e-300)
             real, stray = (
                 logsumexp(own.log_likelihoods(places.fields) + places.log_shares)
-                for own in (measured, replace(measured, moment=np.sqrt(small / 3)))
+                for own in (measured, replace(measured, moment=(small / 3) ** 0.5))
             )
             # A time course of its own, fitted to noise, gains half a unit for each of its terms.
             shared = np.max(amplitudes.squares[1:] * safe_reciprocal(amplitudes.totals[1:]))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..base.heuristics import FOLDS
+from ..base.notes import warn
 from ..base.threads import parallel_map
 from ..base.types import Array, Band
 from ..core.covariance import (
@@ -17,7 +18,8 @@ from ..core.covariance import (
     loading_for,
     scatter,
 )
-from ..core.power import PowerResponse, band_terms, mean_root, stack_roots
+from ..core.overlap import in_blocks
+from ..core.power import GUARD, PowerResponse, band_basis, band_terms, mean_root, stack_roots
 from ..core.temporal import independent_terms
 from ..core.trials import block_bounds
 from ..sensors.reader import DataReader
@@ -29,16 +31,17 @@ SEGMENT_SECONDS = (0.25, 2.0)
 WANTED_SEGMENTS = 16  # segments, which a permutation test needs
 FOLD_FADE = 0.05  # s over which one fold's weights give way to the next one's
 SPECTRUM_SEGMENTS = 8  # segments whose spectrum gives the count of independent samples
+MOST_LEAK = 1e-3  # share of power; a rhythm ten times as large then adds a tenth to the band
 POWER_BLOCKS = 32  # that are resampled, which allow far more swaps than are used
 
 
 @dataclass(frozen=True)
 class Condition:
-    """One condition: a window of a recording, with the bounds of its independent runs of trials."""
+    """One condition: a window of a recording, with the independent group of each trial."""
 
     reader: DataReader
     window: slice
-    runs: Array | None = None
+    groups: Array | None = None
 
     @cached_property
     def segments(self) -> list[Segment]:
@@ -65,14 +68,17 @@ class Condition:
         )
 
     def blocks(self, seconds: float) -> list[list[Segment]]:
-        """Independent blocks: the segments of a run of trials, or each one of continuous data."""
+        """Independent blocks: the segments of a group of trials, or each one of continuous data."""
         length = round(seconds * self.reader.sfreq)
         if self.reader.kind == "raw":
             return [[piece] for piece in tiles(self.segments, length)]
         pieces = [tiles([segment], length, spare=0.25) for segment in self.segments]
-        if self.runs is None:
+        if self.groups is None:
             return pieces
-        return [[piece for trial in pieces[a:b] for piece in trial] for a, b in pairwise(self.runs)]
+        blocks: list[list[Segment]] = [[] for _ in range(self.groups.max() + 1)]
+        for group, own in zip(self.groups, pieces, strict=True):
+            blocks[group] += own
+        return blocks
 
     def terms(self, segment: Array, space: SensorSpace, band: Band | None) -> Array:
         """A segment's spectral columns in the reduced space."""
@@ -126,7 +132,13 @@ def power_response(
     """Treat both conditions alike, in segments of one length, so that they can be swapped."""
     sides = [active] if isinstance(control, NoiseCovariance) else [active, control]
     seconds = min(side.segment_seconds(band) for side in sides)
-    blocks = [side.blocks(seconds) for side in sides]
+    blocks, sfreq = [side.blocks(seconds) for side in sides], active.reader.sfreq
+    if band is not None and band_basis(round(seconds * sfreq), sfreq, *band).leak > MOST_LEAK:
+        warn(
+            f"A window of {seconds:.2g} s is too short to tell this band from frequencies "
+            f"{GUARD:g} Hz outside it, so a change in a strong rhythm there can leak in. Lengthen "
+            "the windows, or widen the band."
+        )
     groups = 1 if isinstance(control, NoiseCovariance) else min(POWER_BLOCKS, *map(len, blocks))
     parts = [side.roots(own, groups, space, band) for side, own in zip(sides, blocks, strict=True)]
     stacks = [stack_roots(roots, parts[0][1]) for roots, _, _ in parts]
@@ -148,11 +160,10 @@ def _fold_shares(
     sides: list[Condition], blocks: list[list[list[Segment]]], groups: int
 ) -> Array | None:
     """Each fold's share of the first recording, as (folds, trials, 1, times or 1)."""
-    reader, runs = sides[0].reader, sides[0].runs
+    reader, own_groups = sides[0].reader, sides[0].groups
     folds = np.arange(FOLDS)[:, None]
-    if runs is not None:
-        sizes = np.diff(runs[block_bounds(len(blocks[0]), groups)])
-        return (folds == np.repeat(np.arange(groups) % FOLDS, sizes))[..., None, None]
+    if own_groups is not None:
+        return (folds == in_blocks(own_groups, groups) % FOLDS)[..., None, None]
     if reader.kind != "raw":
         return None
     from scipy.ndimage import uniform_filter1d

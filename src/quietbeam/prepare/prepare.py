@@ -29,6 +29,7 @@ from .runs import (
     opened,
     pooled,
     position_maps,
+    warn_of_copies,
 )
 from .screening import screen
 from .spec import ContrastSpec
@@ -88,6 +89,7 @@ def prepare(
             estimates[k] = readers[k].covariance(*windows[k])
     names, estimates = healthy_channels(info, names, estimates)
     check_input(info, names, runs, readers, estimates, lead)
+    warn_of_copies(runs, readers, estimates)
 
     # 5. All at one head position, and each side's runs end to end.
     projected = projected_directions(info, names, projectors)

@@ -6,26 +6,29 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..base.errors import InputError
+from ..base.errors import InputError, listing
 from ..base.heuristics import CHAIN_WINDOWS, FEWEST_TRIALS, LEAST_LOADING, NO_OFFSET
 from ..base.notes import record_choice, warn
 from ..base.progress import step
+from ..base.treatment import CONTROL_RESPONSE
 from ..base.types import Array, Band
 from ..core import evoked
+from ..core.baseline import ControlResponse, control_response
 from ..core.common_filter import NoiseBasis
 from ..core.covariance import CovariancePair, NoiseCovariance, loaded_whitener, loading_for, scatter
 from ..core.design import Method
-from ..core.lines import line_basis, locked_lines, without_lines
-from ..core.overlap import independent_runs, shared_lags
+from ..core.lines import line_basis, locked_lines, mains_harmonics, without_lines
+from ..core.overlap import in_blocks, independent_groups, trial_starts
 from ..core.power import PowerResponse
 from ..core.response import ResponseData
-from ..core.trials import Difference, StoredTrials, Trials, block_bounds
+from ..core.trials import Difference, Shifted, StoredTrials, Trials
 from ..head.forward.leadfield import LeadField
 from ..sensors.channels import channel_types
 from ..sensors.continuous import ContinuousReader
 from ..sensors.covariance import CovarianceEstimate, from_segments
 from ..sensors.filtering import BandPass, bridge
 from ..sensors.reader import DataReader
+from ..sensors.runs import runs_of
 from ..sensors.segments import chunks
 from ..sensors.space import SensorSpace
 from ..sensors.trials import TrialReader
@@ -38,7 +41,9 @@ from .spec import ContrastSpec
 MAINS_BASELINE = 0.1  # s that resolve the mains; a shorter baseline is extended backwards
 OFFSET_POWER = 2.0  # times a baseline's variance; high-passed data leave less in its mean
 MODEL_SOURCES = 1500  # in the model of the background; more do not change its spectrum
-OVERLAP_COMPONENTS = 12  # principal ones in which trials are compared, for speed
+LEADING_COMPONENTS = 12  # principal ones in which trials are compared, for speed
+FEWEST_FOR_CONTROL = 8  # independent trials, in which a response in the control can be told
+HUM_WIDTH = 2.0  # Hz within which a sinusoid is taken for a harmonic of the mains
 CLOSE_TRIALS = 0.03  # s; trials that start closer together blur the average
 
 
@@ -131,47 +136,50 @@ class PreparedData:
         return loaded_whitener(self.estimates[0].matrix, LEAST_LOADING)
 
     @cached_property
-    def _lags(self) -> list[Array | None]:
-        """For each recording of trials, the samples from each trial's start to the next one's."""
-        leading = self._whitener[:, -OVERLAP_COMPONENTS:].T @ self.space.matrix
+    def _starts(self) -> list[Array | None]:
+        """For each recording of trials, the sample at which each one starts."""
+        leading = self._whitener[:, -LEADING_COMPONENTS:].T @ self.space.matrix
         found: list[Array | None] = []
-        for reader in self.readers:
+        for reader, data in zip(self.readers, (self.spec.data, self.spec.other), strict=False):
             if not isinstance(reader, TrialReader) or reader.n_trials == 1:
                 found.append(None)
                 continue
-            found.append(
-                lags := shared_lags(reader.trials(leading)) if reader.lags is None else reader.lags
-            )
-            if close := int(np.sum(lags < CLOSE_TRIALS * reader.sfreq)):
+            if reader.lags is not None and len(runs_of(data)) == 1:
+                starts = np.cumsum([0, *reader.lags])
+            else:
+                starts = trial_starts(reader.trials(leading), reader.lags)
+            found.append(starts)
+            if close := int(np.sum(np.diff(np.sort(starts)) < CLOSE_TRIALS * reader.sfreq)):
                 warn(
-                    f"{close} of {reader.n_trials} trials start within {1e3 * CLOSE_TRIALS:g} ms "
-                    "of the one before, as when a trigger bounces. They were resampled together, "
-                    "but they blur the average. Keep one event of each."
+                    f"{close} of {reader.n_trials} trials repeat another or start within "
+                    f"{1e3 * CLOSE_TRIALS:g} ms of it, as when a trigger bounces or a run is given "
+                    "twice. They count once in the test, but blur the average or make radii too "
+                    "small. Keep one of each."
                 )
         return found
 
-    def _runs(self, which: int, length: int) -> Array | None:
-        """The bounds of a recording's runs of trials whose windows share no samples."""
-        if (lags := self._lags[which]) is None:
+    def _groups(self, which: int, length: int) -> Array | None:
+        """The group of each of a recording's trials. Groups' windows share no samples."""
+        if (starts := self._starts[which]) is None:
             return None
-        runs = independent_runs(lags, length)
-        if len(runs) <= len(lags) + 1:
+        groups = independent_groups(starts, length)
+        if groups.max() + 1 < len(groups):
             why = "trials whose windows overlap are resampled together"
-            record_choice("independent runs of trials", len(runs) - 1, why)
-        return runs
+            record_choice("independent runs of trials", int(groups.max()) + 1, why)
+        return groups
 
     @cached_property
-    def runs(self) -> Array:
-        """The bounds of the independent runs among `trials`."""
-        count, length = len(self.trials), self.active.stop - self.active.start
-        sides = [self._runs(which, length) for which in range(len(self._conditions))]
-        sizes = [np.diff(runs).max() for runs in sides if runs is not None]
-        if max(sizes, default=1) == 1:
-            return np.arange(count + 1)
+    def groups(self) -> Array:
+        """The independent group of each of the `trials`."""
+        count, length = min(map(len, self._conditions)), self.active.stop - self.active.start
+        sides = [self._groups(which, length) for which in range(len(self._conditions))]
+        if all(own is None or own.max() + 1 == len(own) for own in sides):
+            return np.arange(count)
         if sides[0] is not None and not self.spec.is_versus:
             return sides[0]
-        # The two conditions' runs do not line up, so these are long enough to hold several of each.
-        return block_bounds(count, max(count // (CHAIN_WINDOWS * int(max(sizes))), 1))
+        # The two conditions' groups do not line up, so these are long enough for several of each.
+        size = max(np.bincount(own).max() for own in sides if own is not None)
+        return in_blocks(np.arange(count), max(count // (CHAIN_WINDOWS * int(size)), 1))
 
     # Phase-locked responses
 
@@ -183,6 +191,23 @@ class PreparedData:
     @cached_property
     def trials(self) -> Trials:
         """The trials in the band and without offsets, less those of a second condition."""
+        if (found := self._control_response) is None:
+            return self._contrast
+        return Shifted(self._contrast, -found.level[:, None] * np.ones(self.reader.n_times))
+
+    @cached_property
+    def _control_response(self) -> ControlResponse | None:
+        if self.control is None or self.groups.max() + 1 < FEWEST_FOR_CONTROL:
+            return None
+        components = self._whitener[:, -2 * LEADING_COMPONENTS :].T
+        found = control_response(self._contrast, components, self.control, self.groups)
+        if found is not None:
+            why = "The control holds a response of its own, which was kept out of the baseline."
+            record_choice(CONTROL_RESPONSE, True, why)
+        return found
+
+    @cached_property
+    def _contrast(self) -> Trials:
         trials = Difference(*self._conditions) if self.spec.is_versus else self._conditions[0]
         if self.control is not None:
             few = trials.array(most=4)
@@ -212,6 +237,13 @@ class PreparedData:
             return trials
         why = "locked to the trigger, and as large in the baseline as after it"
         record_choice("sinusoids removed (Hz)", [round(hz, 1) for hz in lines], why)
+        hums = np.concatenate(mains_harmonics(mains, trials.sfreq))
+        if foreign := [f"{hz:.0f}" for hz in lines if np.abs(hums - hz).min() > HUM_WIDTH]:
+            warn(
+                f"A sinusoid of {listing(foreign)} Hz, which is not the mains, is locked to the "
+                "trigger and runs through the control too, so it was removed. If it is a "
+                "steady-state response, give a recording without the stimulus as the control."
+            )
         basis = line_basis(lines, trials.shape[2], trials.sfreq)
         return replace(trials, cleaned=partial(without_lines, basis=basis))
 
@@ -244,8 +276,12 @@ class PreparedData:
 
     def _evoked(self) -> ResponseData:
         trials, control = self.trials, self.control or self.separate_control()
-        if len(self.runs) > FEWEST_TRIALS:
-            return evoked.from_trials(trials, self.active, control, self.runs)
+        if (found := self._control_response) is not None:
+            shift = np.zeros(trials.shape[1:])
+            shift[:, self.control] = -found.course
+            trials = Shifted(trials, shift)
+        if self.groups.max() + 1 >= FEWEST_TRIALS:
+            return evoked.from_trials(trials, self.active, control, self.groups)
         # How much quieter the average is than a separate control.
         counts = [reader.n_averaged * reader.n_trials for reader in self.readers]
         n_averaged: float = counts[0]
@@ -272,7 +308,7 @@ class PreparedData:
         length = max(
             len(range(self.reader.n_times)[part]) for part in (window, self.control or window)
         )
-        first, second = self._runs(0, length), self._runs(-1, length)
+        first, second = self._groups(0, length), self._groups(-1, length)
         return Condition(self.reader, window, first), Condition(self.readers[-1], against, second)
 
     @cached_property

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import mne
@@ -101,6 +102,20 @@ def _compare_filters(info: mne.Info, other: mne.Info, band: Band | None) -> None
             "The two recordings pass different frequencies ({:.3g} to {:.3g} Hz and {:.3g} to "
             "{:.3g} Hz). Give a band that both hold.".format(*passed[0], *passed[1])
         )
+
+
+def warn_of_copies(
+    runs: Sequence[Run], readers: Sequence[DataReader], estimates: Sequence[CovarianceEstimate]
+) -> None:
+    """Warn of continuous runs or averages that are copies. Trials are compared one by one."""
+    whole = [k for k, reader in enumerate(readers) if reader.kind != "epochs"]
+    for j, k in combinations(whole, 2):
+        powers = np.diag(estimates[j].matrix), np.diag(estimates[k].matrix)
+        if runs[j].side == runs[k].side and np.allclose(*powers, rtol=1e-5, atol=0):
+            warn(
+                f"The data of {runs[k].name} repeat those of {runs[j].name}. They count as new "
+                "evidence, so p-values are too small. Give each run once."
+            )
 
 
 def position_maps(

@@ -20,12 +20,11 @@ from ..sensors.epoching import EventTrials
 from ..sensors.reader import DataReader
 from ..sensors.recording import Control, Recording, Recordings, as_recording, kind_of, open_reader
 from ..sensors.rejection import check_reject
-from ..sensors.runs import runs_of
+from ..sensors.runs import Runs, runs_of
 from ..sensors.windows import apart, as_pair, check_band
 
-EVOKED_BAND = (1.0, 40.0)  # Hz; the usual band of an evoked response, for data that still drift
-EVOKED_CYCLES = (0.5, 4.0)  # of each edge up to the window's end, as early responses are sharp
-LOWEST_EDGE = 0.1  # Hz; a lower high-pass would leave the drift in
+EVOKED_LOWPASS = 40.0  # Hz; the usual one of an evoked response
+EVOKED_CYCLES = 4.0  # of a higher one up to the window's end, as early responses are sharp
 EMPTY_ROOM = "the empty room"
 
 
@@ -90,8 +89,11 @@ class ContrastSpec:
             raise InputError(f"An average has no trials to reject. Leave {argument('reject')} out.")
         band = check_band(band, data.info)
         active = as_pair("The active window", active, "s")
-        if band is None and isinstance(runs_of(data)[0], EventTrials) and response == "evoked":
-            band = _evoked_band(data, active)
+        is_uncut = isinstance(runs_of(data)[0], EventTrials) and response == "evoked"
+        drifts = any(run.info["highpass"] < NO_OFFSET for run in runs_of(data))
+        if band is None and is_uncut and drifts:
+            band, data = _evoked_band(data.info, active), without_drift(data)
+            versus = None if versus is None else without_drift(versus)
         spec = cls(
             data.info, data, active, None, versus, versus is not None, {}, band, response, reject
         )
@@ -177,18 +179,21 @@ class ContrastSpec:
         }
 
 
-def _evoked_band(data: Recording, active: Window) -> Band | None:
-    info = data.info
-    if all(run.info["highpass"] >= NO_OFFSET for run in runs_of(data)):
-        return None
+def _evoked_band(info: mne.Info, active: Window) -> Band | None:
+    """A low-pass alone, since a high-pass would move slow waves from other times into a window."""
     reach = max(abs(end or 0) for end in active) or 0.1
-    low = min(max(round(EVOKED_CYCLES[0] / reach, 1), LOWEST_EDGE), EVOKED_BAND[0])
-    high = max(float(round(EVOKED_CYCLES[1] / reach)), EVOKED_BAND[1])
-    band = (low, high if high < min(info["lowpass"], info["sfreq"] / 2) else None)
-    why = "The data were not high-passed, so a band was chosen that suits the active window."
-    why += f" Set another with {argument('band')}."
-    record_choice(BAND, [low, band[1] or info["lowpass"]], why)
-    return band
+    high = max(float(round(EVOKED_CYCLES / reach)), EVOKED_LOWPASS)
+    why = "The data were not high-passed, so their drift from trial to trial was taken out, and a "
+    why += f"low-pass was chosen that suits the active window. Set another with {argument('band')}."
+    record_choice(BAND, [round(info["highpass"], 3), min(high, info["lowpass"])], why)
+    return (None, high) if high < min(info["lowpass"], info["sfreq"] / 2) else None
+
+
+def without_drift(data: Recording) -> Recording:
+    """The recording, with any trials that have yet to be cut set to lose their drift."""
+    if isinstance(data, Runs):
+        return replace(data, parts=tuple(map(without_drift, data.parts)))
+    return replace(data, is_detrended=True) if isinstance(data, EventTrials) else data
 
 
 def _check_versus(data: Recording, versus: Recording, control: object, response: str) -> None:

@@ -18,6 +18,7 @@ from .filtering import BandPass, bridge, broken_rows, straighten
 from .trial_store import TrialStore, store_trials
 from .trials import TrialReader
 
+DRIFT_SECONDS = 10.0  # to each side of a trial, over which its drift is taken
 STRETCH = 6144  # samples read at a time, beside what the filter and the last trial need
 
 
@@ -26,13 +27,14 @@ class EventTrials:
     """Where the trials of a continuous recording lie. Analyses take it as they take Epochs.
 
     Nothing is read until `prepare` knows the band. ``first`` is the sample of a trial's start,
-    counted from its event.
+    counted from its event. If ``is_detrended``, each loses the slope from earlier to later trials.
     """
 
     raw: mne.io.BaseRaw
     events: Array
     first: int
     n_times: int
+    is_detrended: bool = False
 
     @classmethod
     def of(cls, raw: mne.io.BaseRaw, events: Array, span: tuple[float, float]) -> "EventTrials":
@@ -88,9 +90,11 @@ class EventTrials:
                 kind = f"zero-phase FIR of {len(band_pass.kernel)} samples"
                 record_choice("filter", kind, "applied before trials were cut")
             shape = len(self), len(self.ch_names), self.n_times
-            return store_trials(
-                partial(self._batches, band_pass, gap), shape, info, bool(band_pass.high)
-            )
+            batches = partial(self._batches, band_pass, gap)
+            store = store_trials(batches, shape, info, bool(band_pass.high))
+            if self.is_detrended:
+                self._detrend(store)
+            return store
 
         band_pass = BandPass.of(self.info, band)
         info = band_pass.filtered_info(self.info)
@@ -99,6 +103,29 @@ class EventTrials:
     def to_epochs(self, band: Band | None) -> mne.BaseEpochs:
         """The same trials as MNE's object, which holds them all at full size."""
         return self.cut(band).to_epochs()
+
+    def _detrend(self, store: TrialStore) -> None:
+        """Take from each trial the slope of a line through the means of the trials around it.
+
+        A steady drift would survive averaging. A response adds the same to every mean, so none of
+        it is moved, as it would be by a filter.
+        """
+        terms, basis, _ = store
+        flat, ramp = np.ones(self.n_times), np.arange(self.n_times) - self.n_times / 2
+        flat, ramp = (flat, ramp) if basis is None else (basis @ flat, basis @ ramp)
+        with np.errstate(invalid="ignore"):
+            means = np.array([trial @ flat for trial in terms]) / self.n_times  # (trials, channels)
+        is_whole = np.isfinite(means[:, np.isfinite(means).mean(axis=0) > 0.5]).all(axis=1)
+        means = np.nan_to_num(means, posinf=0, neginf=0)
+        parts = np.searchsorted(Marks.of(self.raw).joins, self.events, "right")
+        usual = np.median(np.diff(self.events)) if len(self) > 1 else 0
+        reach = max(DRIFT_SECONDS * self.info["sfreq"], 3 * usual)
+        ends = np.searchsorted(self.events, np.add.outer(self.events, [-reach, reach]))
+        for k, (first, stop) in enumerate(ends):
+            near = first + np.flatnonzero((parts[first:stop] == parts[k]) & is_whole[first:stop])
+            if len(near) > 1 and np.ptp(self.events[near]) > self.n_times:
+                lags = self.events[near] - self.events[near].mean()
+                terms[k] -= np.outer(lags @ means[near] / (lags @ lags), ramp)
 
     def _batches(
         self, band_pass: BandPass, gap: range | None, basis: Array | None

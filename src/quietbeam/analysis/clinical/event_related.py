@@ -31,6 +31,7 @@ from ...prepare.prepare import prepare
 from ...prepare.prepared import PreparedData
 from ...prepare.quality import data_quality
 from ...prepare.spec import ContrastSpec
+from ...prepare.unfiltered import warn_if_filtered_in
 from ...results.field_fit import DipoleModel
 from ...results.peak import Peak
 from ...sensors.recording import Control, Recordings, kind_of
@@ -127,7 +128,7 @@ def event_related(
     statistics = Statistics(permutations=permutations, seed=seed)
     spec = ContrastSpec.of(data, active, control, band, "evoked", versus, reject=reject)
     prepared = prepare(spec, forward, null=null)
-    if (count := len(prepared.runs) - 1) < FEWEST_FOR_FLOOR:
+    if (count := int(prepared.groups.max()) + 1) < FEWEST_FOR_FLOOR:
         raise InputError(
             f"{count} independent trials are too few for a noise floor. Give "
             f"{FEWEST_FOR_FLOOR} or more, or use {function_or_command('localize')}."
@@ -163,9 +164,9 @@ def _analyse(prepared: PreparedData, statistics: Statistics) -> EventRelated:
 
     # 2. The images of the average, and of plus-minus averages for the noise.
     rng = np.random.default_rng(statistics.seed)
-    counts = np.diff(prepared.runs)
-    test = MaxStatTest.plus_minus(len(counts), statistics.permutations, rng)
-    weights = np.repeat(test.relabellings, counts, axis=1) * len(counts) / len(trials)
+    count = int(prepared.groups.max()) + 1
+    test = MaxStatTest.plus_minus(count, statistics.permutations, rng)
+    weights = test.relabellings[:, prepared.groups] * count / len(trials)
     check_image_size(2 * prepared.space.rank * len(times), len(test), "permutations")
     averages = trials.mixed(basis.columns.T).combined(weights, lambda x: x[..., span])
     average = averages[0].copy()
@@ -193,6 +194,9 @@ def _analyse(prepared: PreparedData, statistics: Statistics) -> EventRelated:
         p_value = tested.p_value(value)
         peaks.append(Peak(crest.position, crest.orientation, value, moment, latency, p_value))
     warn_at_edge(beamformer.grid, peaks)
+    if peaks:
+        filters = np.array(topographies) @ of_noise @ of_noise.T
+        warn_if_filtered_in(prepared, filters @ prepared.space.matrix, filters @ mean)
     power = np.linalg.norm(noise_whitener.T @ average, 2) ** 2 / len(times)
     if sizes.max() < 3 * floor and power > CANCELLING_POWER:
         warn(

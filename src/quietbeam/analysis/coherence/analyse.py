@@ -25,6 +25,7 @@ from .options import Edges, Options
 from .result import Coherence
 from .search import CoherentSources
 from .seed import as_region
+from .shared_electrode import warn_if_shared
 from .spectra import Spectra
 
 
@@ -148,6 +149,8 @@ def coherence(
         spectra = replace(spectra, beats=beats)
         sources = CoherentSources.of(spectra, region)
     _warn_of_doubts(sources)
+    if sources.found:
+        warn_if_shared(spectra)
 
     peaks, frequencies, coherency, chance = measure(spectra, sources)
     settings = asdict(options) | {

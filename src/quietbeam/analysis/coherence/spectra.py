@@ -32,6 +32,7 @@ from ...sensors.runs import runs_of
 from ...sensors.segments import Segment, resolving_seconds, tiles
 from .options import Edges, Options
 
+COHERENCE_TAPER = 0.25  # share of a segment that fades at each end, so that 5 Hz keep rhythms apart
 COHERENCE_SEGMENT = 1.0  # s in a segment, unless the band or the delay needs more
 SEGMENT_CYCLES = 2.0  # of the band's lowest frequency and of its width, in a segment
 COHERENCE_BLOCKS = 64  # that are flipped, which allow far more flips than are used
@@ -99,7 +100,8 @@ class Spectra:
         """The segments, in the order of time."""
         segments = tiles(self.prepared.ongoing.segments, self.length)
         self._check_enough(len(segments))
-        return segments
+        groups = self.prepared.ongoing.groups
+        return segments if groups is None else sorted(segments, key=lambda own: groups[own.trial])
 
     def _check_enough(self, count: int) -> None:
         if count < FEWEST_COHERENCE_BLOCKS:
@@ -117,7 +119,7 @@ class Spectra:
         mains = self._mains  # It takes notes, which no other thread can.
 
         def transform(data: Array) -> Array:
-            return fourier_terms(without_lines(data, mains), reader.sfreq, band)
+            return fourier_terms(without_lines(data, mains), reader.sfreq, band, COHERENCE_TAPER)
 
         def mixed(data: Array) -> Array:
             if 8 * len(matrix) < len(data):  # fewer rows to transform
@@ -150,13 +152,10 @@ class Spectra:
     @cached_property
     def units(self) -> Array:
         """A number for each segment, which overlapping segments share."""
-        trials, runs = (
-            np.array([segment.trial for segment in self.pieces]),
-            self.prepared.ongoing.runs,
-        )
-        if runs is None or np.diff(runs).max() == 1:
-            return np.arange(len(trials))
-        return np.searchsorted(runs, trials, "right")
+        groups = self.prepared.ongoing.groups
+        if groups is None or groups.max() + 1 == len(groups):
+            return np.arange(len(self.pieces))
+        return groups[[segment.trial for segment in self.pieces]]
 
     # What is taken out
 
@@ -200,7 +199,7 @@ class Spectra:
     @cached_property
     def _reference_terms(self) -> Array:
         data = without_lines(self._carried[:, 0], self._mains)
-        return fourier_terms(data, self.prepared.reader.sfreq, self.band)
+        return fourier_terms(data, self.prepared.reader.sfreq, self.band, COHERENCE_TAPER)
 
     @cached_property
     def _weights(self) -> Array:

@@ -28,6 +28,7 @@ from ...prepare.prepare import prepare
 from ...prepare.prepared import PreparedData
 from ...prepare.quality import data_quality
 from ...prepare.spec import ContrastSpec
+from ...prepare.unfiltered import warn_if_filtered_in
 from ...sensors.recording import Control, Recordings
 from ..run import analysis
 from .result import VirtualSensors
@@ -251,6 +252,7 @@ def take_courses(
         excess = np.maximum(power - noise, 0)
         strengths = np.sqrt(excess)
     else:
+        warn_if_filtered_in(prepared, weights @ prepared.space.matrix, trials.mean(axis=0))
         outputs = trials[..., active].mean(axis=0)
         if len(trials) > 2:
             noise = trials[..., active].var(axis=0, ddof=1).mean(axis=1) / len(trials)
