@@ -163,6 +163,8 @@ def _picked(part: Any, reading: ReadOptions, carried: Sequence[str] = ()) -> Any
     if mistyped := {name: "misc" for name, kind in kinds if kind in SENSOR_TYPES}:
         part.set_channel_types(mistyped, on_unit_change="ignore")
     more = np.array([part.ch_names.index(name) for name in names], int)
+    # The EOG and the ECG show which fields are those of the eyes and the heart.
+    more = np.r_[more, mne.pick_types(part.info, eog=True, ecg=True)].astype(int)
     return part.pick(np.union1d(channel_picks(part.info, reading.channels), more))
 
 

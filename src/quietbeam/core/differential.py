@@ -59,8 +59,12 @@ class PowerContrast:
         values = np.where(high >= -low, high, low)
         if statistic == "pseudo-t":
             return values
-        # With d = (Pa − Pc) / (Pa + Pc), both branches of pseudo-F are 2d / (1 − |d|).
-        return 2 * values / np.maximum(1 - np.abs(values), 1e-6)
+        return pseudo_f(values)
+
+
+def pseudo_f(changes: Array) -> Array:
+    """Of d = (Pa − Pc) / (Pa + Pc), both branches of pseudo-F are 2d / (1 − |d|)."""
+    return 2 * changes / np.maximum(1 - np.abs(changes), 1e-6)
 
 
 def _forms(filters: Array, root: Array) -> Array:

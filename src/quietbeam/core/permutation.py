@@ -63,7 +63,7 @@ class MaxStatTest:
 
         If the statistic is ``mirrored``, unchanged when every sign flips, one item keeps its sign.
         """
-        free = count - mirrored
+        free = int(count) - mirrored  # NumPy's integers would overflow in the power
         if 2**free <= most + 1:  # the bits of each number are one row
             return cls(1.0 - 2 * (np.arange(2**free)[:, None] >> np.arange(count) & 1))
         return cls(np.vstack([np.ones(count), rng.choice([-1.0, 1.0], (most, count))]))

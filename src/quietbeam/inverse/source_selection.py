@@ -100,7 +100,10 @@ class SourceSelector:
         # 2. Backward: the weakest source that fails, given the stronger ones, goes first.
         while True:
             sources = self._valued(search, model)
-            verdicts = [self._assess(sources[: k + 1], basis) for k in range(len(sources))]
+            is_placed = search.design.is_least_squares
+            verdicts = [
+                self._assess(sources[: k + 1], basis, is_placed) for k in range(len(sources))
+            ]
             if (failed := self._last_to_fail(verdicts)) is None:
                 break
             kept = sources[:failed] + sources[failed + 1 :]
@@ -243,7 +246,9 @@ class SourceSelector:
         listed, fitted = [peaks[k] for k in order], [fits[k] for k in order]
         return self._report(listed, _reduced(listed, basis), fitted, [p_values[k] for k in order])
 
-    def _assess(self, sources: Sequence[Source], basis: Array) -> tuple[float | None, bool]:
+    def _assess(
+        self, sources: Sequence[Source], basis: Array, is_placed: bool = False
+    ) -> tuple[float | None, bool]:
         """The p-value of the last source given those before it, and whether it stands out."""
         fields = _reduced(sources, basis)
         if not fields[-1].any():
@@ -253,6 +258,9 @@ class SourceSelector:
         is_leftover = bool(others) and self.likelihood.evidence(last, others, terms) < EVIDENCE
         if is_leftover and self.n_sources is None:
             return None, False
+        if is_placed:  # The test knows no error of the model, so its peak may lie a little aside.
+            top = self.fit.propose(others, last.position)
+            sources, fields[-1] = [*sources[:-1], top], _reduced([top], self.whitener)[0]
         p_value = self.test.p_value(np.array([source.position for source in sources]), fields)
         explained = self.test.explained(fields[-1], fields[:-1])
         return p_value, self.test.accepts(p_value, explained) and not is_leftover

@@ -1,9 +1,12 @@
 """Whether a response is in the data, or was moved into its window by our filter."""
 
+from collections.abc import Iterator, Sequence
+from itertools import chain
+
 import numpy as np
 
 from ..base.advice import advice
-from ..base.notes import warn
+from ..base.notes import quietly, warn
 from ..base.types import Array
 from ..core.scan import safe_reciprocal
 from ..core.subset import even_subset
@@ -11,6 +14,7 @@ from ..sensors.continuous import ContinuousReader
 from ..sensors.epoching import EventTrials
 from ..sensors.reader import DataReader
 from ..sensors.recording import Recording, open_reader
+from ..sensors.rejection import judged_segments
 from ..sensors.runs import runs_of
 from ..sensors.segments import Segment
 from .prepared import PreparedData
@@ -32,7 +36,11 @@ def warn_if_filtered_in(prepared: PreparedData, weights: Array, courses: Array) 
     probes[:, baseline] -= probes.sum(axis=1, keepdims=True) / (baseline.stop - baseline.start)
     share, variance = np.zeros((2, len(weights)))
     for sign, data in zip((1, -1), [spec.data, *[spec.other] * spec.is_versus], strict=False):
-        shares = np.vstack([_shares(run, prepared, weights, probes) for run in runs_of(data)])
+        each = (
+            unfiltered(run, prepared.space.ch_names, UNFILTERED_TRIALS) for run in runs_of(data)
+        )
+        with np.errstate(invalid="ignore"):
+            shares = np.array([np.sum(weights @ trial * probes, axis=1) for trial in chain(*each)])
         if not len(shares := shares[np.isfinite(shares).all(axis=1)]):
             return
         share += sign * shares.mean(axis=0)
@@ -49,13 +57,12 @@ def warn_if_filtered_in(prepared: PreparedData, weights: Array, courses: Array) 
         )
 
 
-def _shares(run: Recording, prepared: PreparedData, weights: Array, probes: Array) -> Array:
+def unfiltered(run: Recording, names: Sequence[str], most: int) -> Iterator[Array]:
+    """Some channels of some trials, or of stretches of continuous data, as they were recorded."""
     if isinstance(run, EventTrials):
-        reader: DataReader = ContinuousReader(run.raw).use(prepared.space.ch_names)
+        reader: DataReader = ContinuousReader(run.raw).use(names)
         segments = [Segment(0, at, at + run.n_times) for at in run.events + run.first]
     else:
-        reader = open_reader(run).use(prepared.space.ch_names)
-        segments = reader.segments()
-    chosen = (segments[k] for k in even_subset(len(segments), UNFILTERED_TRIALS))
-    with np.errstate(invalid="ignore"):
-        return np.array([np.sum(weights @ reader.read(own) * probes, axis=1) for own in chosen])
+        reader = open_reader(run).use(names)
+        segments = quietly(judged_segments, reader, (1.0, None))
+    return (reader.read(segments[k]) for k in even_subset(len(segments), most))

@@ -42,13 +42,13 @@ def _laterality_page(result: Laterality) -> Page:
         for name, side, p in zip(("Left", "Right"), (-1, 1), result.p_values, strict=True)
     ]
     caption = "p is family-wise over both regions."
-    page.table(["Region", "Locations", "Largest pseudo-T", "p"], rows, caption)
+    page.table(["Region", "Locations", "Largest pseudo-F", "p"], rows, caption)
     caption = (
         f"Colour shows the {settings['response']} within the regions, where it is significant."
     )
     add_where(page, result.image, () if is_noise else None, caption, result.threshold)
     page.methods(
-        f"The {settings['response']} of power was imaged as pseudo-T, through one filter made from "
+        f"The {settings['response']} of power was imaged as pseudo-F, through one filter made from "
         f"both conditions. {FILTERS} Each region counted with how far its peaks rose above a "
         "threshold, and the index was (left − right) / (left + right). Its interval came from "
         "resampling groups of trials, and significance from swapping the conditions within them.",

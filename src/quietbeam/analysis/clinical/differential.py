@@ -19,6 +19,7 @@ from ...core.permutation import PermutedImage
 from ...inverse.beamformer import MOST_BYTES, Beamformer, check_image_size
 from ...inverse.peaks import distinct, is_near, maxima_above, warn_at_edge
 from ...inverse.statistics import Statistics, checked_statistics
+from ...prepare.body import without_body
 from ...prepare.lead_field import Block, ProjectedLeadField
 from ...prepare.null_constraints import Null, described
 from ...prepare.prepare import prepare
@@ -112,7 +113,7 @@ def differential(
     check_choice("statistic", statistic, STATISTICS)
     statistics = checked_statistics(statistics)
     spec = power_spec(data, active, control, band, versus, reject)
-    prepared = prepare(spec, forward, null=null)
+    prepared = without_body(prepare(spec, forward, null=null), two_sided=True)
     fields = prepared.fields()
     beamformer, contrast = common_filter(prepared, fields, prepared.active, spec.band)
     tested = _scan(beamformer, contrast, statistic, statistics)
@@ -225,7 +226,7 @@ def time_frequency_image(
     widest = None if None in lows else min(lows), None if None in highs else max(highs)
     spec = power_spec(data, active, control, widest, versus, reject)
     windows = _windows(spec.windows(open_reader(data))[0], length, step, data.info["sfreq"])
-    prepared = prepare(spec, forward, null=null)
+    prepared = without_body(prepare(spec, forward, null=null), two_sided=True)
     fields = prepared.fields()
     check_image_size(len(fields), len(checked) * len(windows), "windows and bands")
     if 24 * len(fields) * len(fields.matrix) < MOST_BYTES / 4:  # it is scanned many times

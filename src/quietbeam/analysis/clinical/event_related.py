@@ -25,6 +25,7 @@ from ...inverse.beamformer import Beamformer, check_image_size
 from ...inverse.peaks import distinct, is_near, warn_at_edge
 from ...inverse.source_selection import search_for
 from ...inverse.statistics import Statistics
+from ...prepare.body import without_body
 from ...prepare.lead_field import Block, ProjectedLeadField
 from ...prepare.null_constraints import Null, described
 from ...prepare.prepare import prepare
@@ -127,7 +128,7 @@ def event_related(
         )
     statistics = Statistics(permutations=permutations, seed=seed)
     spec = ContrastSpec.of(data, active, control, band, "evoked", versus, reject=reject)
-    prepared = prepare(spec, forward, null=null)
+    prepared = without_body(prepare(spec, forward, null=null))
     if (count := int(prepared.groups.max()) + 1) < FEWEST_FOR_FLOOR:
         raise InputError(
             f"{count} independent trials are too few for a noise floor. Give "

@@ -22,6 +22,7 @@ from ...head.labels.naming import region_of
 from ...head.source_space.cortex import Cortex
 from ...inverse.beamformer import Beamformer
 from ...plotting.markers import Marker
+from ...prepare.body import without_body
 from ...prepare.lead_field import ProjectedLeadField
 from ...prepare.null_constraints import Null, described
 from ...prepare.prepare import prepare
@@ -184,7 +185,7 @@ def patch_extent(
         raise InputError("patch_extent needs Epochs or Evoked. For Raw, use marked_spikes.")
     spec = ContrastSpec.of(data, active, control, band, "evoked", reject=reject)
     cortex = cortex_of(forward)
-    prepared = prepare(spec, forward, null=null)
+    prepared = without_body(prepare(spec, forward, null=null))
     whitener = prepared.response.noise_whitener
     beamformer = Beamformer.of(prepared.fields(), z_score_design(whitener))
     average, times = prepared.trials.mean(), prepared.reader.times

@@ -12,7 +12,7 @@ from ...base.errors import InputError, check_choice
 from ...base.heuristics import DOMINANT
 from ...base.notes import Notes, record_choice
 from ...base.types import Array, Band, Reject, Window
-from ...core.differential import PowerContrast, laterality_curves, weighted
+from ...core.differential import PowerContrast, laterality_curves, pseudo_f, weighted
 from ...core.linalg3 import eigh, largest
 from ...core.maxima import local_maxima
 from ...core.permutation import PermutedImage, bootstrap_counts, bootstrap_deviations
@@ -21,6 +21,7 @@ from ...head.labels.regions import Regions, Sphere, check_apart, locate_regions
 from ...inverse.beamformer import Beamformer, RefinedPeak
 from ...inverse.peaks import distinct, is_near
 from ...inverse.statistics import Statistics, checked_statistics
+from ...prepare.body import without_body
 from ...prepare.lead_field import Block
 from ...prepare.null_constraints import Null, described
 from ...prepare.prepare import prepare
@@ -46,7 +47,7 @@ SUMMARISED = slice(*np.searchsorted(LEVELS, LATERALITY_LEVELS) + np.array([0, 1]
 class Laterality(Shown, Saveable):
     """A laterality index, (left − right) / (left + right), and what it allows one to say.
 
-    A side counts with how far its pseudo-T peaks rise above a threshold. If both sides change
+    A side counts with how far its pseudo-F peaks rise above a threshold. If both sides change
     significantly, each is first scaled to the power of its strongest source.
 
     Attributes
@@ -178,7 +179,7 @@ def laterality(
     check_choice("response", response, POWER_RESPONSES)
     statistics = checked_statistics(statistics)
     spec = power_spec(data, active, control, band, versus, reject)
-    prepared = prepare(spec, forward, null=null)
+    prepared = without_body(prepare(spec, forward, null=null), two_sided=True)
     sides = _sides(regions, prepared.lead, prepared.spec.info)
     beamformer, contrast = common_filter(prepared, prepared.fields(), prepared.active, spec.band)
     own = dict(
@@ -241,9 +242,9 @@ def _compare(
 
     # 1. Whether each side changes at all.
     def work(block: Block, filters: Array) -> PermutedImage:
-        half = sign * contrast.halves(filters)[1]
+        half = sign * contrast.halves(filters, relative=True)[1]
         return test.run(
-            lambda rows: largest(weighted(half, test.relabellings[rows])),
+            lambda rows: pseudo_f(largest(weighted(half, test.relabellings[rows]))),
             within=sides[block.locations] != 0,
         )
 
@@ -256,11 +257,14 @@ def _compare(
     counts = bootstrap_counts(contrast.n_blocks, statistics.bootstraps, rng)
     draws = np.vstack([np.ones(contrast.n_blocks), 1 + bootstrap_deviations(counts)])
     left, right = (
-        _heights(beamformer, contrast, values, sides == s, sign) @ draws.T for s in (-1, 1)
+        pseudo_f(
+            (_heights(beamformer, contrast, values, sides == s, sign) @ draws.T).clip(None, 0.99)
+        )
+        for s in (-1, 1)
     )
     changed = p_left <= statistics.alpha, p_right <= statistics.alpha
     if all(changed):
-        # Pseudo-T favours the side nearer the sensors. The power of real sources does not.
+        # Pseudo-F favours the side with less background. The power of real sources does not.
         for side, heights in ((-1, left), (1, right)):
             top = int(np.where(sides == side, values, -np.inf).argmax())
             moment = change_peak(beamformer, contrast, top, sign, 1).moment or 0.0
@@ -285,7 +289,7 @@ def _compare(
         curves[:, 0],
         np.quantile(curves[:, 1:], [0.025, 0.975], axis=1),
         (p_left, p_right),
-        beamformer.fields.image(values.clip(0) * (sides != 0), f"pseudo-T of the {response}"),
+        beamformer.fields.image(values.clip(0) * (sides != 0), f"pseudo-F of the {response}"),
         sides,
         tested.threshold(statistics.alpha),
     )
@@ -315,13 +319,13 @@ def _opposite_may_match(
 def _heights(
     beamformer: Beamformer, contrast: PowerContrast, values: Array, region: Array, sign: int
 ) -> Array:
-    """Each block's part in the pseudo-T of a region's peaks, as (peaks, blocks).
+    """Each block's part in the relative change at a region's peaks, as (peaks, blocks).
 
     Peaks are refined, since a strong source's height on the grid depends on where it falls.
     """
 
     def parts(filters: Array) -> Array:
-        return sign * contrast.halves(filters)[1].astype(float)
+        return sign * contrast.halves(filters, relative=True)[1].astype(float)
 
     def refined(index: int) -> RefinedPeak:
         peak = beamformer.refine(index, lambda filters: largest(parts(filters).sum(axis=-1)))

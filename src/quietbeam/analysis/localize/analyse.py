@@ -28,6 +28,7 @@ from ...inverse.source_selection import (
     warn_if_stopped,
 )
 from ...inverse.statistics import Statistics, checked_statistics
+from ...prepare.body import without_body
 from ...prepare.lead_field import Block, ProjectedLeadField
 from ...prepare.null_constraints import Null, described
 from ...prepare.prepare import prepare
@@ -145,7 +146,7 @@ def localize(
     check_count("n_sources", n_sources)
     statistics = checked_statistics(statistics)
     spec = ContrastSpec.of(data, active, control, band, response, versus, reject=reject)
-    prepared = prepare(spec, forward, null=null)
+    prepared = without_body(prepare(spec, forward, null=null))
     check_count("n_sources", n_sources, min(prepared.space.rank - 1, len(prepared.lead.layout)))
     check_count("components", getattr(options, "components", None), prepared.space.rank)
     settings = spec.settings() | {
