@@ -10,16 +10,17 @@ from ..cohort import people
 from ..jobs import run
 from ..rest import maps, networks, scenes
 from ..tables import table
-from . import coherence, coverage, false_alarms, groups, halves, spikes, strength
+from . import coherence, coverage, false_alarms, groups, halves, leaks, spikes, strength
 from .backgrounds import PUBLISHED, TUNING, cohort
 
 DRAWS = {"false alarms": 30, "strength": 6, "coverage": 6, "halves": 3, "spikes": 1}
 DRAWS |= {"groups": 200, "coherence": 48}
-DRAWS |= {"rhythms": 2, "networks": 1}
+DRAWS |= {"leaks": 12, "rhythms": 2, "networks": 1}
 WORK = {
     "false alarms": false_alarms.false_alarm,
     "strength": strength.sweep_point,
     "coverage": coverage.covered,
+    "leaks": leaks.leak,
     "halves": halves.split,
     "spikes": spikes.false_spikes,
     "groups": groups.studies,
@@ -50,6 +51,8 @@ def jobs(part, draws, is_tuning):
             )
         elif part == "strength":
             yield from ((a, nam, where, seed) for a in strength.ANALYSES for nam in strength.NAM)
+        elif part == "leaks":
+            yield from ((case, nam, where, seed) for case in leaks.CASES for nam in leaks.NAM)
         elif part == "rhythms":
             names, sizes = maps.TUNING if is_tuning else maps.PUBLISHED, maps.NAM[seed > first :]
             yield from ((name, nam, seed) for name in names for nam in sizes)
@@ -106,6 +109,7 @@ TABLES = {
     "false alarms": false_alarm_table,
     "strength": strength_table,
     "coverage": coverage.tables,
+    "leaks": leaks.tables,
     "halves": halves_table,
     "spikes": spikes_table,
     "groups": groups.tables,
@@ -125,7 +129,7 @@ def main():
     parser.add_argument("--workers", type=int, help="by default, one for each core")
     parser.add_argument("--resume", action="store_true", help="keep the draws already in --out")
     given = parser.parse_args()
-    if {"false alarms", "strength", "coverage", "halves"} & {*given.parts}:
+    if {"false alarms", "strength", "coverage", "leaks", "halves"} & {*given.parts}:
         list(map(people.person, people.TUNING if given.tuning else people.PUBLISHED))
     for part in given.parts:
         chosen = jobs(part, given.draws or DRAWS[part], given.tuning)

@@ -74,6 +74,13 @@ def _dipoles(data, moments, waveforms, rng, seed):
     return simulate.add(data, sources, head_model=model, seed=seed), sources[0].position
 
 
+def planted(data, where, moments, waveforms, rng, seed=0):
+    """The data with sources in them, and the position of the first."""
+    if where.startswith("person"):
+        return _patches(data, where, moments, waveforms, rng)
+    return _dipoles(data, moments, waveforms, rng, seed)
+
+
 def sweep_point(analysis, nam, where, seed):
     """The top peak's error in mm and the number of peaks; or, of laterality, 0 if it is right."""
     waveform, analyse, options = ANALYSES[analysis]
@@ -82,10 +89,7 @@ def sweep_point(analysis, nam, where, seed):
     data = (
         raw.copy().crop(0, 23.5) if analysis == "spikes" else cut(raw, onsets(raw, rng, SPAN), SPAN)
     )
-    if where.startswith("person"):
-        data, position = _patches(data, where, *sources, rng)
-    else:
-        data, position = _dipoles(data, *sources, rng, seed)
+    data, position = planted(data, where, *sources, rng, seed)
     result = analyse(data, lead_field(where, SPACINGS[seed // 4 % len(SPACINGS)]), **options)
     if analysis == "laterality":
         return [0.0 if result.verdict == ("left" if position[0] < 0 else "right") else None, 1]

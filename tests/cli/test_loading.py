@@ -88,8 +88,8 @@ def test_a_band_is_chosen_only_for_an_evoked_response_in_drifting_data(tmp_path)
 
     raw = noise(20, [3, 6, 9])
     with collect() as notes:
-        assert band(raw) == (1, 40)
-    assert notes.choices["band (Hz)"] == [1, 40]
+        assert band(raw) == (None, 40)
+    assert notes.choices["band (Hz)"] == [0, 40]
     assert band(raw, None, "increase") is None
     assert band(raw, (None, None)) == (None, None)
     assert band(raw.filter(2, None)) is None
@@ -162,6 +162,6 @@ def test_epochs_are_chosen_by_name_or_code(shared):
 def test_only_the_chosen_channels_are_kept_and_bad_ones_marked(shared, channels, count):
     reading = ReadOptions(channels=channels, bads=("MEG2443, eeg 053",))
     raw = load(shared / "audvis" / "audvis_raw.fif", reading)[0]
-    assert len(raw.ch_names) == count
+    assert len(raw.ch_names) == count + 1 and raw.ch_names[-1] == "EOG 061"
     assert raw.info["bads"] == [name for name in ("MEG 2443", "EEG 053") if name in raw.ch_names]
     assert not raw.preload

@@ -19,7 +19,7 @@ def test_coherency_is_that_of_welch_and_has_the_phase_of_the_lead():
 
 
 def test_the_covariance_in_a_band_is_the_real_part_of_the_cross_spectrum():
-    pieces = np.random.default_rng(1).standard_normal((5, 3, 100))
+    pieces = np.random.default_rng(1).standard_normal((5, 3, 500))  # so long that both taper
     cross = scatter(fourier_terms(pieces, 100.0, (8, 20)))
     np.testing.assert_allclose(cross.real, scatter(band_terms(pieces, 100.0, (8, 20))))
     assert np.abs(cross.imag).max() > 0.01 * np.abs(cross).max()

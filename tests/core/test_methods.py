@@ -166,7 +166,7 @@ def test_a_band_covariance_holds_the_power_in_the_band_and_no_other():
     times = np.arange(400) / 200
     pieces = np.array([3 * np.sin(2 * np.pi * 20 * times), 5 + np.sin(2 * np.pi * 60 * times)])
     terms = band_terms(pieces, 200, (15, 25))
-    np.testing.assert_allclose(terms @ terms.T, [[4.5, 0], [0, 0]], atol=0.01)
+    np.testing.assert_allclose(terms @ terms.T, [[4.5, 0], [0, 0]], rtol=0.06, atol=1e-4)
 
 
 def test_a_streamed_root_gives_the_mean_covariance():
@@ -186,3 +186,13 @@ def test_cross_validated_whitening_leaves_new_data_with_unit_variance(columns):
     variances = np.sum((whitener.T @ mixing) ** 2, axis=1)
     assert variances.mean() == pytest.approx(1, abs=0.35)
     assert variances.max() < 3
+
+
+@pytest.mark.parametrize("seconds", [0.26, 0.4, 1.5, 5])
+def test_a_rhythm_5_hz_outside_the_band_stays_out_and_white_noise_keeps_its_power(seconds):
+    times = np.arange(round(200 * seconds)) / 200
+    outside = np.r_[0:10.1:0.1, 35:100:0.1][:, None]
+    for wave in (np.sin, np.cos):
+        terms = band_terms(wave(2 * np.pi * outside * times), 200, (15, 30))
+        assert np.sum(terms**2, axis=1).max() < 3e-4 * 0.5
+    assert np.sum(band_terms(np.eye(len(times)), 200, (15, 30)) ** 2) == pytest.approx(0.15, 0.06)

@@ -46,7 +46,9 @@ def test_the_grid_reaches_neither_the_air_nor_the_throat(shared):
 def test_a_field_from_the_eye_or_the_throat_is_told(place, is_reached):
     info = array()[0]
     position = apply_trans(np.linalg.inv(fit_template(info)), np.array(place) / 1e3)
-    result = locate(trials([qb.simulate.Dipole(position, (1, 0, 0), 4e-7)]), n_sources=1)
+    data = trials([qb.simulate.Dipole(position, (1, 0, 0), 4e-7)])
+    assert ("share of the eyes" in locate(data).notes.choices) == is_reached
+    result = locate(data, n_sources=1, reject=None)
     assert result.peaks[0].region == ("outside the brain" if is_reached else "away from the cortex")
     assert any("edge of the grid" in said for said in result.notes.warnings) != is_reached
     assert (np.linalg.norm(result.peaks[0].position - position) < 0.003) == is_reached

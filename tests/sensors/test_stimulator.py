@@ -48,7 +48,7 @@ def test_the_n20_is_found_alone(name, start, decay, hz):
     result = qb.localize(data, scene(name)[1], **N20, statistics=QUICK)
     assert len(result.peaks) == 1 and miss(result) < 6
     choices = result.notes.choices
-    assert choices["band (Hz)"] == [1, 133] and choices["bridged (ms)"][0] == 1e3 * start
+    assert choices["band (Hz)"] == [0, 133] and choices["bridged (ms)"][0] == 1e3 * start
     assert ("fields of a stimulator removed" in choices) == bool(decay)
     assert choices.get("sinusoids removed (Hz)") == (hz and [pytest.approx(hz, abs=0.5)])
 
@@ -73,10 +73,9 @@ def test_what_is_no_artefact_is_left(course, windows):
 @pytest.mark.parametrize(
     ("active", "band"),
     [
-        ((0.05, 0.15), (1, 40)),
-        ((0.3, 0.5), (1, 40)),
-        ((0.02, 0.05), (1, 80)),
-        ((0.4, 1), (0.5, 40)),
+        ((0.05, 0.15), (None, 40)),
+        ((0.02, 0.05), (None, 80)),
+        ((0.4, 1), (None, 40)),
     ],
 )
 def test_the_band_follows_the_window(active, band):

@@ -4,12 +4,14 @@ import mne
 import numpy as np
 import pytest
 from scenes import LEFT, RIGHT, array, dipole, locate, miss, trials
-from scipy.stats import chi2
+from scipy.stats import chi2, multivariate_normal, norm
 
 import quietbeam as qb
 from benchmarks.real import stimuli
 from benchmarks.subject import audvis
 from quietbeam import simulate
+from quietbeam.core.cancellation import strong_patterns
+from quietbeam.core.evidence import ERROR_SPREAD, Topography
 from quietbeam.core.posterior import Posterior
 
 
@@ -107,6 +109,62 @@ def test_the_real_auditory_response_is_in_both_temporal_lobes(shared):
     peaks = sorted(qb.localize(tones, forward, **windows).peaks[:2], key=lambda p: p.position[0])
     for side, peak in zip(("left", "right"), peaks, strict=True):
         likeliest = next(iter(peak.probabilities))
+        assert peak.radius <= 0.02
         assert all(
             name.startswith(side) and "temporal" in name for name in (peak.region, likeliest)
         )
+
+
+def test_the_marginal_likelihood_is_that_of_a_gaussian_over_the_scales():
+    rng = np.random.default_rng(0)
+    fields, roots = rng.normal(size=(4, 6, 9)), rng.normal(size=(2, 9, 12))
+    (known, error), measured = roots @ roots.swapaxes(1, 2), 4 * rng.normal(size=9)
+    scales = 2.0 ** np.arange(-5, 6)
+    priors = norm.pdf(np.log(scales), scale=ERROR_SPREAD)
+
+    def density(sources):
+        return priors @ [
+            multivariate_normal.pdf(measured, cov=known + s * error + sources) for s in scales
+        ]
+
+    expected = [np.log(density(1.5**2 * z.T @ z) / density(0)) for z in fields]
+    np.testing.assert_allclose(
+        Topography.of(measured, known, error, 1.5).log_likelihoods(fields), expected
+    )
+
+
+def test_a_second_source_is_found_beside_one_five_times_as_large_in_a_wrong_eeg_model():
+    wrong = mne.make_sphere_model((0.002, 0.002, 0.042), 0.09, sigmas=(0.33, 1.79, 0.012, 0.33))
+    strong, weak = (
+        dipole(LEFT, 2000, simulate.Pulse(0.08)),
+        dipole(RIGHT, 400, simulate.Pulse(0.13)),
+    )
+    for sources in ([strong], [strong, weak]):
+        data = simulate.add(trials([], "eeg64"), sources, head_model=wrong)
+        result = locate(data, array("eeg64")[1])
+        assert len(result.peaks) == len(sources)
+        assert all(miss(result, source.position) < 15 for source in sources)
+
+
+def test_spikes_have_posteriors_that_hold_their_source():
+    def train(times):
+        return sum(simulate.Pulse(at, 0.01)(times) for at in (3, 7, 11))
+
+    raw = simulate.raw(array()[0], [dipole(nam=300, waveform=train)], duration=14)
+    marked = qb.clinical.marked_spikes(raw, array()[1], times=[3, 7, 11])
+    for result in (qb.clinical.spikes(raw, array()[1]), marked):
+        (peak,), (image,) = result.peaks, result.posteriors
+        assert miss(result) < 1e3 * peak.radius < 15 and peak.noise_radius < peak.radius
+        assert np.linalg.norm(image.values @ image.positions - RIGHT) < 0.008
+        assert result._columns()["volume_ml"] == [round(1e6 * peak.volume, 2)]
+
+
+def test_the_test_of_strong_patterns_fires_as_often_as_its_level_says():
+    rng, fired, levels = np.random.default_rng(0), [], []
+    for _ in range(300):
+        blocks = rng.standard_t(3, size=(10, 6, 4))
+        pooled = np.einsum("bit,bjt->ij", blocks, blocks) / 10
+        strong = strong_patterns(pooled, lambda basis, own=blocks: basis.T @ own, 40, least=0)
+        fired.append(len(strong.filters) > 0)
+        levels.append(strong.level)
+    assert abs(np.mean(fired) - np.mean(levels)) < 0.02 and np.mean(levels) < 0.02

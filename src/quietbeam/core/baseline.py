@@ -51,5 +51,5 @@ def control_response(
     patterns *= 1 - (edge / sizes[is_real] ** 2) ** 2  # so that the correction sets in gradually
     # The sources are taken to rest in the third of the control in which they move least.
     thirds = np.lib.stride_tricks.sliding_window_view(courses, length // 3, axis=1)
-    level = thirds[:, thirds.var(axis=2).sum(axis=0).argmin()].mean(axis=1)
+    level = np.median(thirds[:, thirds.var(axis=2).sum(axis=0).argmin()], axis=1)
     return ControlResponse(patterns @ (courses - level[:, None]), patterns @ level)

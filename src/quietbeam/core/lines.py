@@ -17,6 +17,7 @@ MOST_LINES = 6  # sinusoids that are removed, so that little of the signal is lo
 FREE_CYCLES = 3.0  # in a window, for a sinusoid to be sought; the mains need half as many
 STOP_BAND = 1e-2  # share of the strongest frequency's power, below which lies only leakage
 RINGING_RESPONSE = 2.0  # times its size in the baseline; a sinusoid that grows more is a response
+LOUD_SAMPLE = 2.0  # times the median power of an average, above which a sample counts ever less
 MAINS = (50.0, 60.0)  # Hz; either may hum in a recording that does not say which
 
 
@@ -83,6 +84,24 @@ def line_basis(lines: list[float], n_times: int, sfreq: float) -> Array:
     return np.linalg.qr(np.vstack([waves, waves * ramp]).T)[0]
 
 
-def without_lines(data: Array, basis: Array) -> Array:
-    """Take the sinusoids out of every row alike, which leaves each source's topography as it is."""
-    return data - data @ basis @ basis.T
+def without_lines(data: Array, basis: Array, fit: Array | None = None) -> Array:
+    """Take the sinusoids out of every row alike, which leaves each source's topography as it is.
+
+    ``fit`` gives their amplitudes, by default from all samples alike.
+    """
+    return data - data @ (basis if fit is None else fit) @ basis.T
+
+
+def quiet_fit(average: Array, basis: Array) -> Array:
+    """A ``fit`` that passes over the samples at which a whitened average has a response.
+
+    Else the sinusoids would take up part of a sharp wave, and spread it over the whole trial.
+    """
+    fit = basis
+    for _ in range(3):
+        powers = np.sum(without_lines(average, basis, fit) ** 2, axis=0)
+        weighted = (
+            basis / np.maximum(powers / max(np.median(powers), 1e-300), LOUD_SAMPLE)[:, None] ** 2
+        )
+        fit = weighted @ np.linalg.pinv(basis.T @ weighted)
+    return fit

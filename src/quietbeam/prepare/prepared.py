@@ -17,7 +17,7 @@ from ..core.baseline import ControlResponse, control_response
 from ..core.common_filter import NoiseBasis
 from ..core.covariance import CovariancePair, NoiseCovariance, loaded_whitener, loading_for, scatter
 from ..core.design import Method
-from ..core.lines import line_basis, locked_lines, mains_harmonics, without_lines
+from ..core.lines import line_basis, locked_lines, mains_harmonics, quiet_fit, without_lines
 from ..core.overlap import in_blocks, independent_groups, trial_starts
 from ..core.power import PowerResponse
 from ..core.response import ResponseData
@@ -138,16 +138,17 @@ class PreparedData:
     @cached_property
     def _starts(self) -> list[Array | None]:
         """For each recording of trials, the sample at which each one starts."""
-        leading = self._whitener[:, -LEADING_COMPONENTS:].T @ self.space.matrix
         found: list[Array | None] = []
-        for reader, data in zip(self.readers, (self.spec.data, self.spec.other), strict=False):
+        recordings = self.spec.data, self.spec.other
+        for reader, data, own in zip(self.readers, recordings, self.estimates, strict=False):
             if not isinstance(reader, TrialReader) or reader.n_trials == 1:
                 found.append(None)
                 continue
             if reader.lags is not None and len(runs_of(data)) == 1:
                 starts = np.cumsum([0, *reader.lags])
             else:
-                starts = trial_starts(reader.trials(leading), reader.lags)
+                leading = np.linalg.eigh(own.matrix)[1][:, -LEADING_COMPONENTS:].T
+                starts = trial_starts(reader.trials(leading @ self.space.matrix), reader.lags)
             found.append(starts)
             if close := int(np.sum(np.diff(np.sort(starts)) < CLOSE_TRIALS * reader.sfreq)):
                 warn(
@@ -245,7 +246,8 @@ class PreparedData:
                 "steady-state response, give a recording without the stimulus as the control."
             )
         basis = line_basis(lines, trials.shape[2], trials.sfreq)
-        return replace(trials, cleaned=partial(without_lines, basis=basis))
+        fit = quiet_fit(average, basis)
+        return replace(trials, cleaned=partial(without_lines, basis=basis, fit=fit))
 
     def _corrected(self, reader: DataReader, baseline: slice | None) -> StoredTrials:
         """Filtered trials without an offset, which would pass for a phase-locked response."""

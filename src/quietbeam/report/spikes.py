@@ -150,7 +150,7 @@ def _methods(settings: dict[str, Any]) -> str:
     window = settings["window"]
     over = f"averaged over windows of {window:g} s" if window else "over the whole record"
     return text + (
-        "Minimum-variance weights came from the geometric mean of that and the whole covariance. "
+        "Minimum-variance weights came from the whole covariance, with its transients spared. "
         f"The image is each output's excess kurtosis at its best orientation, {over} (SAM(g2)). A "
         "dipole was fitted to the events at each peak, and candidate spikes are its virtual "
         f"sensor's maxima above {settings['threshold']:g} standard deviations."

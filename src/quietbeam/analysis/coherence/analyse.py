@@ -186,9 +186,9 @@ def _warn_of_doubts(sources: CoherentSources) -> None:
     if sources.options.n_sources is not None:
         return
     warn_if_stopped(sources.found)
-    if sources.unexplained:
+    if share := sources.unexplained():
         warn(
-            f"The peaks leave {sources.unexplained:.0%} of the coherent field unexplained, so it "
+            f"The peaks leave {share:.0%} of the coherent field unexplained, so it "
             "may not come from the brain. The reference may share an artefact with the sensors, "
             "such as the heart, a muscle, movement or cross-talk between cables. Give a channel "
             f"that records it as {argument('confounds')}, or its field as {argument('null')}."

@@ -8,6 +8,7 @@ from ...core.heartbeat import heartbeats
 from ...prepare.prepared import PreparedData
 from .search import CoherentSources
 
+NO_DIPOLE = 0.2  # share of a field; a dipole that leaves more may be standing in for the heart
 BEAT_LAG = 0.03  # s; a heartbeat reaches the reference and the sensors this close together
 
 
@@ -37,5 +38,5 @@ def shared_beats(prepared: PreparedData, sources: CoherentSources) -> Array | No
 def _is_one_dipole(sources: CoherentSources) -> bool:
     place = sources.found[0].source.position
     is_low = place[2] < sources.fields.positions[:, 2].mean()
-    is_odd = sources.unexplained or is_low or sources.searched.grid().is_at_edge(place)
+    is_odd = sources.unexplained(NO_DIPOLE) or is_low or sources.searched.grid().is_at_edge(place)
     return len(sources.found) == 1 and not is_odd

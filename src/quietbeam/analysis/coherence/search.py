@@ -25,20 +25,8 @@ from .options import Options
 from .seed import Seed
 from .spectra import Spectra
 
-CLEAR_PATTERN = 6.0  # times its noise, for a field to be spared; less would spare noise; tuned
 UNEXPLAINED_SHARE = 0.5  # of the coherent field; dipoles that leave more do not describe it
 UNEXPLAINED_NOISE = 2.0  # times its noise, which what they leave must exceed as well
-
-
-class _Test(SourceTest):
-    """A source also has to explain some share of what the strongest one does."""
-
-    least_share = 0.0
-
-    def accepts(self, p_value: float | None, explained: float) -> bool:
-        return super().accepts(p_value, explained) and (
-            not self.least_share or explained >= self.least_share * self.strongest
-        )
 
 
 @dataclass(frozen=True)
@@ -114,15 +102,9 @@ class CoherentSources:
         return sparing(self.whitener, patterns, self.fields.sample(), fully)
 
     @cached_property
-    def _is_strong(self) -> bool:
-        """Whether a source would cancel itself, and its field is known well enough to spare it."""
-        is_clear = self.tested.excess() > CLEAR_PATTERN * self.tested.noise
-        return is_clear and self.options.loading is None and len(self.strong.filters) > 0
-
-    @cached_property
     def fit_whitener(self) -> Array:
         """The whitener with which dipoles are fitted."""
-        return self._spared(fully=True) if self._is_strong else self.whitener
+        return self._spared(fully=True)
 
     @cached_property
     def searched(self) -> ProjectedLeadField:
@@ -134,9 +116,7 @@ class CoherentSources:
         """The sources that stand out, each given the stronger ones."""
         statistics, count = self.options.statistics, len(self.bounds) - 1
         response = replace(self.tested.response(self.fit_whitener), strong=self.strong)
-        test = _Test(response, self.searched, statistics)
-        if self._is_strong:  # The noise in its field was spared with it, and no surrogate's was.
-            test.least_share = self.tested.noise / self.tested.excess()
+        test = SourceTest(response, self.searched, statistics)
         if not test.can_test:
             raise InputError(
                 f"The data's {count} independent blocks allow no p-value as low as "
@@ -160,12 +140,11 @@ class CoherentSources:
         """Rows that each pass one source with unit gain, and null the others."""
         return np.linalg.pinv(self.topographies @ self.fit_whitener).T @ self.fit_whitener.T
 
-    @cached_property
-    def unexplained(self) -> float | None:
+    def unexplained(self, least: float = UNEXPLAINED_SHARE) -> float | None:
         """The share of the coherent field that the sources leave, if that is much and no noise."""
         total = self.tested.excess()
         left = total - self.tested.excess(np.linalg.qr(self.topographies.T)[0].T)
-        is_much = left > max(UNEXPLAINED_SHARE * total, UNEXPLAINED_NOISE * self.tested.noise)
+        is_much = left > max(least * total, UNEXPLAINED_NOISE * self.tested.noise)
         return min(left / total, 1.0) if is_much else None
 
     def fit(self) -> FieldFit | None:

@@ -136,15 +136,13 @@ def _search(
     context: SpikeContext, hop: int | None, threshold: float
 ) -> tuple[Array, list[SpikeCluster], Artefacts]:
     """The kurtosis image, the sources at its peaks, and what should be removed before a rerun."""
-    stream, halfway = context.stream, context.background.halfway()
-    beamformer = Beamformer.of(
-        context.fields, z_score_design(context.background.whitener @ halfway)
-    )
+    stream, spared = context.stream, context.background.spared(context.fields.sample())
+    beamformer = Beamformer.of(context.fields, z_score_design(context.background.whitener @ spared))
     check_image_size(
-        len(beamformer.fields), beamformer.fields.directions * len(halfway), "filter weights"
+        len(beamformer.fields), beamformer.fields.directions * len(spared), "filter weights"
     )
     filters = np.concatenate(list(beamformer.scan(lambda _, part: part, "Filters")))
-    matrix = halfway @ context.matrix
+    matrix = spared @ context.matrix
     kurtosis = Kurtosis(filters, hop)
     for data, follows in stream.pieces(matrix, "Kurtosis", hop or 1):
         kurtosis.add(data, follows)
@@ -166,6 +164,6 @@ def _search(
             beats = keeps_a_beat(scores, stream.reader.sfreq / stream.step)
             peak = KurtosisPeak(int(index), excess > RESTING_KURTOSIS + _chance(stream), beats)
             classifier.offer(
-                peak, np.linalg.solve(halfway, row), samples[found], bool(level == threshold)
+                peak, np.linalg.solve(spared, row), samples[found], bool(level == threshold)
             )
     return values, *classifier.finish()

@@ -9,6 +9,7 @@ from ....base.heuristics import FOLDS
 from ....base.notes import record_choice
 from ....base.threads import parallel_map
 from ....base.types import Array
+from ....core.cancellation import sparing
 from ....core.covariance import FoldSums, scatter
 from ....core.outliers import Outliers, ordinary_bound
 from ....sensors.space import SensorSpace
@@ -85,14 +86,19 @@ class Background:
 
     def whole(self) -> Array:
         """What makes the whitener one of the whole covariance, which cancels what recurs."""
-        return np.linalg.matrix_power(self.halfway(), 2)
+        values, vectors = np.linalg.eigh(self.excess)
+        return vectors / np.sqrt(1 + values.clip(0)) @ vectors.T
 
-    def halfway(self) -> Array:
-        """What makes the whitener one of the geometric mean of this and the whole covariance.
+    def spared(self, fields: Array) -> Array:
+        """`whole`, with the transients spared, given some lead fields in rows.
 
         Filters from the whole covariance cancel a strong spike unless their field matches it
-        exactly, and filters from the background pass it everywhere. Halfway, a strong spike's
-        share of the output is the share of its whitened field that the location explains.
+        exactly, and filters from the background pass it everywhere.
         """
         values, vectors = np.linalg.eigh(self.excess)
-        return vectors * (1 + values.clip(0)) ** -0.25 @ vectors.T
+        patterns = (vectors * np.sqrt(values.clip(0))).T[values > BURST_VARIANCE]
+        return (
+            sparing(self.whole(), patterns, fields @ self.whitener)
+            if len(patterns)
+            else self.whole()
+        )
