@@ -12,16 +12,19 @@ from unittest.mock import patch
 
 import mne
 import numpy as np
+from scipy.signal import find_peaks
 
 import quietbeam as qb
 from quietbeam import simulate
+from quietbeam.head.geometry.sphere_fit import fit_sphere
 from quietbeam.sensors.epoching import EventTrials
 from quietbeam.sensors.position import placed
 
 from .cohort.arrays import unit
 from .cohort.backgrounds import background
-from .cohort.draws import MISS, Case, draw, errors, fields_of
+from .cohort.draws import MISS, Case, chosen_sources, draw, errors, fields_of
 from .cohort.people import PUBLISHED, TUNING, person
+from .cohort.recordings import eegmmi
 from .jobs import run
 from .tables import interval, table
 from .trust.false_alarms import QUICK, null_trials
@@ -42,7 +45,9 @@ def _spread(item):
 
 def drifting(item, rng):
     data, spread = np.hstack(item.epochs.get_data()), _spread(item)
-    data += 0.1 * spread * np.cumsum(rng.normal(size=data.shape), axis=1)
+    data += spread * np.cumsum(
+        0.1 * rng.normal(size=data.shape) + 0.02 * rng.normal(size=spread.shape), axis=1
+    )
     raw = mne.io.RawArray(data, mne.Info({**item.epochs.info, "highpass": 0.0}))
     events = np.arange(0, raw.n_times, len(item.epochs.times)) + np.sum(item.epochs.times < 0)
     return dict(epochs=EventTrials.of(raw, events, (-0.3, 0.25)))
@@ -87,15 +92,35 @@ def moved(item, rng):
 
 
 def turning(item, rng):
-    sources = [_dipole(item, rng.normal(size=3), simulate.Pulse(at)) for at in (0.08, 0.13)]
-    return dict(epochs=simulate.add(item.epochs, sources))
+    sources = [_dipole(item, rng.normal(size=3), simulate.Pulse(at), 600) for at in (0.08, 0.13)]
+    return dict(epochs=simulate.add(item.epochs, sources), n_sources=2)
 
 
-def joined(item, rng):
-    """The second rhythm is there in the last quarter of the trials alone."""
-    early = np.arange(len(item.epochs))[:, None, None] < 0.75 * len(item.epochs)
-    second = fields_of(person(item.person), item.array, item.sources[1:]).T @ item.courses[:, 1:]
-    return dict(epochs=_with(item, item.epochs.get_data() - early * second))
+def counted(item, rng):
+    return dict(n_sources=item.case.count)
+
+
+def cued(item, rng):
+    someone = person(item.person)
+    cue = fields_of(someone, item.array, chosen_sources(someone, item.array, "patch", 1, rng))
+    course = 600e-9 * simulate.Pulse(-0.06, 0.02)(item.epochs.times)
+    return dict(epochs=_with(item, item.epochs.get_data() + cue.T * course))
+
+
+def blinking(item, rng):
+    """The real blinks of one person, at the electrodes that lie nearest to that person's."""
+    raw = eegmmi(3).filter(1, 40).resample(item.epochs.info["sfreq"])
+    frontal = raw.copy().filter(1, 8).get_data(["Fp1", "Fp2"]).mean(axis=0)
+    peaks = find_peaks(frontal[200:-200], height=150e-6, distance=75)[0] + 200
+    data, (own, theirs) = item.epochs.get_data(), map(_directions, (item.epochs.info, raw.info))
+    pattern = (raw.get_data() @ frontal / (frontal @ frontal))[(own @ theirs.T).argmax(axis=1)]
+    lags = np.arange(data.shape[2]) - np.sum(item.epochs.times < 0.15)
+    courses = frontal[rng.choice(peaks, (len(data), 1)) + lags]
+    return dict(epochs=_with(item, data + pattern[:, None] * courses[:, None]))
+
+
+def _directions(info):
+    return unit(np.array([channel["loc"][:3] for channel in info["chs"]]) - fit_sphere(info)[0])
 
 
 def offset(item, rng):
@@ -130,7 +155,9 @@ _RHYTHM = Case(MEG, (100, 1000), response="decrease")
 _SELECTOR = "inverse.source_selection.SourceSelector"
 # For each rule: the data in words, their case and flaw, and what switches the rule off.
 RULES = {
-    "Automatic band": ("drifting data", Case(ANY, 100), drifting, "prepare.spec._evoked_band", _gives(None)),
+    "Drift between trials": ("drifting data", Case(ANY, 100), drifting, "sensors.epoching.EventTrials._detrend", _gives(None)),
+    "Response in the control": ("a cue in the control", Case(ANY, 300), cued, "prepare.prepared.control_response", _gives(None)),
+    "The eyes": ("blinks after the event", Case(("eeg64", "eeg19"), 300), blinking, "analysis.localize.analyse.without_body", lambda prepared: prepared),
     "Stimulus bridging": ("a pulse at time zero", Case(ANY, 100), stimulated, "sensors.stimulus.STIMULUS_SHARPNESS", np.inf),
     "Broken channels": ("two dead channels and a wild one", Case(ANY, 200), broken, "sensors.space.suspect_channels", _gives({})),
     "Outlying trials": ("jumps, muscle and a magnet", Case(ANY, 60, flawed=True), None, "core.artefacts.OUTLYING", np.inf),
@@ -144,12 +171,14 @@ RULES = {
     "Short control": ("an average with 30 ms of baseline", _NO_AVERAGE, short_baseline, "core.evoked.SHORT_CONTROL", 0.0),
     "Roughness": ("an average of outlying trials", _NO_AVERAGE, _null("outlying trials"), "core.evoked.artefact_power", _gives(0.0)),
     "Strong changes": ("a strong rhythm", _RHYTHM, None, "core.power.sparing", lambda whitener, *_: whitener),
-    "High-SNR switch": ("a rhythm that a second joins", Case(MEG, 150, 2, response="increase"), joined, "inverse.significance.HIGH_SNR", np.inf),
+    "Whitener without a clear response": ("two very strong patches", Case(MEG, (1000, 4000), 2), None, "inverse.significance.HIGH_SNR", np.inf),
     "Test in place of a threshold": ("a weak patch", Case(EEG, (15, 40)), None, "inverse.significance.SourceTest.accepts", _threshold),
-    "Novelty": ("a cascade of three", Case(EEG, 200, 3, timing="cascade"), None, "core.search.NOVELTY", 1e-9),
-    "One source within 10 mm": ("a source that turns", Case(ANY, 1e-3), turning, "inverse.source_selection.SAME_SOURCE", 1e-9),
+    "Novelty": ("a cascade of three, as asked", Case(ANY, (40, 400), 3, timing="cascade"), counted, "core.search.NOVELTY", 1e-9),
+    "One source within 10 mm": ("two sources as asked, of which one turns", Case(ANY, 100, 2), turning, "inverse.source_selection.SAME_SOURCE", 1e-9),
     "Backward elimination": ("a cascade of three", Case(ANY, 200, 3, timing="cascade"), None, f"{_SELECTOR}._last_to_fail", _gives(None)),
     "Model error in the count": ("a strong patch", Case(ANY, 600), None, "inverse.uncertainty.Likelihood.evidence", _gives(np.inf)),
+    "Error like a dipole": ("a strong patch", Case(("eeg256", "opm"), 600), None, "inverse.uncertainty.STRAY_ERROR", 0.0),
+    "Model error in the fit": ("a strong patch", Case(("eeg256", "eeg64"), 600), None, "inverse.uncertainty.Likelihood.placed", lambda _, source, __: source),
     "Mirrored pairs": ("a bilateral pair in an average", Case(EEG, 400, 2, "pair", "synchronous", averaged=True), None, f"{_SELECTOR}._split", _gives(None)),
 }  # fmt: skip
 

@@ -24,8 +24,8 @@ _PAIRS_AT_A_TIME = 256
 def trial_starts(components: Trials, lags: Array | None = None) -> Array:
     """The sample at which each trial starts, on a line where unrelated trials lie far apart.
 
-    ``components`` are a few uncorrelated courses, so that no response or artefact in one of them passes
-    for shared samples. ``lags`` lead from each trial's start to the next one's, where known.
+    ``components`` are a few uncorrelated courses, so that no response or artefact in one of them
+    passes for shared samples. ``lags`` lead from each trial's start to the next one's, where known.
     """
     # Differences lose offsets and drifts.
     steps = np.concatenate([batch.astype(np.float32) for batch in components.batches(np.diff)])

@@ -112,10 +112,7 @@ class SourceSelector:
         found = self._report(
             list(sources), _reduced(sources, basis), fits, [p for p, _ in verdicts]
         )
-        model = model._replace(sources=sources)
-        if search.design.is_least_squares and self.n_sources is None:
-            self._offer_pair(model)
-        return found, model
+        return found, model._replace(sources=sources)
 
     def _last_to_fail(self, verdicts: Sequence[tuple[float | None, bool]]) -> int | None:
         failed = [k for k, (_, stands) in enumerate(verdicts) if not stands]
@@ -176,9 +173,9 @@ class SourceSelector:
                 return model._replace(sources=(*model.sources[:k], *model.sources[k + 1 :], *pair))
         return None
 
-    def _offer_pair(self, model: DipoleSet) -> None:
-        """Name a mirrored pair that fits about as well as one of the sources."""
-        for k in range(min(len(model.sources), 2)):
+    def offer_pair(self, model: DipoleSet) -> None:
+        """Name a mirrored pair that fits about as well as one of the sources that `fit` found."""
+        for k in range(min(len(model.sources), 2) if self.n_sources is None else 0):
             odds, pair = self._as_pair(model, k)
             if odds > -EVIDENCE:
                 places = [[round(1e3 * x) for x in own.position] for own in pair]

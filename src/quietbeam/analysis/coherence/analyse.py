@@ -185,6 +185,7 @@ def _warn_of_doubts(sources: CoherentSources) -> None:
     warn_at_edge(sources.searched.grid(), [item.source for item in sources.found])
     if sources.options.n_sources is not None:
         return
+    sources.selector.offer_pair(sources.fitted[1])
     warn_if_stopped(sources.found)
     if share := sources.unexplained():
         warn(

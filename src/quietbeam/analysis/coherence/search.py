@@ -14,6 +14,7 @@ from ...base.types import Array
 from ...core.cancellation import Strong, sparing
 from ...core.coherence import Coupling, band_covariance_of, delayed_copies
 from ...core.scan import safe_reciprocal
+from ...core.search import DipoleSet
 from ...inverse.beamformer import Beamformer
 from ...inverse.significance import SourceTest
 from ...inverse.source_selection import FittedSource, SourceSelector
@@ -112,8 +113,8 @@ class CoherentSources:
         return self.fields.coarse(SEARCH_LOCATIONS)
 
     @cached_property
-    def found(self) -> list[FittedSource]:
-        """The sources that stand out, each given the stronger ones."""
+    def selector(self) -> SourceSelector:
+        """The search, with its test."""
         statistics, count = self.options.statistics, len(self.bounds) - 1
         response = replace(self.tested.response(self.fit_whitener), strong=self.strong)
         test = SourceTest(response, self.searched, statistics)
@@ -125,10 +126,19 @@ class CoherentSources:
         surrogates = min(2 ** (count - 1) - 1, statistics.permutations)
         why = f"the reference's sign was turned at random in each of {count} blocks of the data"
         record_choice("surrogates", surrogates, why)
-        selector = SourceSelector(
+        return SourceSelector(
             self.searched, test, self.fit_whitener, self.options.n_sources, self.has_eeg
         )
-        return selector.jointly(selector.fit)[0]
+
+    @cached_property
+    def fitted(self) -> tuple[list[FittedSource], DipoleSet]:
+        """The sources that stand out, each given the stronger ones; and their model."""
+        return self.selector.jointly(self.selector.fit)
+
+    @property
+    def found(self) -> list[FittedSource]:
+        """Those sources alone."""
+        return self.fitted[0]
 
     @cached_property
     def topographies(self) -> Array:

@@ -196,6 +196,8 @@ def _analyse(
             selector.fit if method == MCMV() else search_for(searched, method.design(covariances))
         )
         found, model = selector.jointly(search)
+        if search is selector.fit:
+            selector.offer_pair(model)
         if judge_fit(selector, found) and automatic:
             extended = Champagne(extent_mm=DISTRIBUTED_EXTENT)
             distributed = SourceMap.of(searched, test, extended).image

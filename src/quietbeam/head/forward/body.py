@@ -59,6 +59,6 @@ def body_fields(geometry: Geometry, names: Sequence[str], eyes: Array) -> dict[s
         places = np.nan_to_num([channel["loc"][:6] for channel in eeg]).reshape(-1, 2, 3)
         offsets = places - eyes[:, None, None]  # (eyes, channels, its two electrodes, axes)
         potentials = offsets / np.linalg.norm(offsets, axis=3, keepdims=True) ** 3
-        potentials *= places.any(axis=2)[..., None]
+        potentials *= np.abs(places).max(axis=2, keepdims=True) > 0
         add("eyes", (potentials[:, :, 0] - potentials[:, :, 1]).swapaxes(1, 2), is_eeg)
     return {organ: np.vstack([np.zeros((0, len(names))), *rows]) for organ, rows in found.items()}
