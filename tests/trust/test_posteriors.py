@@ -129,7 +129,7 @@ def test_the_marginal_likelihood_is_that_of_a_gaussian_over_the_scales():
 
     expected = [np.log(density(1.5**2 * z.T @ z) / density(0)) for z in fields]
     np.testing.assert_allclose(
-        Topography.of(measured, known, error, 1.5).log_likelihoods(fields), expected
+        Topography.of(measured, known, error, np.eye(9), 1.5).log_likelihoods(fields), expected
     )
 
 

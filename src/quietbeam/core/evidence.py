@@ -39,11 +39,14 @@ class Topography:
     moment: float
 
     @classmethod
-    def of(cls, measured: Array, known: Array, error: Array, moment: float) -> "Topography":
-        """From y, the two parts of its covariance, and σ."""
+    def of(
+        cls, measured: Array, known: Array, error: Array, within: Array, moment: float
+    ) -> "Topography":
+        """From y, the two parts of its covariance, the columns that it is seen through, and σ."""
         from scipy.linalg import eigh
 
-        errors, basis = eigh(error, known, check_finite=False)
+        errors, basis = eigh(within.T @ error @ within, within.T @ known @ within)
+        basis = within @ basis
         return cls(basis, measured @ basis, errors.clip(0), moment)
 
     def _weights(self, scales: Array) -> Array:

@@ -34,6 +34,7 @@ TEMPER = 1.5  # times the variances, in a posterior; real noise is only roughly 
 USUAL_COREGISTRATION = 0.005  # m of 95 % error, which the shifts above include
 POSTERIOR_LOCATIONS = 600  # of the search's, and as many mirrored pairs; the likeliest, for speed
 TYPICAL_DIRECTIONS = 24  # in which the brain's fields are strongest, and noise is bearable
+LIKELIHOOD_DIRECTIONS = 100  # of those at most, which hold nearly all of any source, for speed
 
 
 class Region(NamedTuple):
@@ -119,9 +120,14 @@ class Likelihood:
         return np.array([everywhere, whitener.T @ whitener / len(whitener)])
 
     @cached_property
+    def _leading(self) -> Array:
+        """The whitened directions in which the brain's fields are strongest, in columns."""
+        return np.linalg.eigh(self._shared[0])[1][:, -LIKELIHOOD_DIRECTIONS:]
+
+    @property
     def typical(self) -> Array:
-        """The whitened directions in which the brain's fields are strongest, in rows."""
-        return np.linalg.eigh(self._shared[0])[1][:, -TYPICAL_DIRECTIONS:].T
+        """The first few of those, in rows."""
+        return self._leading[:, -TYPICAL_DIRECTIONS:].T
 
     @cached_property
     def _robust(self) -> Array:
@@ -132,8 +138,9 @@ class Likelihood:
         strongest = Source(self.search.positions[top], best.orientations[top], own, 0.0)
         size = max(best.values[top], 0) * self._power(strongest) / max(own @ own, 1e-300)
         error = np.tensordot(self._error.shares[1:3], self._shared, 1)
-        values, vectors = np.linalg.eigh(size / self._variance(strongest) * error)
-        return vectors / np.sqrt(1 + values.clip(0))
+        error = size / self._variance(strongest) * self._leading.T @ error @ self._leading
+        values, vectors = np.linalg.eigh(error)
+        return self._leading @ vectors / np.sqrt(1 + values.clip(0))
 
     def _power(self, source: Source) -> float:
         """That of a unit moment, at the sensors."""
@@ -194,7 +201,7 @@ class Likelihood:
         known += 1e-12 * np.trace(known) * np.eye(len(known))  # against rounding
         least = variance / max(float(source.field @ source.field), 1e-300)
         return Topography.of(
-            measured, known, error, float(np.sqrt(max(amplitudes.squares[0], least)))
+            measured, known, error, self._leading, float(np.sqrt(max(amplitudes.squares[0], least)))
         )
 
     # How many sources
@@ -204,8 +211,8 @@ class Likelihood:
         error = np.zeros_like(self._shared[0])
         for source, total in zip(sources, self._amplitudes(sources).totals, strict=True):
             error += total / self._variance(source) * self._parts(source).error
-        values, vectors = np.linalg.eigh(error)
-        return QuadraticForm(1 / (1 + values.clip(0)), vectors)
+        values, vectors = np.linalg.eigh(self._leading.T @ error @ self._leading)
+        return QuadraticForm(1 / (1 + values.clip(0)), self._leading @ vectors)
 
     def evidence(self, source: Source, others: Sequence[Source], terms: float) -> float:
         """The log odds that there is a further source, against the noise and the others' error."""
@@ -256,13 +263,15 @@ class Likelihood:
         measured = self._topography(source, others, are_loose=False)
         places = self._candidates(source, others)
         best, metric = measured.best_fit(places.fields, places.log_shares)
-        values = np.linalg.solve(measured.basis.T, measured.values)
-        signal = QuadraticForm(np.ones(1), values[:, None])
+        signal = QuadraticForm(np.ones(1), self._amplitudes([source, *others]).measured[:, None])
         return self.search.in_metric(metric, signal).propose([], places.points[best])
 
     def region(self, source: Source, others: Sequence[Source], peak: Array) -> Region:
         """The posterior of a source given the others, with its radii around a listed peak."""
-        measured, places = self._topography(source, others), self._candidates(source, others)
+        measured, places = (
+            self._topography(source, others),
+            self._candidates(source, others, POSTERIOR_LOCATIONS),
+        )
         anatomy = self.fields.lead.anatomy
         stated = (anatomy and anatomy.coregistration_error) or 0.0
         # 95 % of a Gaussian lie within 2.8 deviations, and a cell's deviation is 0.4 of its width.
@@ -277,12 +286,14 @@ class Likelihood:
         noise = float(np.clip(noise, places.widths.min() / 2 + 1e-4, radius))
         return Region(posterior, radius, noise, posterior.cloud(peak, radius))
 
-    def _candidates(self, source: Source, others: Sequence[Source]) -> _Candidates:
+    def _candidates(
+        self, source: Source, others: Sequence[Source], most: int = POSTERIOR_LOCATIONS // 4
+    ) -> _Candidates:
         search, grid = self.search, self.search.grid
         near = points_around(grid, source.position)
         gaps = np.linalg.norm(search.positions - source.position, axis=1)
         index = np.argsort(-search.localizer.given(others).values)
-        index = index[gaps[index] > (near[3] if near else -1)][:POSTERIOR_LOCATIONS]
+        index = index[gaps[index] > (near[3] if near else -1)][:most]
         if grid.spacing:
             width = grid.spacing * np.cbrt(len(grid.positions) / len(search.positions))
         else:
