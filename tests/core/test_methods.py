@@ -195,4 +195,5 @@ def test_a_rhythm_5_hz_outside_the_band_stays_out_and_white_noise_keeps_its_powe
     for wave in (np.sin, np.cos):
         terms = band_terms(wave(2 * np.pi * outside * times), 200, (15, 30))
         assert np.sum(terms**2, axis=1).max() < 3e-4 * 0.5
-    assert np.sum(band_terms(np.eye(len(times)), 200, (15, 30)) ** 2) == pytest.approx(0.15, 0.06)
+    # The band is 0.15 of the spectrum, and a short window takes in a little of its flanks.
+    assert 0.14 < np.sum(band_terms(np.eye(len(times)), 200, (15, 30)) ** 2) < 0.17

@@ -20,7 +20,7 @@ from .scan import QuadraticForm, batch_matmul
 from .temporal import MOST_TERMS, dct_coefs
 
 GUARD = 5.0  # Hz outside a band, from which a rhythm is kept out of it
-LEAK_PENALTY = 1e4  # on the energy farther out; more would leave less of the data than a taper does
+LEAK_PENALTY = 2e3  # on the energy farther out; more leaves less of the data than a taper; tuned
 LONG_SEGMENT = 4.0  # s from which a taper keeps it out as well, and is quicker
 HELD_OUT_ERRORS = 2.5  # standard errors of log power in the threshold, with held-out data; tuned
 IN_SAMPLE_ERRORS = 6.0  # standard errors of log power in the threshold, without them; tuned

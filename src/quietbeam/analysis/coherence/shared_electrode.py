@@ -12,7 +12,7 @@ from .spectra import Spectra
 
 SHARED_BAND = (4.0, 45.0)  # Hz, wide enough to tell no delay from that of a nerve
 SHARED_GAIN = (0.25, 4.0)  # of an electrode's signal in the reference; a shared wire has about one
-SHARED_DELAY = 0.003  # s; a nerve takes longer
+SHARED_DELAY = 0.005  # s; a nerve takes longer
 SHARED_ERRORS = 6.0  # standard errors of the coupling, which chance reaches at no electrode
 
 
@@ -22,8 +22,9 @@ def warn_if_shared(spectra: Spectra) -> None:
     if not spectra.has_channel or not (is_eeg := prepared.types == "eeg").any():
         return
     # Each electrode against their mean, and that mean, which is the reference electrode's negative.
+    # After an average reference that included that electrode, it is their sum instead.
     rows = np.eye(len(is_eeg))[is_eeg]
-    rows = np.vstack([rows - rows.mean(axis=0), rows.mean(axis=0)])
+    rows = np.vstack([rows - rows.mean(axis=0), rows.mean(axis=0), rows.sum(axis=0)])
     band = SHARED_BAND[0], min(SHARED_BAND[1], 0.45 * prepared.reader.sfreq)
     frequencies, signals, reference, _ = spectra.terms(rows, band)
     assert reference is not None
@@ -32,11 +33,11 @@ def warn_if_shared(spectra: Spectra) -> None:
     coherency = cross * safe_reciprocal(np.sqrt(powers * np.sum(np.abs(reference) ** 2, axis=0)))
     delays = np.linspace(-0.05, 0.05, 101)
     fits = np.abs((coherency @ np.exp(2j * np.pi * np.outer(frequencies, delays))).real)
-    best, delay = np.unravel_index(fits.argmax(), fits.shape)
     # The median, since a true coupling fills only part of so wide a band.
-    gain = abs(np.median(cross[best].real * safe_reciprocal(powers[best])))
+    gains = np.abs(np.median(cross.real * safe_reciprocal(powers), axis=1))
+    fits = fits * ((SHARED_GAIN[0] < gains) & (gains < SHARED_GAIN[1]))[:, None]
     is_clear = fits.max() > SHARED_ERRORS * np.sqrt(len(frequencies) / len(signals) / 2)
-    if is_clear and abs(delays[delay]) <= SHARED_DELAY and SHARED_GAIN[0] < gain < SHARED_GAIN[1]:
+    if is_clear and abs(delays[fits.max(axis=0).argmax()]) <= SHARED_DELAY:
         warn(
             f"{prepared.spec.carried[0]} holds the EEG itself without any delay, as when it was "
             "recorded against the EEG's reference electrode. These peaks may be only that, even "
