@@ -22,7 +22,7 @@ from quietbeam.sensors.position import placed
 
 from .cohort.arrays import unit
 from .cohort.backgrounds import background
-from .cohort.draws import MISS, Case, chosen_sources, draw, errors, fields_of
+from .cohort.draws import LEAST_TANGENTIAL, MISS, Case, chosen_sources, draw, errors, fields_of
 from .cohort.people import PUBLISHED, TUNING, person
 from .cohort.recordings import eegmmi
 from .jobs import run
@@ -92,12 +92,23 @@ def moved(item, rng):
 
 
 def turning(item, rng):
-    sources = [_dipole(item, rng.normal(size=3), simulate.Pulse(at), 600) for at in (0.08, 0.13)]
+    gaps = np.linalg.norm(item.forward["source_rr"] - item.truth[0], axis=1)
+    inside = item.forward["source_rr"][gaps.argmin()]  # A patch may lie outside the spheres.
+    sources = [
+        simulate.Dipole(inside, rng.normal(size=3), 600e-9, simulate.Pulse(at))
+        for at in (0.08, 0.13)
+    ]
     return dict(epochs=simulate.add(item.epochs, sources), n_sources=2)
 
 
-def counted(item, rng):
-    return dict(n_sources=item.case.count)
+def neighboured(item, rng):
+    someone = person(item.person)
+    gaps = np.linalg.norm(someone.centres - someone.centres[item.sources[0]], axis=1)
+    is_seen = (someone.kinds == "patch") & (someone.tangential > LEAST_TANGENTIAL)
+    near = np.where(is_seen & (gaps > 0.02), gaps, np.inf).argmin()
+    course = np.roll(item.courses[:, :1], round(0.04 * item.epochs.info["sfreq"]), axis=2)
+    data = item.epochs.get_data() + fields_of(someone, item.array, [near]).T @ course
+    return dict(epochs=_with(item, data), truth=np.vstack([item.truth, someone.centres[near]]))
 
 
 def cued(item, rng):
@@ -173,7 +184,7 @@ RULES = {
     "Strong changes": ("a strong rhythm", _RHYTHM, None, "core.power.sparing", lambda whitener, *_: whitener),
     "Whitener without a clear response": ("two very strong patches", Case(MEG, (1000, 4000), 2), None, "inverse.significance.HIGH_SNR", np.inf),
     "Test in place of a threshold": ("a weak patch", Case(EEG, (15, 40)), None, "inverse.significance.SourceTest.accepts", _threshold),
-    "Novelty": ("a cascade of three, as asked", Case(ANY, (40, 400), 3, timing="cascade"), counted, "core.search.NOVELTY", 1e-9),
+    "Novelty": ("a patch and its nearest neighbour", Case(ANY, (100, 600)), neighboured, "core.search.NOVELTY", 1e-9),
     "One source within 10 mm": ("two sources as asked, of which one turns", Case(ANY, 100, 2), turning, "inverse.source_selection.SAME_SOURCE", 1e-9),
     "Backward elimination": ("a cascade of three", Case(ANY, 200, 3, timing="cascade"), None, f"{_SELECTOR}._last_to_fail", _gives(None)),
     "Model error in the count": ("a strong patch", Case(ANY, 600), None, "inverse.uncertainty.Likelihood.evidence", _gives(np.inf)),

@@ -53,8 +53,8 @@ def test_each_has_a_line_of_its_own_and_a_reason():
 
 METHOD = """
     core/covariance core/temporal core/evoked core/roughness core/power core/cancellation
-    core/search core/model_error core/posterior inverse/significance inverse/source_selection
-    inverse/uncertainty analysis/localize/distributed
+    core/search core/model_error core/evidence core/posterior inverse/significance
+    inverse/source_selection inverse/uncertainty analysis/localize/distributed
 """
 
 
