@@ -9,7 +9,7 @@ from .tables import tables
 parser = argparse.ArgumentParser(description="Localisation error on known sources.")
 parser.add_argument("--out", type=Path, default=Path("build/accuracy"))
 parser.add_argument("--parts", nargs="*", choices=PARTS, help="by default, all but the kept peers")
-parser.add_argument("--draws", type=int, default=3, help="for each case")
+parser.add_argument("--draws", type=int, default=4, help="for each case")
 parser.add_argument("--tuning", action="store_true", help="the other half of the people")
 parser.add_argument("--workers", type=int, help="by default, one for each core")
 parser.add_argument("--resume", action="store_true", help="keep the draws already in --out")
