@@ -188,7 +188,7 @@ RULES = {
     "One source within 10 mm": ("two sources as asked, of which one turns", Case(ANY, 100, 2), turning, "inverse.source_selection.SAME_SOURCE", 1e-9),
     "Backward elimination": ("a cascade of three", Case(ANY, 200, 3, timing="cascade"), None, f"{_SELECTOR}._last_to_fail", _gives(None)),
     "Model error in the count": ("a strong patch", Case(ANY, 600), None, "inverse.uncertainty.Likelihood.evidence", _gives(np.inf)),
-    "Error like a dipole": ("a strong patch", Case(("eeg256", "opm"), 600), None, "inverse.uncertainty.STRAY_ERROR", 0.0),
+    "Error like a dipole": ("a strong patch", Case(("eeg256", "opm"), 600), None, "inverse.uncertainty.STRAY_ERROR", (0, 1, 0)),
     "Model error in the fit": ("a strong patch", Case(("eeg256", "eeg64"), 600), None, "inverse.uncertainty.Likelihood.placed", lambda _, source, __: source),
     "Mirrored pairs": ("a bilateral pair in an average", Case(EEG, 400, 2, "pair", "synchronous", averaged=True), None, f"{_SELECTOR}._split", _gives(None)),
 }  # fmt: skip

@@ -46,7 +46,9 @@ def test_a_planted_effect_is_found_by_every_kind_of_test(run, tmp_path):
     table = "\n".join(["participant_id\tgroup\tDose (mg)\tsite", *rows])
     (tmp_path / "raw" / "participants.tsv").write_text(table)
     found, done = results(run, study)
-    assert "Left out of the test slope: sub-01 (no Dose (mg))." in done.out and not done.err
+    assert "Left out of the test slope: sub-01 (no Dose (mg))." in done.out
+    # Among six people a side, the noise may well differ by chance.
+    assert all("the noise is" in line for line in done.err.splitlines())
     assert "Left out: sub-01 (no Dose (mg))." in (tmp_path / "derived" / "index.html").read_text()
     assert found["test-five"]["smallest_p"] == pytest.approx(1 / 32)
     anatomy = qb.Anatomy.from_template(recording(0, 0)[0].info)

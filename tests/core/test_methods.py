@@ -11,7 +11,7 @@ from quietbeam.base.notes import collect
 from quietbeam.core.covariance import CovariancePair, CrossValidatedCovariance
 from quietbeam.core.ged import GED
 from quietbeam.core.multi_source import joint_weights
-from quietbeam.core.power import band_terms, mean_root
+from quietbeam.core.power import band_terms, leak_penalty, mean_root
 from quietbeam.core.scan import OrientationRank
 from quietbeam.core.search import ConditionalLocalizer
 from quietbeam.core.vbfa import fit_factors, fit_partitioned
@@ -197,3 +197,15 @@ def test_a_rhythm_5_hz_outside_the_band_stays_out_and_white_noise_keeps_its_powe
         assert np.sum(terms**2, axis=1).max() < 3e-4 * 0.5
     # The band is 0.15 of the spectrum, and a short window takes in a little of its flanks.
     assert 0.14 < np.sum(band_terms(np.eye(len(times)), 200, (15, 30)) ** 2) < 0.17
+
+
+def test_the_penalty_on_leakage_follows_the_rhythm_outside_the_band():
+    rng, times = np.random.default_rng(0), np.arange(60) / 200
+    noise = rng.normal(size=(32, 8, 60))
+    alpha = np.sin(2 * np.pi * (9 * times + rng.random((32, 1, 1)))) * np.eye(8)[0, :, None]
+    none, some, more = (leak_penalty(noise + size * alpha, 200, (15, 30)) for size in (0, 10, 30))
+    assert (
+        none == 30
+        and some == pytest.approx(50 / 0.15, 0.5)
+        and more / some == pytest.approx(9, 0.3)
+    )

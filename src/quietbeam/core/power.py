@@ -20,7 +20,8 @@ from .scan import QuadraticForm, batch_matmul
 from .temporal import MOST_TERMS, dct_coefs
 
 GUARD = 5.0  # Hz outside a band, from which a rhythm is kept out of it
-LEAK_PENALTY = 2e3  # on the energy farther out; more leaves less of the data than a taper; tuned
+LEAK_PENALTY = (30, 2e3, 3e4)  # on the energy farther out: least, without data to go by, and most
+LEAK_COMPONENTS = 24  # principal ones in which rhythms outside the band are measured, for speed
 LONG_SEGMENT = 4.0  # s from which a taper keeps it out as well, and is quicker
 HELD_OUT_ERRORS = 2.5  # standard errors of log power in the threshold, with held-out data; tuned
 IN_SAMPLE_ERRORS = 6.0  # standard errors of log power in the threshold, without them; tuned
@@ -63,17 +64,40 @@ def real_columns(terms: Array) -> Array:
     return np.concatenate([terms.real, terms.imag], -1)
 
 
-def band_terms(segments: Array, sfreq: float, band: Band | None) -> Array:
+def band_terms(
+    segments: Array, sfreq: float, band: Band | None, penalty: float = LEAK_PENALTY[1]
+) -> Array:
     """Real columns whose summed outer products are a segment's covariance in a band.
 
     That is the real part of the cross-spectrum, which is equation (35).
     """
     if band is None:
         return dct_coefs(segments)[..., 1:]
-    basis = band_basis(segments.shape[-1], sfreq, *band).columns
+    basis = band_basis(segments.shape[-1], sfreq, *band, penalty).columns
     if basis is None:
         return real_columns(fourier_terms(segments, sfreq, band))
     return batch_matmul(segments, basis)
+
+
+def leak_penalty(segments: Array, sfreq: float, band: Band) -> float:
+    """The penalty that keeps out what (segments, sensors, times) hold beyond a band's guard.
+
+    That is the most times their power there exceeds that in the band, in any direction. A higher
+    one would give up more of a short segment than it must.
+    """
+    least, usual, most = LEAK_PENALTY
+    hertz = band_bins(segments.shape[-1], sfreq, (None, None))[1]
+    is_far = np.maximum((band[0] or 0) - hertz, hertz - (band[1] or sfreq)) > GUARD / 2
+    if not is_far.any():
+        return usual
+    far = scatter(real_columns(fourier_terms(segments, sfreq, (None, None), 0.5)[..., is_far]))
+    leading = np.linalg.eigh(far)[1][:, -LEAK_COMPONENTS:]
+    inside = scatter(band_terms(leading.T @ segments, sfreq, band, most))
+    if not np.trace(inside) > 0:
+        return usual
+    whitener = leading @ loaded_whitener(inside, 1e-6)
+    ratio = np.clip(np.linalg.eigvalsh(whitener.T @ far @ whitener)[-1], least, most)
+    return float(f"{ratio:.2g}")
 
 
 class BandBasis(NamedTuple):
@@ -84,11 +108,17 @@ class BandBasis(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def band_basis(length: int, sfreq: float, low: float | None, high: float | None) -> BandBasis:
+def band_basis(
+    length: int,
+    sfreq: float,
+    low: float | None,
+    high: float | None,
+    penalty: float = LEAK_PENALTY[1],
+) -> BandBasis:
     """The waveforms for a segment. A long one needs none, as a taper then does as well.
 
     A taper that keeps a rhythm out of a short segment would waste half of it. So these are the v
-    with the most energy in the band, when that beyond the guard counts `LEAK_PENALTY` times:
+    with the most energy in the band, when that beyond the guard counts ``penalty`` times:
     Q_band v = λ (I + penalty · Q_far) v. Each has the weight λ.
     """
     from scipy.linalg import eigh
@@ -113,9 +143,7 @@ def band_basis(length: int, sfreq: float, low: float | None, high: float | None)
 
     beyond = np.maximum(low - hertz, hertz - high)
     inside = energy(beyond <= hertz[1] / 2)
-    shares, mixes = eigh(
-        inside, np.eye(len(terms)) + LEAK_PENALTY * energy(beyond > guard - hertz[1])
-    )
+    shares, mixes = eigh(inside, np.eye(len(terms)) + penalty * energy(beyond > guard - hertz[1]))
     mixes = (mixes * np.sqrt(shares.clip(0)))[:, shares > shares[-1] / 20]
     # Turning them changes no covariance, and makes them independent in a spectrum that falls.
     mixes = mixes @ np.linalg.eigh(mixes.T / (terms + terms.mean()) @ mixes)[1]

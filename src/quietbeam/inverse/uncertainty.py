@@ -20,7 +20,7 @@ from ..core.evidence import Topography
 from ..core.model_error import ErrorShares, ModelError
 from ..core.posterior import Posterior, holding_radius, points_around
 from ..core.scan import QuadraticForm, safe_reciprocal
-from ..core.search import Search, Source
+from ..core.search import Search, Source, separation
 from ..prepare.lead_field import ProjectedLeadField
 from ..results.image import Image
 
@@ -29,7 +29,9 @@ EEG_BEM_ERROR = (0.015, 0.005, 0.0015, 0.004)  # with EEG and a BEM; tuned
 EEG_SPHERE_ERROR = (0.015, 0.012, 0.004, 0.006)  # with EEG and spheres, or an unknown model; tuned
 CHANGING_ERROR = 0.1  # share of a source's error that does not follow its time course; tuned
 EVIDENCE = 3.0  # log odds that a further source needs; within ± this, a pair is offered; tuned
-STRAY_ERROR = 0.02  # share of a source's power that its error may have as one dipole's field; tuned
+# An error that looks like a dipole: its share of a source's power, within so many m; and farther
+# off, times the share anywhere; tuned
+STRAY_ERROR = (0.02, 0.04, 0.5)
 TEMPER = 1.5  # times the variances, in a posterior; real noise is only roughly known; tuned
 USUAL_COREGISTRATION = 0.005  # m of 95 % error, which the shifts above include
 POSTERIOR_LOCATIONS = 600  # of the search's, and as many mirrored pairs; the likeliest, for speed
@@ -216,13 +218,16 @@ class Likelihood:
 
     def evidence(self, source: Source, others: Sequence[Source], terms: float) -> float:
         """The log odds that there is a further source, against the noise and the others' error."""
-        places, powers = self._candidates(source, others), [self._power(own) for own in others]
-        best = -np.inf
+        places, best = self._candidates(source, others), -np.inf
+        share, reach, far = STRAY_ERROR
+        gaps = np.array([separation(source, own) for own in others]) / reach
+        strays = share * np.exp(-(gaps**2) / 2) + far * self._error.shares.anywhere
+        strays *= [self._power(own) for own in others]
         for apart in (False, True):  # Beside a far stronger source, only the second may show it.
             amplitudes = self._amplitudes([source, *others], apart)
             measured = self._topography(source, others, doubted=amplitudes)
             # The error can also look just like a dipole, but only like a small one.
-            small = STRAY_ERROR * float(amplitudes.erring[1:] @ powers)
+            small = float(amplitudes.erring[1:] @ strays)
             small /= max(self._power(source), 1e-300)
             real, stray = (
                 logsumexp(own.log_likelihoods(places.fields) + places.log_shares)

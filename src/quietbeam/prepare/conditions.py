@@ -1,6 +1,6 @@
 """Cutting two conditions into matching segments, for a change of power."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice, pairwise
 
@@ -19,7 +19,17 @@ from ..core.covariance import (
     scatter,
 )
 from ..core.overlap import in_blocks
-from ..core.power import GUARD, PowerResponse, band_basis, band_terms, mean_root, stack_roots
+from ..core.power import (
+    GUARD,
+    LEAK_PENALTY,
+    PowerResponse,
+    band_basis,
+    band_terms,
+    leak_penalty,
+    mean_root,
+    stack_roots,
+)
+from ..core.subset import even_subset
 from ..core.temporal import independent_terms
 from ..core.trials import block_bounds
 from ..sensors.reader import DataReader
@@ -42,6 +52,7 @@ class Condition:
     reader: DataReader
     window: slice
     groups: Array | None = None
+    penalty: float = LEAK_PENALTY[1]
 
     @cached_property
     def segments(self) -> list[Segment]:
@@ -82,7 +93,7 @@ class Condition:
 
     def terms(self, segment: Array, space: SensorSpace, band: Band | None) -> Array:
         """A segment's spectral columns in the reduced space."""
-        return space.matrix @ band_terms(segment, self.reader.sfreq, band)
+        return space.matrix @ band_terms(segment, self.reader.sfreq, band, self.penalty)
 
     def roots(
         self, blocks: list[list[Segment]], groups: int, space: SensorSpace, band: Band | None
@@ -139,6 +150,15 @@ def power_response(
             f"{GUARD:g} Hz outside it, so a change in a strong rhythm there can leak in. Lengthen "
             "the windows, or widen the band."
         )
+    if band is not None and len(sides) == 2:
+        # Both conditions count alike, so that no swap would change it.
+        few = [
+            space.matrix @ side.reader.read(own[k][0])
+            for side, own in zip(sides, blocks, strict=True)
+            for k in even_subset(len(own), 2 * SPECTRUM_SEGMENTS)
+        ]
+        penalty = leak_penalty(np.array(few), sfreq, band)
+        sides = [replace(side, penalty=penalty) for side in sides]
     groups = 1 if isinstance(control, NoiseCovariance) else min(POWER_BLOCKS, *map(len, blocks))
     parts = [side.roots(own, groups, space, band) for side, own in zip(sides, blocks, strict=True)]
     stacks = [stack_roots(roots, parts[0][1]) for roots, _, _ in parts]

@@ -43,8 +43,12 @@ class SpikeSource(Record):
         The patch of cortex that fits its spikes, if ``extent=True`` was given.
     region : str or None
         Its anatomical name, as for a `Peak`.
-    radius, noise_radius, volume, region_probability, probabilities, cloud
+    radius, noise_radius, volume, region_probability : float or None
         How sure its place is, as for a `Peak`.
+    probabilities : dict or None
+        The probability of each part of the brain.
+    cloud : ndarray or None
+        What figures draw of its posterior.
     """
 
     position: Array
