@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from scenes import BETA, LEFT, RIGHT, array, dipole, locate, miss, trials
 
+import quietbeam as qb
+from benchmarks import real
 from benchmarks.trust.halves import split
 from quietbeam import make_forward, simulate
 
@@ -60,6 +62,13 @@ def test_many_sources_leave_much_unexplained_and_two_do_not(averaged):
         named = [text.split()[1] for text in result.notes.warnings if text.startswith("Peak ")]
         assert all(int(number) <= len(result.peaks) for number in named)
         assert len(result.maps) == len(result.peaks) == len(result.time_courses) > 0
+
+
+def test_a_large_unexplained_field_is_told_and_imaged(shared):
+    data, options, _ = real.fist()
+    result = qb.localize(data, qb.make_forward(data.info, spacing=0.014), **options)
+    assert result.notes.choices["unexplained share"] > 0.25 and result.distributed is not None
+    assert any("unexplained" in text for text in result.notes.warnings)
 
 
 def test_chance_changes_of_the_background_are_no_misfit():

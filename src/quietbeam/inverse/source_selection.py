@@ -54,6 +54,7 @@ class SourceSelector:
     whitener: Array
     n_sources: int | None
     has_eeg: bool
+    least_stray: float = 0.0
     _pairs: dict[bytes, tuple[float, tuple[Source, ...]]] = field(default_factory=dict)
 
     @cached_property
@@ -66,7 +67,7 @@ class SourceSelector:
     def likelihood(self) -> Likelihood:
         """That of dipoles which `fit` has found."""
         precision = partial(self.test.response.precision, self.whitener)
-        return Likelihood(self.fields, self.fit, self.has_eeg, precision)
+        return Likelihood(self.fields, self.fit, self.has_eeg, precision, self.least_stray)
 
     def jointly(self, search: Search) -> tuple[list[FittedSource], DipoleSet]:
         """Add sources while they stand out, then drop any that no longer does after refitting."""

@@ -25,6 +25,7 @@ from ..prepare.lead_field import ProjectedLeadField
 from ..results.image import Image
 
 MEG_ERROR = (0.015, 0.001, 6e-5, 0.003)  # shares nearby, anywhere, of sensors; shift in m; tuned
+OPM_ERROR = (0.015, 0.001, 0.002, 0.003)  # with gains that are 3 % off, and axes 2 degrees
 EEG_BEM_ERROR = (0.015, 0.005, 0.0015, 0.004)  # with EEG and a BEM; tuned
 EEG_SPHERE_ERROR = (0.015, 0.012, 0.004, 0.006)  # with EEG and spheres, or an unknown model; tuned
 CHANGING_ERROR = 0.1  # share of a source's error that does not follow its time course; tuned
@@ -91,18 +92,21 @@ class Likelihood:
     """Sources' fields are whitened here, as those of ``search`` are.
 
     ``precision`` gives p for a topography of unit length, given some `typical` ones.
+    ``least_stray`` is a share of a source's power that may look like a dipole anywhere.
     """
 
     fields: ProjectedLeadField
     search: Search
     has_eeg: bool
     precision: Callable[[Array, Array], float]
+    least_stray: float = 0.0
     _around: dict[int, Array] = field(default_factory=dict)
 
     @cached_property
     def _error(self) -> ModelError:
         eeg = EEG_BEM_ERROR if self.fields.lead.is_bem else EEG_SPHERE_ERROR
-        return ModelError(self.fields.grid(), ErrorShares(*(eeg if self.has_eeg else MEG_ERROR)))
+        meg = OPM_ERROR if self.fields.lead.has_opm else MEG_ERROR
+        return ModelError(self.fields.grid(), ErrorShares(*(eeg if self.has_eeg else meg)))
 
     @property
     def _signal(self) -> QuadraticForm:
@@ -222,7 +226,7 @@ class Likelihood:
         share, reach, far = STRAY_ERROR
         gaps = np.array([separation(source, own) for own in others]) / reach
         strays = share * np.exp(-(gaps**2) / 2) + far * self._error.shares.anywhere
-        strays *= [self._power(own) for own in others]
+        strays = strays.clip(self.least_stray) * [self._power(own) for own in others]
         for apart in (False, True):  # Beside a far stronger source, only the second may show it.
             amplitudes = self._amplitudes([source, *others], apart)
             measured = self._topography(source, others, doubted=amplitudes)

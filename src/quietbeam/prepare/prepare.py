@@ -16,6 +16,7 @@ from ..sensors.covariance import from_covariance
 from ..sensors.position import distance, head_position
 from ..sensors.recording import open_reader
 from ..sensors.space import build_space, healthy_channels, projected_directions, suspects_in
+from .interference import room_projectors
 from .null_constraints import Null, null_fields
 from .plausibility import check_input
 from .prepared import PreparedData
@@ -90,6 +91,8 @@ def prepare(
     names, estimates = healthy_channels(info, names, estimates)
     check_input(info, names, runs, readers, estimates, lead)
     warn_of_copies(runs, readers, estimates)
+    if spec.reject is not None:
+        projectors += room_projectors(info, names, estimates, projectors)
 
     # 5. All at one head position, and each side's runs end to end.
     projected = projected_directions(info, names, projectors)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
+from typing import Any
 
 import mne
 import numpy as np
@@ -120,3 +121,9 @@ def _compensated(recording: Recording, grade: int) -> Recording:
     if isinstance(recording, mne.Evoked):
         return mne.EvokedArray(data, info, recording.tmin, nave=recording.nave, verbose="error")
     return mne.EpochsArray(data, info, tmin=recording.tmin, proj=False, verbose="error")
+
+
+def is_opm(channel: dict[str, Any]) -> bool:
+    """Whether a channel is an optically pumped magnetometer, whose coil types start at 8000."""
+    is_meg = channel["kind"] == mne.io.constants.FIFF.FIFFV_MEG_CH
+    return bool(is_meg and 8000 <= int(channel["coil_type"]) & 0xFFFF < 9000)

@@ -15,6 +15,11 @@ CANONICAL = {
     "ctf151": ("ctf151", (0.0, -0.003, -0.012)),
     "ctf275": ("ctf275", (0.0, -0.003, -0.010)),
 }
+# Places, axes at each, their distance from the head's centre, and the coil.
+_SPIRALS = {"mag148": (148, 1, 0.115, FIFF.FIFFV_COIL_MAGNES_MAG)} | {
+    f"opm{64 * axes}": (64, axes, RADIUS + 0.0065, FIFF.FIFFV_COIL_QUSPIN_ZFOPM_MAG2)
+    for axes in (1, 2, 3)
+}
 
 
 def helmet(name: str = "vectorview", sfreq: float = 600.0) -> mne.Info:
@@ -24,7 +29,9 @@ def helmet(name: str = "vectorview", sfreq: float = 600.0) -> mne.Info:
     ----------
     name : str, default="vectorview"
         The real geometries ``"vectorview"``, ``"ctf151"`` and ``"ctf275"``; ``"mag148"``, with 148
-        magnetometers spread evenly; or ``"eeg64"``, the BioSemi cap.
+        magnetometers spread evenly; ``"opm64"``, ``"opm128"`` and ``"opm192"``, with optically
+        pumped magnetometers of one, two and three axes at 64 places on the scalp; or ``"eeg64"``,
+        the BioSemi cap.
     sfreq : float, default=600.0
         The sampling rate in Hz.
 
@@ -42,19 +49,23 @@ def helmet(name: str = "vectorview", sfreq: float = 600.0) -> mne.Info:
     >>> sorted(set(info.get_channel_types()))
     ['grad', 'mag']
     """
-    check_choice("helmet", name, [*CANONICAL, "mag148", "eeg64"])
+    check_choice("helmet", name, [*CANONICAL, *_SPIRALS, "eeg64"])
     electrodes, shift = {}, np.zeros(3)
     if name == "eeg64":
         cap = mne.channels.make_standard_montage("biosemi64").get_positions()["ch_pos"]
         electrodes = {key: CENTRE + RADIUS * p / np.linalg.norm(p) for key, p in cap.items()}
         info = mne.create_info(list(electrodes), sfreq, "eeg")
-    elif name == "mag148":
-        info = mne.create_info([f"MEG {k + 1:03d}" for k in range(148)], sfreq, "mag")
-        for channel, normal in zip(info["chs"], _spiral(148, -0.3), strict=True):
+    elif name in _SPIRALS:
+        places, axes, radius, coil = _SPIRALS[name]
+        info = mne.create_info([f"MEG {k + 1:03d}" for k in range(places * axes)], sfreq, "mag")
+        channels = iter(info["chs"])
+        for normal in _spiral(places, -0.3):
             across = np.cross([0, 0, 1], normal)
             across /= np.linalg.norm(across)
-            channel["loc"][:] = [*(0.115 * normal), *across, *np.cross(normal, across), *normal]
-            channel["coil_type"] = FIFF.FIFFV_COIL_MAGNES_MAG
+            frame = np.array([across, np.cross(normal, across), normal])
+            for axis in range(axes):
+                loc = np.r_[radius * normal, np.roll(frame, axis, axis=0).ravel()]
+                next(channels).update(loc=loc, coil_type=coil)
     else:
         system, shift = CANONICAL[name][0], np.array(CANONICAL[name][1])
         real = mne.channels.read_meg_canonical_info(system, verbose="error")

@@ -26,6 +26,7 @@ from .options import Options
 from .seed import Seed
 from .spectra import Spectra
 
+COHERENT_STRAY = 0.02  # share of a source; the whitener has fitted the noise in its field; tuned
 UNEXPLAINED_SHARE = 0.5  # of the coherent field; dipoles that leave more do not describe it
 UNEXPLAINED_NOISE = 2.0  # times its noise, which what they leave must exceed as well
 
@@ -126,8 +127,9 @@ class CoherentSources:
         surrogates = min(2 ** (count - 1) - 1, statistics.permutations)
         why = f"the reference's sign was turned at random in each of {count} blocks of the data"
         record_choice("surrogates", surrogates, why)
+        wanted = self.options.n_sources
         return SourceSelector(
-            self.searched, test, self.fit_whitener, self.options.n_sources, self.has_eeg
+            self.searched, test, self.fit_whitener, wanted, self.has_eeg, COHERENT_STRAY
         )
 
     @cached_property

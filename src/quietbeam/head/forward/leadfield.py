@@ -14,7 +14,7 @@ from nibabel.affines import from_matvec
 from ...base.errors import InputError
 from ...base.notes import Notes, collect
 from ...base.types import Array
-from ...sensors.channels import positions_of
+from ...sensors.channels import is_opm, positions_of
 from ..anatomy.anatomy import Anatomy
 from ..geometry.frames import Trans
 from ..source_space.layout import Layout, layout_of
@@ -47,6 +47,8 @@ class LeadField:
         The positions that the fields were computed for, as `positions_of` gives them.
     is_bem : bool or None
         Whether the head model is a BEM. None for a forward that another program made.
+    has_opm : bool
+        Whether any sensor is an optically pumped magnetometer.
     """
 
     layout: Layout
@@ -59,6 +61,7 @@ class LeadField:
     _fields: Callable[[Index], Array] = field(repr=False)
     sensor_positions: Array | None = field(default=None, repr=False)
     is_bem: bool | None = None
+    has_opm: bool = False
 
     def probe(self, count: int) -> Array:
         """The indices of at most so many locations from all over."""
@@ -152,6 +155,7 @@ def as_lead_field(forward: Any) -> LeadField:
         held,
         positions_of(forward["info"], forward["sol"]["row_names"], 6),
         extra.get("is_bem"),
+        any(map(is_opm, forward["info"]["chs"])),
     )
 
 
@@ -175,8 +179,9 @@ def make_lead_field(
     fields = _OnDemand(model.gain, layout.positions) if callable(model.gain) else _Held(model.gain)
     placement = _placement(model.info, model.ch_names)
     sensors = positions_of(model.info, model.ch_names, 6)
+    kinds = model.is_bem, any(map(is_opm, model.info["chs"]))
     return LeadField(
-        layout, model.ch_names, 3, *placement, notes, model.anatomy, fields, sensors, model.is_bem
+        layout, model.ch_names, 3, *placement, notes, model.anatomy, fields, sensors, *kinds
     )
 
 

@@ -1,5 +1,6 @@
 """MEG coils as integration points in the head frame, and their fields in sphere models."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -79,7 +80,7 @@ def coils_of(info: mne.Info, channels: list[Any]) -> Coils:
     """The coils of some MEG channels and of their references, in the head frame."""
     references, compensation = compensation_of(info, channels)
     every = [*channels, *references]
-    shapes = [_shape(int(channel["coil_type"]) & 0xFFFF) for channel in every]
+    shapes = list(map(cache(_shape), (int(channel["coil_type"]) & 0xFFFF for channel in every)))
     sizes = [len(shape) for shape in shapes]
     local = np.concatenate(shapes)
     frames = np.repeat([channel["loc"].reshape(4, 3) for channel in every], sizes, axis=0)
@@ -98,7 +99,7 @@ def device_to_head(info: mne.Info) -> Array:
 
 def has_known_coils(channels: list[Any]) -> bool:
     """Whether MNE's table of coils describes all these channels."""
-    return all(int(channel["coil_type"]) & 0xFFFF in _table() for channel in channels)
+    return {int(channel["coil_type"]) & 0xFFFF for channel in channels} <= set(_table())
 
 
 def compensation_of(info: mne.Info, channels: list[Any]) -> tuple[list[Any], Array]:
@@ -128,27 +129,37 @@ def compensation_of(info: mne.Info, channels: list[Any]) -> tuple[list[Any], Arr
     return [known[name] for name in table["col_names"]], weights.T
 
 
-@cache
 def _table() -> dict[int, list[str]]:
-    """The lines of MNE's most accurate definition of each coil type."""
-    lines = Path(mne_data("coil_def.dat")).read_text().splitlines()
+    """The lines of the most accurate definition of each coil type: the user's, or else MNE's."""
+    # MNE has no public way to ask for the file of `use_coil_def`.
+    own = getattr(sys.modules.get(mne.use_coil_def.__module__), "_extra_coil_def_fname", None)
+    return _builtin() | _parsed(own) if own else _builtin()
+
+
+@cache
+def _builtin() -> dict[int, list[str]]:
+    return _parsed(mne_data("coil_def.dat"))
+
+
+def _parsed(path: str) -> dict[int, list[str]]:
+    lines = Path(path).read_text().splitlines()
+    lines = [line for line in lines if line.strip() and not line.startswith("#")]
     table: dict[int, list[str]] = {}
     for number, line in enumerate(lines):
-        if line.rstrip().endswith('"') and not line.startswith("#"):
+        if line.rstrip().endswith('"'):
             _, coil_type, accuracy, size = map(int, line.split()[:4])
             if accuracy == 2:
                 table.setdefault(coil_type, lines[number + 1 : number + 1 + size])
     return table
 
 
-@cache
 def _shape(coil_type: int) -> Array:
     """Rows of a position and a weighted normal, in the coil's own frame."""
     if coil_type not in _table():
         raise InputError(
             f"MNE-Python does not describe coil type {coil_type}. "
             + advice(
-                "Use a single sphere or a BEM inside `with mne.use_coil_def(file):`.",
+                "Work inside `with mne.use_coil_def(file):`.",
                 "Give a --forward that was made with its definition.",
             )
         )
