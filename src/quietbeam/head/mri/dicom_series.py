@@ -1,5 +1,7 @@
 """Reading an MRI series from DICOM."""
 
+import re
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,8 +12,13 @@ from nibabel.affines import from_matvec
 from ...base.advice import install_command
 from ...base.errors import InputError, listing
 from ...base.files import PathLike
+from ...base.notes import record_choice
 from ...base.types import Array
 
+FEWEST_SLICES = 30  # of a series that can hold a whole head in thin slices
+_T1 = r"t1|mp2?.?rage|spgr|bravo|tfe|tfl"
+_NO_T1 = r"t2|flair|inv1|t1.?(map|images)|scout|locali[sz]er|survey|tof|phase"
+_AGENT = r"post|gad|[_ ]gd|\+ ?c|[_ ]km"
 _LPS_MM_TO_RAS = np.diag([-1e-3, -1e-3, 1e-3, 1.0])
 
 
@@ -35,7 +42,7 @@ def is_dicom(path: Path) -> bool:
 
 
 def read_series(folder: PathLike) -> Series:
-    """Read the one series in a folder, of single slices or multi-frame files; or one such file."""
+    """Read the only series under a folder or else its T1, or one multi-frame file."""
     try:
         import highdicom
     except ImportError as error:
@@ -68,19 +75,58 @@ def _datasets(folder: Path) -> list[Any]:
 
     if not folder.is_dir() and not is_dicom(folder):
         raise InputError(f"{folder} is not a folder. Give the folder that holds the MRI series.")
-    datasets = []
-    for path in sorted(folder.iterdir()) if folder.is_dir() else [folder]:
+    series = defaultdict(list)
+    for path in sorted(folder.rglob("*")) if folder.is_dir() else [folder]:
         try:
-            if is_dicom(path):
-                datasets.append(pydicom.dcmread(path))
+            if is_dicom(path) and "Rows" in (own := pydicom.dcmread(path, defer_size="64 KB")):
+                series[own.get("SeriesInstanceUID")].append(own)
         except Exception as error:  # pydicom fails in many ways on a damaged file
             raise InputError(f"Cannot read {path}: {error}") from error
-    datasets = [dataset for dataset in datasets if "Rows" in dataset]
-    names = {d.get("SeriesInstanceUID"): str(d.get("SeriesDescription", "?")) for d in datasets}
-    if len(names) != 1:
-        found = f"{len(names)} series ({listing(names.values())})" if names else "no DICOM images"
+    volumes = [own for own in map(_parallel, series.values()) if own]
+    if len(volumes) == 1:
+        return volumes[0]
+    names = listing([_name(own[0]) for own in series.values()])
+    if not (ranked := sorted(filter(_is_t1, volumes), key=_preference)):
+        found = (
+            f"{len(series)} series ({names}), and none is a 3D T1" if series else "no DICOM images"
+        )
         raise InputError(f"{folder} holds {found}. Give a folder with one MRI series.")
-    return datasets
+    if len({own[0].get("PatientID") or "" for own in ranked}) > 1:
+        raise InputError(f"{folder} holds scans of several people. Give one person's folder.")
+    record_choice("MRI series", _name(ranked[0][0]), f"It is the best T1 among {names}.")
+    return ranked[0]
+
+
+def _name(dataset: Any) -> str:
+    return str(dataset.get("SeriesDescription") or f"series {dataset.get('SeriesNumber', '?')}")
+
+
+def _parallel(datasets: list[Any]) -> list[Any]:
+    """A series without its localisers, which some scanners put among the slices."""
+    kept = [own for own in datasets if "LOCALIZER" not in own.get("ImageType", ())]
+    planes = [tuple(np.round(own.get("ImageOrientationPatient") or (), 2) + 0) for own in kept]
+    counts = Counter(planes)
+    return [own for own, plane in zip(kept, planes, strict=True) if 10 * counts[plane] > len(kept)]
+
+
+def _slices(datasets: list[Any]) -> int:
+    return sum(int(own.get("NumberOfFrames") or 1) for own in datasets)
+
+
+def _is_t1(datasets: list[Any]) -> bool:
+    first = datasets[0]
+    words = " ".join(str(first.get(key, "")) for key in ("SeriesDescription", "ProtocolName"))
+    is_short = 0 < float(first.get("EchoTime") or 0) < 12 and first.get("MRAcquisitionType") == "3D"
+    is_named = re.search(_T1, words, re.IGNORECASE) or is_short
+    is_other = re.search(_NO_T1, words, re.IGNORECASE) or first.get("Modality", "MR") != "MR"
+    return bool(is_named and not is_other and _slices(datasets) >= FEWEST_SLICES)
+
+
+def _preference(datasets: list[Any]) -> tuple[bool, bool, int]:
+    """Scans as they were taken come first, then those without contrast agent, then fine ones."""
+    first = datasets[0]
+    has_agent = first.get("ContrastBolusAgent") or re.search(_AGENT, _name(first), re.IGNORECASE)
+    return "DERIVED" in first.get("ImageType", ()), bool(has_agent), -_slices(datasets)
 
 
 def _stacked(planes: Array, folder: PathLike) -> tuple[Array, Array]:

@@ -2,11 +2,41 @@
 
 import numpy as np
 from mne.transforms import apply_trans
+from nibabel.affines import voxel_sizes
 from scipy import ndimage
 
+from ...base.errors import InputError
 from ...base.heuristics import SKIN_LEVEL, WIDEST_GAP
 from ...base.types import Array
 from .scan import Scan
+
+FINE_VOXEL = 0.0013  # m; the scalp is then several voxels thick, and smoother than noise
+BRIGHT_AIR = 0.25  # share of a scan's range; air is near zero in any other than an MP2RAGE
+
+
+def without_bright_air(scan: Scan) -> Scan:
+    """The scan, with zeros for air that is noise as bright as tissue, as in an MP2RAGE."""
+    low, high = np.percentile(scan.data[::3, ::3, ::3], [1, 99])
+    ends = np.ix_(*(np.r_[: n // 10, n - n // 10 : n] for n in scan.data.shape))
+    if not (air := np.median(scan.data[ends])) - low > BRIGHT_AIR * (high - low):
+        return scan
+    if voxel_sizes(scan.affine).max() > FINE_VOXEL:
+        raise InputError(
+            "The MRI's background is as bright as the head, as in an MP2RAGE, and its voxels are "
+            "too coarse to tell the scalp from that. Give the scan at its full resolution, or the "
+            "denoised one (UNI-DEN)."
+        )
+    data = scan.data.astype(np.float32)
+    # Noise is rough, and it averages to the air's level. Tissue lacks one or the other.
+    rough = np.abs(
+        data - ndimage.median_filter(data, footprint=ndimage.generate_binary_structure(3, 1))
+    )
+    rough, level = ndimage.gaussian_filter(rough, 1.0), ndimage.gaussian_filter(data, 1.0)
+    is_air = (rough > 0.5 * np.median(rough[ends])) & (np.abs(level - air) < 3 * level[ends].std())
+    labels = ndimage.label(ndimage.binary_opening(is_air, border_value=1))[0]
+    outside = np.isin(labels, np.setdiff1d(labels[ends], 0))
+    outside = ~ndimage.binary_opening(~outside, iterations=2)
+    return Scan(np.where(outside, 0, data - low), scan.affine)
 
 
 def head_mask(scan: Scan) -> Array:

@@ -13,10 +13,12 @@ from nibabel.affines import from_matvec, voxel_sizes
 
 from ...base.errors import InputError
 from ...base.files import PathLike
+from ...base.notes import warn
 from ...base.types import Array
 from ...core.smoothing import local_mean
 
 COARSEST_VOXEL = 0.0051  # m; slices farther apart do not show the skull
+SAME_SIZE = 0.01  # share by which a header's two transforms may scale a head differently
 _FROM_MM = np.diag([1e-3, 1e-3, 1e-3, 1.0])
 
 
@@ -59,7 +61,7 @@ class Scan:
 
 
 def read_scan(path: PathLike) -> Scan:
-    """Read a volume that nibabel knows, or the one DICOM series in a folder or file."""
+    """Read a volume that nibabel knows, or the T1 in a DICOM folder or file."""
     from .dicom_series import is_dicom, read_series
 
     path = Path(path).expanduser()
@@ -72,7 +74,7 @@ def read_scan(path: PathLike) -> Scan:
 
     try:
         image = nibabel.load(path)
-        data, header = np.asanyarray(image.dataobj), image.header
+        data = np.asanyarray(image.dataobj)
     except Exception as error:  # nibabel fails in many ways on a damaged file
         raise InputError(
             f"Cannot read the MRI {path}: {error}. Give a NIfTI or MGZ file, or a DICOM folder."
@@ -82,21 +84,50 @@ def read_scan(path: PathLike) -> Scan:
             f"{path} is not one volume of grey values: its shape is {data.shape}, of {data.dtype}. "
             "Give a T1-weighted scan of the head."
         )
-    if not _is_oriented(header):
+    if not _is_oriented(image):
         raise InputError(
             f"The header of {path} does not say which side is left. Convert the scan again from "
             "DICOM, or give the DICOM folder."
         )
-    in_metres = "xyzt_units" in header and header["xyzt_units"] & 7 == 1
-    affine = np.array(image.affine, float) if in_metres else _FROM_MM @ image.affine
+    affine = _scanner_affine(image, path)
     data = data.reshape(data.shape[:3])
     return Scan(np.nan_to_num(data, posinf=0, neginf=0) if data.dtype.kind == "f" else data, affine)
 
 
-def _is_oriented(header: Any) -> bool:
-    if "sform_code" in header:
-        return bool(header["sform_code"] or header["qform_code"])
-    return "Mdc" in header  # MGZ. The Analyze format has no orientation.
+def _is_oriented(image: Any) -> bool:
+    import nibabel
+
+    if isinstance(image.header, nibabel.Nifti1Header):
+        return bool(image.header["sform_code"] or image.header["qform_code"])
+    return not isinstance(image, nibabel.AnalyzeImage)
+
+
+def _scanner_affine(image: Any, path: Path) -> Array:
+    """From voxels to metres. NIfTI's qform is the scanner's, and its sform may be a template's."""
+    import nibabel
+
+    if not isinstance(header := image.header, nibabel.Nifti1Header):
+        return _FROM_MM @ image.affine
+    affine, (qform, q_code), s_code = image.affine, header.get_qform(True), header["sform_code"]
+    if q_code and s_code:
+        between = (affine @ np.linalg.inv(qform))[:3, :3]
+        if np.linalg.det(between) < 0:
+            raise InputError(
+                f"The qform and the sform of {path} disagree on left and right. Convert the scan "
+                "again from DICOM, or give the DICOM folder."
+            )
+        if np.abs(np.linalg.svd(between, compute_uv=False) - 1).max() > SAME_SIZE:
+            affine = qform
+            warn(
+                f"The sform of {path.name} changes the size of the head, so its qform was used. "
+                "Exports are in that frame, and viewers that follow the sform will misplace them."
+            )
+    elif s_code > 2:
+        warn(
+            f"{path.name} is in a template's space, so the head may not have its own size. Give "
+            "the scan as it was taken."
+        )
+    return np.array(affine, float) if header["xyzt_units"] & 7 == 1 else _FROM_MM @ affine
 
 
 def check_geometry(scan: Scan, path: PathLike) -> None:

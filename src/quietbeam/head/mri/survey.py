@@ -52,7 +52,7 @@ class Survey:
 def survey(path: PathLike) -> Survey:
     """Read a scan, find its skin and register its brain."""
     path = Path(path)
-    files = sorted(path.iterdir()) if path.is_dir() else [path]
+    files = sorted(path.rglob("*")) if path.is_dir() else [path]
     states = (file.stat() for file in files if file.exists())
     return _remembered(path, tuple((state.st_size, state.st_mtime_ns) for state in states))
 
@@ -70,11 +70,11 @@ def _remembered(path: Path, _states: tuple[tuple[int, int], ...]) -> Survey:
 
 def _survey(scan: Scan, path: PathLike) -> dict[str, Array]:
     from .layers import tissue_above_skull
-    from .outline import head_mask, skin
+    from .outline import head_mask, skin, without_bright_air
     from .register import register
 
     with step("Finding the scalp"):
-        scan = scan.resampled(_VOXEL)
+        scan = without_bright_air(scan).resampled(_VOXEL)
         scan.data[:] -= min(np.nanpercentile(scan.data, 1), 0)  # air is negative in a z-scored scan
         head = head_mask(scan)
         points, normals = skin(scan, head)
