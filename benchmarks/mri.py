@@ -33,6 +33,7 @@ from quietbeam.head.mri.survey import check_survey, survey
 DATA = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[2] / "shared" / "data"
 SUBJECT = DATA / "subjects" / "sample"
 MM = np.diag([1e3, 1e3, 1e3, 1])
+BROW = np.array([0, 0.09, 0.02])
 BESIDE_DIPY = ("as it is", "turned, defaced, shaded and noisy")
 
 
@@ -151,7 +152,7 @@ def norms(vectors):
     return np.linalg.norm(vectors, axis=1)
 
 
-def digitisation(info, subject, mri_to_head, marks, count, has_nose, rng):
+def digitisation(info, subject, mri_to_head, marks, count, has_nose, flaw, rng):
     """Points of FreeSurfer's scalp: 1.5 mm of noise, hair of up to 2 mm, and one stray in 20.
 
     Fiducials are digitised 2 mm off along each axis.
@@ -163,7 +164,17 @@ def digitisation(info, subject, mri_to_head, marks, count, has_nose, rng):
     points = head.vertices[chosen] + rng.uniform(0, 0.002) * head.normals[chosen]
     points += rng.normal(scale=0.0015, size=points.shape)
     points[::20] += rng.uniform(0.01, 0.05, (len(points[::20]), 1)) * head.normals[chosen[::20]]
+    if flaw == "slipped":  # The receiver on the brow turned by 5 to 15 degrees.
+        turn, brow = Rotation.from_euler("x", rng.choice([-1, 1]) * rng.uniform(5, 15), True), BROW
+        points = turn.apply(points - brow) + brow
+    if flaw == "over hair":
+        is_hair = z[chosen] - 0.5 * y[chosen] > 0.03
+        points += rng.uniform(0.004, 0.012) * is_hair[:, None] * head.normals[chosen]
     marks = apply_trans(mri_to_head, marks) + rng.normal(scale=0.002, size=(3, 3))
+    if flaw == "ears elsewhere":
+        marks[::2] += rng.uniform(0.01, 0.02) * Rotation.from_euler("x", rng.uniform(0, 7)).apply(
+            [0, 1, 0]
+        )
     info = mne.pick_info(info, mne.pick_types(info, meg="mag"))
     info["dig"][:] = [
         dict(kind=kind, ident=k + 1, r=r, coord_frame=FIFF.FIFFV_COORD_HEAD)
@@ -190,10 +201,17 @@ def coregistration(info, lab):
         ("80 points above the brow", 80, False, True),
         ("Fiducials alone", 0, False, True),
         ("Fiducials alone", 0, False, False),
+        *(
+            (f"80 points with the nose, {flaw}", 80, True, is_marked)
+            for flaw in ("slipped", "over hair", "ears elsewhere")
+            for is_marked in (True, False)
+        ),
     ]:
         errors, stated, warned = [], [], 0
         for _ in range(20):
-            drawn = digitisation(info, SUBJECT, to_head, marks, count, has_nose, rng)
+            drawn = digitisation(
+                info, SUBJECT, to_head, marks, count, has_nose, name.partition(", ")[2], rng
+            )
             given = {k: v + rng.normal(scale=0.002, size=3) for k, v in named.items()}
             with warnings.catch_warnings(record=True) as said:
                 warnings.simplefilter("always")

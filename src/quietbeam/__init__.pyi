@@ -33,6 +33,7 @@ from .head.labels.regions import Parcellation as Parcellation
 from .head.labels.regions import Sphere as Sphere
 from .inverse.statistics import Statistics as Statistics
 from .io.dicom import write_dicom as write_dicom
+from .io.lead_fields import import_forward as import_forward
 from .report.write import write_report as write_report
 from .results.archive import load as load
 from .results.image import Image as Image

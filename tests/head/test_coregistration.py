@@ -108,7 +108,7 @@ def test_simulated_head_shapes_are_fitted_within_2_mm(meg, sample, shared):
     to_head, marks = np.linalg.inv(sample.head_to_mri), sample.to_mri(fiducials_of(meg))
     rng, errors = np.random.default_rng(0), []
     for _ in range(4):
-        info = digitisation(meg, shared / "subjects/sample", to_head, marks, 200, True, rng)
+        info = digitisation(meg, shared / "subjects/sample", to_head, marks, 200, True, None, rng)
         found = qb.Anatomy.from_subject("sample", shared / "subjects", info=info)
         errors.append(displacement(found.head_to_mri, sample.head_to_mri))
         assert errors[-1] < found.coregistration_error < 0.007

@@ -19,6 +19,7 @@ from ..head.geometry.digitisation import read_geometry
 from ..head.source_space.cortex import Cortex
 from ..io.fif import fif_kind, is_fif
 from ..io.guard import reading
+from ..io.lead_fields import import_forward
 from ..io.tables import read_positions
 from .options import HeadOptions
 
@@ -73,14 +74,20 @@ def _anatomy(info: mne.Info, head: HeadOptions, trans: Any) -> Anatomy | None:
     return None
 
 
-def _from_file(info: mne.Info, head: HeadOptions) -> LeadField:
+def _read_forward(info: mne.Info, head: HeadOptions) -> mne.Forward:
     assert head.forward is not None
+    if head.forward.suffix.lower() == ".mat":
+        return import_forward(info, head.forward)
     with reading(head.forward, "a forward solution"):
         if is_fif(head.forward):
             fif_kind(head.forward)
-        forward = mne.read_forward_solution(head.forward)
+        return mne.read_forward_solution(head.forward)
+
+
+def _from_file(info: mne.Info, head: HeadOptions) -> LeadField:
+    forward = _read_forward(info, head)
     found = as_lead_field(forward)
-    anatomy = _anatomy(info, head, forward["mri_head_t"])
+    anatomy = _anatomy(info, head, head.trans if EXTRA in forward else forward["mri_head_t"])
     if anatomy is None:
         return found
     with suppress(InputError):  # the forward has its own positions, and the recording needs none
@@ -91,7 +98,7 @@ def _from_file(info: mne.Info, head: HeadOptions) -> LeadField:
 def as_forward(info: mne.Info, head: HeadOptions, lead: LeadField) -> mne.Forward:
     """The same head model as an ``mne.Forward``, which MNE's minimum norm needs."""
     if head.forward:
-        forward = mne.read_forward_solution(head.forward, verbose="error")
+        forward = quietly(_read_forward, info, head)
         forward[EXTRA] = {"anatomy": lead.anatomy and asdict(lead.anatomy)}
         return forward
     return make_forward(

@@ -54,6 +54,9 @@ def load(
     if versus and not events:
         raise InputError("--versus needs --events, the condition to compare it with.")
     runs = _open_runs([paths] if isinstance(paths, Path) else paths, reading)
+    is_single = response == "evoked" and len(runs) == 1 and not versus
+    if is_single and (average := _as_average(runs[0], reading, events, windows)) is not None:
+        return as_recording("data", [_picked(average, reading, carried)]), None
     picked = partial(_picked, reading=reading, carried=carried)
     if runs[0].kind == "continuous" and not events:
         for run in runs:
@@ -154,6 +157,30 @@ def _open_runs(paths: Sequence[Path], reading: ReadOptions) -> list[RecordingFil
                 f"{run.kind}. Give runs that were prepared alike."
             )
     return runs
+
+
+def _as_average(
+    run: RecordingFile,
+    reading: ReadOptions,
+    events: Sequence[str] | None,
+    windows: Sequence[Window | None],
+) -> Any:
+    """A short recording with one event as the average that it is, as 4D stores them."""
+    raw = run.parts[0]
+    if run.kind != "continuous" or raw.times[-1] > _LONG_TRIAL or not any(windows):
+        return None
+    found = quietly(events_of, run, reading)
+    if len(samples := np.unique([at for own in found.values() for at in own])) != 1:
+        return None
+    if events:
+        choose_events(found, events)
+    ends = [(start or 0, 1 if end is None else end) for start, end in filter(None, windows)]
+    is_relative = events or any(start < 0 or end <= 0 for start, end in ends)
+    zero = samples[0] if is_relative else 0
+    origin = "that event" if is_relative else "its first sample"
+    why = f"A short recording with one event is taken for an average. Times count from {origin}."
+    record_choice("time zero", int(zero), why)
+    return mne.EvokedArray(raw.get_data(), raw.info, tmin=-zero / raw.info["sfreq"])
 
 
 def _picked(part: Any, reading: ReadOptions, carried: Sequence[str] = ()) -> Any:

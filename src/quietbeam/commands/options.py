@@ -99,7 +99,9 @@ class HeadOptions:
     bem: Path | None = _head(FILE, "A BEM solution, in place of spheres.")
     mri: Path | None = _head(FILE, "The person's T1-weighted MRI: NIfTI, MGZ or a DICOM folder.")
     trans: str | None = _head(
-        NAME_OR_FILE, "The coregistration: a -trans.fif file, or fsaverage. Default: it is found."
+        NAME_OR_FILE,
+        "The coregistration: a -trans.fif file, fsaverage, or scanner for sensors that are given "
+        "in the MRI's frame. Default: it is found.",
     )
     fiducials: Path | None = _head(
         FILE, "The MRI's LPA, nasion and RPA: a -fiducials.fif file, or a table in scanner mm."
@@ -107,7 +109,10 @@ class HeadOptions:
     subject: str | None = _head(NAME, "The FreeSurfer subject, for the MRI and MNI coordinates.")
     subjects_dir: Path | None = _head(FOLDER, "The folder of FreeSurfer subjects.")
     src: Path | None = _head(FILE, "A source space, in place of the grid.")
-    forward: Path | None = _head(FILE, "A forward solution, in place of head model and grid.")
+    forward: Path | None = _head(
+        FILE,
+        "A forward solution, in place of head model and grid: MNE's, FieldTrip's or Brainstorm's.",
+    )
 
     def __post_init__(self) -> None:
         for name, others in _REPLACES.items():
@@ -127,7 +132,7 @@ class HeadOptions:
                 "--bem needs the coregistration. Give --trans, a -trans.fif file or fsaverage; or "
                 "give --subject to have it found."
             )
-        if self.forward and self.trans:
+        if self.forward and self.trans and self.forward.suffix.lower() != ".mat":
             raise InputError("--forward holds its own coregistration. Leave out --trans.")
 
 

@@ -94,12 +94,12 @@ def choose_events(
     taken = {*names, *(_names(events, beside, codes) if beside else ())}
     chosen = np.unique(np.concatenate([events[name] for name in names]))
     for name in names:
-        tags = set(_plain(name).split("/"))
+        tags = _words(name)
         alike = [
             other
             for other in events
             if other not in taken
-            and tags <= set(_plain(other).split("/"))
+            and tags <= _words(other)
             and not name.isdigit()
             and not np.isin(events[other], chosen).all()
         ]
@@ -152,6 +152,11 @@ def matches(word: str, names: Collection[str], codes: dict[str, int] | None = No
 
 def _plain(name: str) -> str:
     return "".join(name.casefold().split())
+
+
+def _words(name: str) -> set[str]:
+    """A name's tags, without the stray marks that typing leaves at their ends."""
+    return {tag.strip(".,;:'\"`") for tag in _plain(name).split("/")}
 
 
 def _unknown(word: str, events: Events) -> InputError:

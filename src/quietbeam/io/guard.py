@@ -31,8 +31,9 @@ def reading(path: PathLike, what: str) -> Iterator[None]:
         raise
     except Exception as error:  # MNE's readers raise every kind on a damaged file.
         raise InputError(
-            f"Cannot read {path} as {what}: it is damaged, incomplete or something else "
-            f"({one_line(error) or type(error).__name__})."
+            f"Cannot read {path} as {what} ({one_line(error) or type(error).__name__}). If the "
+            "program that wrote it opens it, export it from there in another format. If not, it "
+            "may be incomplete, so copy it again."
         ) from error
     finally:
         logger.removeFilter(mute)

@@ -1,7 +1,7 @@
 """Electrode positions for recordings that store none."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,6 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from ..base.errors import InputError, check_choice, listing
-from ..base.heuristics import UNIT_SPHERE
 from ..base.notes import record_choice, warn
 from ..base.types import Array
 from ..head.geometry.digitisation import are_fiducials
@@ -22,14 +21,18 @@ from ..head.geometry.electrodes import (
     to_head_frame,
 )
 from ..head.geometry.frames import read_head_to_mri
-from ..sensors.bipolar import electrode_pairs
+from ..sensors.bipolar import electrodes_of
 from .bids import json_number, read_json
+from .digitisers import read_digitiser
 from .fif import is_fif
 from .guard import reading
 from .tables import decode, read_coordinates
 
-_FIDUCIALS = (("lpa", "fidt9"), ("nasion", "nas", "nz", "fidnz"), ("rpa", "fidt10"))
-_ONLY_ANGLES = (".loc", ".locs", ".eloc", ".txt", ".elp")
+_FIDUCIALS = (("lpa", "fidt9"), ("nasion", "nas", "na", "nz", "fidnz"), ("rpa", "fidt10"))
+_EARS = {"a1", "a2", "m1", "m2"}
+_BIOSEMI = [
+    f"{row}{number}" for row in "ab" for number in range(1, 33)
+]  # sockets, in a cap's order
 _UNITS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 _BIDS_FRAMES = {
     **dict.fromkeys(("captrak", "elektaneuromag", "neuromagelektamegin", "chietiitab"), np.eye(4)),
@@ -58,13 +61,18 @@ def read_montage(name: str) -> Any:
 
 def place_electrodes(data: Any, montage: Any) -> None:
     """Set positions, in place. ``EEG Fp1-REF`` and ``FP1.`` both find the montage's ``Fp1``."""
-    known = {electrode_key(name): name for name in montage.ch_names}
     info = getattr(data, "info", data)
-    channels = [data.ch_names[at] for at in mne.pick_types(info, eeg=True, exclude=[])]
-    if not channels:
+    if not (ends := _keys(info)):
         raise InputError("--montage places EEG electrodes, but this recording has none.")
-    ends = _electrodes_of(info)
+    others = [name for name, own in ends.items() if len(own) == 2]
+    if len(others) == 1 and set(ends[others[0]]) <= _EARS and len(ends) > 1:
+        record_choice("channel between the ears", others[0], "It is no electrode on the scalp.")
+        data.set_channel_types({others[0]: "misc"}, on_unit_change="ignore")
+        del ends[others[0]]
+    channels, keys = list(ends), {key for own in ends.values() for key in own}
+    known = max(_spellings(montage.ch_names), key=lambda own: len(keys & set(own)))
     placed = {name: own for name, own in ends.items() if set(own) <= set(known)}
+    _check_size(info, montage, len(placed))
     missing = [name for name in channels if name not in placed]
     if len(missing) > len(placed):
         better = fitting_template(info)
@@ -79,27 +87,57 @@ def place_electrodes(data: Any, montage: Any) -> None:
         record_choice("channels without a position", missing)
         data.set_channel_types(dict.fromkeys(missing, "misc"), on_unit_change="ignore")
     # A montage names each position once, and an electrode may be in several channels.
-    keys = list(dict.fromkeys(key for own in placed.values() for key in own))
-    single = mne.create_info([known[key] for key in keys], 1, "eeg").set_montage(montage)
+    used = list(dict.fromkeys(known[key] for own in placed.values() for key in own))
+    single = mne.create_info(used, 1, "eeg").set_montage(montage)
     firsts = {known[own[0]]: name for name, own in placed.items()}
     montage = montage.copy()
     montage.ch_names = [firsts.get(name, f"unused {name}") for name in montage.ch_names]
     data.set_montage(montage, on_missing="ignore")
     for name, own in placed.items():
-        places = [single["chs"][keys.index(key)]["loc"][:3] for key in own]
+        places = [single["chs"][used.index(known[key])]["loc"][:3] for key in own]
         info["chs"][data.ch_names.index(name)]["loc"][: 3 * len(own)] = np.ravel(places)
 
 
-def _electrodes_of(info: mne.Info) -> dict[str, list[str]]:
-    """The key of each EEG channel's electrode, or those of its two."""
-    pairs = electrode_pairs(info)
-    names = [info.ch_names[at] for at in mne.pick_types(info, eeg=True, exclude=[])]
-    return {name: list(map(electrode_key, pairs.get(name, [name]))) for name in names}
+def _keys(info: mne.Info) -> dict[str, list[str]]:
+    return {name: list(map(electrode_key, own)) for name, own in electrodes_of(info).items()}
+
+
+def _spellings(names: list[str]) -> Iterator[dict[str, str]]:
+    """A montage's electrodes by their keys: as it names them, and as their maker's files do."""
+    own = {electrode_key(name): name for name in names}
+    if "cz" in own:
+        own = dict.fromkeys(("vref", "vertexreference"), own["cz"]) | own
+    yield own
+    numbers = {key[1:]: name for key, name in own.items() if re.fullmatch(r"e\d+", key)}
+    yield own | {n.zfill(width): name for n, name in numbers.items() for width in (1, 3)}
+    if len(names) in (16, 32, 64):
+        cap = mne.channels.make_standard_montage(f"biosemi{len(names)}").ch_names
+        if set(cap) == set(names):
+            yield dict(zip(_BIOSEMI, cap, strict=False))
+
+
+def _check_size(info: mne.Info, montage: Any, placed: int) -> None:
+    """Refuse a larger cap's montage. It has the same numbers, but in other places."""
+    better = fitting_template(info)
+    if better and not better.startswith("standard_") and placed < 0.7 * len(montage.ch_names):
+        names = mne.channels.make_standard_montage(better).ch_names
+        is_whole = placed <= len(names) < 0.7 * len(montage.ch_names)
+        if is_whole and sum(name[1:].isdigit() for name in montage.ch_names) > len(names):
+            raise InputError(
+                f"The montage has {len(montage.ch_names)} electrodes, and the recording only the "
+                f"first {placed} of their numbers. A smaller cap has those in other places. Choose "
+                f"the cap's own montage, such as {better}."
+            )
 
 
 def fitting_template(info: mne.Info) -> str | None:
     """The name of a built-in montage that has the recording's electrodes, if there is one."""
-    name = template_for([key for own in _electrodes_of(info).values() for key in own])
+    keys = [key for own in _keys(info).values() for key in own]
+    sockets = {key for key in keys if re.fullmatch(r"[a-h]\d+", key)}
+    for size in (16, 32, 64):
+        if len(sockets) > 0.9 * size and sockets <= set(_BIOSEMI[:size]):
+            return f"biosemi{size}"
+    name = template_for(keys)
     return name and name.replace("colin27_", "standard_")
 
 
@@ -116,7 +154,7 @@ def montage_in_head(
     lpa, nasion, rpa = [None] * 3 if fiducials is None else fiducials
     # Nz can be an electrode as well.
     placed = {name: at for name, at in placed.items() if name not in marks or name == "Nz"}
-    shape = None if shape is None else apply_trans(affine, shape)
+    shape = None if shape is None or not len(shape) else apply_trans(affine, shape)
     return mne.channels.make_dig_montage(placed, nasion, lpa, rpa, shape, coord_frame="head")
 
 
@@ -170,17 +208,11 @@ def _from_table(path: Path) -> Any:
 
 
 def _from_digitiser(path: Path) -> Any:
-    """One of the formats that MNE reads. Few of them say what their unit and their frame are."""
-    head_size = UNIT_SPHERE if path.suffix.lower() in _ONLY_ANGLES else None
-    found = mne.channels.read_custom_montage(path, head_size=head_size).get_positions()
-    points = np.array([at for at in found["ch_pos"].values() if np.isfinite(at).all() and at.any()])
-    if path.suffix.lower() == ".bvef" and np.allclose(np.linalg.norm(points, axis=1), 1e-3):
-        unit = UNIT_SPHERE * 1e3  # A radius of 1 marks ideal positions, and MNE takes it for mm.
-    else:
-        unit = _cap_unit(points, 1.0)
-    marks = {name: found[name] for name in ("lpa", "nasion", "rpa") if found[name] is not None}
-    positions = {name: at * unit for name, at in (marks | found["ch_pos"]).items()}
-    shape = None if found["hsp"] is None else found["hsp"] * unit
+    """Few digitisers' files say what their unit and their frame are."""
+    positions, shape, unit = read_digitiser(path)
+    points = np.array([at for at in positions.values() if np.isfinite(at).all() and at.any()])
+    unit = _cap_unit(points, unit)
+    positions, shape = {name: at * unit for name, at in positions.items()}, shape * unit
     montage = montage_in_head(positions, np.eye(4), f"The electrodes of {path.name}", shape)
     _warn_without_fiducials(montage, path)
     return montage

@@ -14,6 +14,7 @@ from ..sensors.annotations import Marks
 from ..sensors.names import locate
 from .bids import json_number, labels_of, read_json, side_file, side_files
 from .event_table import table_marks
+from .landmarks import add_digitisation
 from .montage import place_electrodes, read_position_table
 from .tables import decode, read_table
 
@@ -41,6 +42,8 @@ def apply_sidecars(
             _describe_channels(part, channels, vendor_names)
         if "eeg" in part and not has_montage:
             _place(part, path)
+        if "meg" in part and not path.name.endswith("_meg.bin"):  # whose reader has done it
+            add_digitisation(part.info, path)
     table = side_file(path, "events.tsv")
     if table and len(decode(table).strip().splitlines()) < 2:
         table = None

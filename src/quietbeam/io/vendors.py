@@ -1,7 +1,10 @@
 """Formats that need little beyond MNE's reader: finding their parts, and checking their length."""
 
+import json
 import re
 import shutil
+import subprocess
+import sys
 import tempfile
 from importlib.util import find_spec
 from itertools import count
@@ -14,8 +17,9 @@ import numpy as np
 
 from ..base.advice import install_command
 from ..base.errors import InputError
-from .bids import side_file
+from .bids import read_json, side_file
 from .guard import need_parts, one_line, truncated
+from .landmarks import named_fiducials
 
 OTHER_FORMATS = {
     **dict.fromkeys((".cdt", ".dpa", ".cef", ".dap", ".rs3"), "Curry"),
@@ -58,6 +62,10 @@ def read_other(path: Path) -> Any:
         )
     if suffix == ".dat" and path.with_suffix(".lay").exists():
         path = path.with_suffix(".lay")
+    if suffix == ".cnt":  # MNE would try ANT's library on a Neuroscan file, and that crashes.
+        return _read_ant(path) if package else mne.io.read_raw_cnt(path)
+    if suffix == ".mff" and _holds_averages(path):
+        return mne.read_evokeds_mff(path)
     try:
         return (mne.io.read_raw_egi if suffix == ".raw" else mne.io.read_raw)(path)
     except Exception as error:  # MNE's readers raise every kind on a file that is not theirs.
@@ -69,6 +77,23 @@ def read_other(path: Path) -> Any:
         ) from error
 
 
+def _read_ant(path: Path) -> Any:
+    """ANT's library ends the process on a file that it cannot parse, so another one tries first."""
+    trial = "import antio, sys; antio.read_cnt(sys.argv[1]).get_sample_count()"
+    done = subprocess.run([sys.executable, "-c", trial, path], capture_output=True, check=False)
+    if done.returncode:
+        raise InputError(
+            f"ANT's library cannot read {path}. Copy it again, or export it as BrainVision or EDF."
+        )
+    return mne.io.read_raw_ant(path)
+
+
+def _holds_averages(folder: Path) -> bool:
+    """Whether the segments of an EGI folder count the trials that were averaged in them."""
+    categories = folder / "categories.xml"
+    return categories.is_file() and b"#seg" in categories.read_bytes()
+
+
 def read_fil(path: Path) -> Any:
     """An OPM recording in the format of the FIL at University College London."""
     stem = path.name.removesuffix("_meg.bin")
@@ -76,17 +101,22 @@ def read_fil(path: Path) -> Any:
     beside = [path.with_name(f"{stem}_{ending}") for ending in endings]
     found = [side_file(path, ending) or own for ending, own in zip(endings, beside, strict=True)]
     need_parts(path, *found[:3])
-    if found == beside:
-        raw = mne.io.read_raw_fil(path)
-    else:  # BIDS lets runs share side files, but MNE looks for them under the run's own name.
-        with tempfile.TemporaryDirectory() as folder:
-            for source, own in zip(found, beside, strict=True):
-                if source.exists():
-                    shutil.copyfile(source, Path(folder, own.name))
-            with Path(folder, path.name).open("wb") as blank:  # MNE needs only its length yet.
-                blank.truncate(path.stat().st_size)
-            raw = mne.io.read_raw_fil(Path(folder, path.name))
-        raw.filenames = [path]
+    fields = read_json(found[3]) if found[3].exists() else {}
+    marks = named_fiducials(fields.get("AnatomicalLandmarkCoordinates"))
+    marks = named_fiducials(fields.get("HeadCoilCoordinates")) if marks is None else marks
+    # BIDS lets runs share side files. MNE looks for them under the run's own name, and knows only
+    # one way to write the fiducials.
+    with tempfile.TemporaryDirectory() as folder, catch_warnings():
+        for source, own in zip(found[:3], beside, strict=False):
+            shutil.copyfile(source, Path(folder, own.name))
+        if marks is not None:
+            coils = dict(zip(("lpa", "nas", "rpa"), marks.tolist(), strict=True))
+            Path(folder, beside[3].name).write_text(json.dumps(dict(HeadCoilCoordinates=coils)))
+        with Path(folder, path.name).open("wb") as blank:  # MNE needs only its length yet.
+            blank.truncate(path.stat().st_size)
+        filterwarnings("ignore", "No fiducials found")  # The head model says so, if it matters.
+        raw = mne.io.read_raw_fil(Path(folder, path.name))
+    raw.filenames = [path]
     if path.stat().st_size % (4 * len(raw.ch_names)):
         raise truncated(path)
     for point in raw.info["dig"] or []:  # MNE moves these to the head frame, but labels them MEG.
@@ -97,7 +127,11 @@ def read_fil(path: Path) -> Any:
 def read_eeglab(path: Path) -> Any:
     """An EEGLAB set, continuous or epoched."""
     try:
-        return mne.io.read_raw_eeglab(path)
+        raw = mne.io.read_raw_eeglab(path)
+        # Where event types are numbers, EEGLAB and ERPLAB mark a boundary with -99.
+        codes = {"-99", "-99.0"} & set(raw.annotations.description)
+        raw.annotations.rename(dict.fromkeys(codes, "boundary"))
+        return raw
     except TypeError as error:
         if "trials" not in str(error):
             raise

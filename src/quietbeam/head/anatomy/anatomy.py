@@ -1,6 +1,7 @@
 """How the head frame relates to an MRI and to MNI space."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,8 +11,10 @@ import numpy as np
 from ...base.advice import advice, argument
 from ...base.errors import InputError
 from ...base.files import PathLike
-from ...base.notes import warn
+from ...base.notes import quietly, warn
 from ...base.types import Array
+from ..geometry.coils import device_to_head
+from ..geometry.digitisation import read_geometry
 from ..geometry.frames import Trans, read_head_to_mri
 from ..geometry.template import fit_template
 from .fiducials import Fiducials, bids_landmarks, read_fiducials
@@ -62,11 +65,12 @@ class Anatomy(Transforms):
         Parameters
         ----------
         path : path
-            A NIfTI or MGZ file, or a folder with one DICOM series. The face may be removed.
+            A NIfTI, MGZ or MINC file, or a DICOM folder. The face may be removed.
         info : mne.Info, optional
             The recording, whose fiducials, head shape and electrodes are fitted to the scalp.
-        trans : mne.Transform or path, optional
+        trans : mne.Transform, path or "scanner", optional
             A coregistration to use instead, to the frame that FreeSurfer would give this scan.
+            "scanner" says that the sensors' own positions are in this scan's scanner RAS.
         fiducials : dict or path, optional
             The MRI's "lpa", "nasion" and "rpa" in scanner RAS, in metres; or a ``-fiducials.fif``
             file. By default those of a BIDS side file, or else the template's.
@@ -110,7 +114,7 @@ class Anatomy(Transforms):
             The name of the subject's folder.
         subjects_dir : path or None
             The folder that holds it. None takes MNE's ``SUBJECTS_DIR`` setting.
-        trans : mne.Transform, path or "fsaverage", optional
+        trans : mne.Transform, path, "fsaverage" or "scanner", optional
             The coregistration. Without it, one is found as `from_mri` does.
         info : mne.Info, optional
             The recording to coregister.
@@ -171,9 +175,17 @@ class Anatomy(Transforms):
         fiducials: Fiducials | None,
         stored: Callable[[], Array | None],
     ) -> "Anatomy":
-        if trans is not None:
-            return replace(self, head_to_mri=read_head_to_mri(trans))
-        return placed(self, info, fiducials, stored)
+        if trans is None:
+            return placed(self, info, fiducials, stored)
+        name = trans if isinstance(trans, str) else None
+        if name == "scanner":
+            head_to_scanner = np.eye(4) if info is None else np.linalg.inv(device_to_head(info))
+            return replace(self, head_to_mri=np.linalg.inv(self.mri_to_scanner) @ head_to_scanner)
+        affine = read_head_to_mri(trans)
+        if name == "fsaverage" and info is not None:
+            with suppress(InputError):  # Those who need positions say that there are none.
+                affine = affine @ quietly(read_geometry, info).upright
+        return replace(self, head_to_mri=affine)
 
 
 def _check_sources(trans: Trans | None, info: mne.Info | None, fiducials: Fiducials | None) -> None:

@@ -9,6 +9,7 @@ from mne.transforms import apply_trans
 from ...base.advice import advice, argument
 from ...base.notes import record_choice, warn
 from ...base.types import Array
+from ..geometry.coils import device_to_head
 from ..geometry.digitisation import Geometry
 from ..geometry.frames import is_rigid
 from ..geometry.mesh import Mesh
@@ -36,14 +37,23 @@ DOUBTFUL_COREGISTRATION = 0.012  # m of error, which earn a warning and no BEM b
 _WHOLE_HELMET = 60  # fewer sensors may all be on one side
 
 
+def in_scanner(geometry: Geometry, anatomy: Transforms | None) -> Geometry:
+    """The geometry, marked as placed if the anatomy takes its sensors' frame for scanner RAS."""
+    if anatomy is None or anatomy.approximate or not geometry.meg:
+        return geometry
+    whole = anatomy.mri_to_scanner @ anatomy.head_to_mri @ device_to_head(geometry.info)
+    return replace(geometry, is_in_scanner=np.allclose(whole, np.eye(4), atol=1e-6))
+
+
 def checked(anatomy: AnyTransforms, geometry: Geometry) -> tuple[AnyTransforms, bool]:
     """The anatomy with what was measured, and whether its coregistration can be relied on."""
     head_to_mri, error = anatomy.head_to_mri, anatomy.coregistration_error
     if not is_rigid(head_to_mri):  # a template that was stretched to fit
         return anatomy, True
-    skin = skin_of(anatomy)
+    skin, geometry = skin_of(anatomy), in_scanner(geometry, anatomy)
     is_rough = skin is None or anatomy.approximate
-    apart = None if anatomy.approximate else _from_best_fit(anatomy, geometry, skin)
+    is_given = anatomy.approximate or geometry.is_in_scanner
+    apart = None if is_given else _from_best_fit(anatomy, geometry, skin)
     if skin is None and anatomy.mri_to_mni is not None:
         skin = _around(apply_trans(head_to_mri, inner_skull(anatomy)), SKULL_DEPTH)
     faults = [] if skin is None else _faults(skin, head_to_mri, geometry, is_rough)

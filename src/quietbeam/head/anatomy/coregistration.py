@@ -1,10 +1,11 @@
 """The rigid fit of a digitised head to an MRI's skin, and how far it can be trusted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from mne.transforms import apply_trans
 from nibabel.affines import from_matvec
+from scipy.special import expit
 
 from ...base.heuristics import ADULT_FIDUCIALS
 from ...base.types import Array
@@ -17,6 +18,7 @@ SKIN_POINTS = 25  # independent ones that a head shape is worth, as an MRI's sca
 # m at which the head shape and electrodes are digitised, for hair and caps
 ABOVE_SKIN = (0.0005, 0.002)
 SKIN_OFFSET = 0.002  # m by which those heights vary among people
+SLIP_EVIDENCE = 14.0  # χ² of the fiducials at which a slip is as likely as none; chance gives 6
 LEAST_SCATTER = 0.002  # m of points about the skin, since an MRI's skin is itself displaced
 TUKEY_CUT = 4.7  # robust deviations beyond which a point gets no weight; 95 % efficient
 _MOST_POINTS, _FEWEST_POINTS = 400, 8
@@ -25,10 +27,14 @@ _NODS = (0.0, -0.25, 0.25)  # radians. A head is nearly round from the side, so 
 
 @dataclass(frozen=True)
 class Marks:
-    """The fiducials in the MRI frame, and their standard error along each axis."""
+    """The fiducials in the MRI frame, and their standard error along each axis.
+
+    ``doubt`` is a larger one that they may well have, when they disagree with the head shape.
+    """
 
     points: Array
     error: float
+    doubt: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,7 @@ class Fit:
     head_to_mri: Array
     error: float
     cost: float
+    slip: float = 0.0  # how far from there the fiducials put it, if they surely disagree
 
 
 def digitised(geometry: Geometry) -> tuple[Array, Array]:
@@ -69,7 +76,20 @@ def coregister(geometry: Geometry, skin: Skin | None, marks: Marks | None, start
     """The most probable transform near ``start``, given the points and both sets of fiducials."""
     nods = _NODS if skin is not None and has_shape(geometry) else _NODS[:1]
     starts = [start @ from_matvec(small_turn(np.array([nod, 0, 0]))) for nod in nods]
-    return min((_descend(geometry, skin, marks, s) for s in starts), key=lambda fit: fit.cost)
+    fit = min((_descend(geometry, skin, marks, s) for s in starts), key=lambda fit: fit.cost)
+    if len(nods) == 1 or marks is None or geometry.fiducials is None:
+        return fit
+    # The head shape may have slipped after the fiducials were taken, and then those are right.
+    alone = from_fiducials(geometry.fiducials, marks.points)
+    joint, own = (
+        np.sum((apply_trans(affine, geometry.fiducials) - marks.points) ** 2)
+        / max(marks.error, marks.doubt) ** 2
+        for affine in (fit.head_to_mri, alone)
+    )
+    odds, apart = expit((joint - own - SLIP_EVIDENCE) / 2), displacement(fit.head_to_mri, alone)
+    # From odds of 5 % on, the error has to reach over to the other fit.
+    error = np.hypot(fit.error, 1.5 * apart * min(odds / 0.2, 1))
+    return replace(fit, error=float(error), slip=apart * bool(odds > 0.9))
 
 
 def displacement(first: Array, second: Array) -> float:

@@ -14,7 +14,7 @@ from ..geometry.digitisation import read_geometry
 from .check import checked
 from .coregistration import Marks, coregister, fiducials_or_typical, from_fiducials, has_shape
 from .fiducials import Fiducials, check_fiducials, read_fiducials
-from .surfaces import estimated_marks, skin_of
+from .surfaces import ESTIMATED_FIDUCIAL_ERROR, estimated_marks, skin_of
 from .transforms import AnyTransforms, Transforms
 
 MARKED_FIDUCIAL_ERROR = 0.003  # m along each axis, of one marked on the MRI and digitised
@@ -32,11 +32,18 @@ def placed(
     if geometry.fiducials is None and (skin is None or not has_shape(geometry)):
         raise InputError(
             "The recording has no fiducials, and no head shape that can be fitted to the MRI. "
-            + f"Give {argument('trans')}, a -trans.fif file."
+            + f"Give {argument('trans')}: a -trans.fif file, or scanner if the sensors' positions "
+            "are in the MRI's scanner frame."
         )
     start = from_fiducials(fiducials_or_typical(geometry), marks.points)
     with step("Coregistering"):
         fit = coregister(geometry, skin, marks, start)
+    if fit.slip:
+        warn(
+            f"The head shape and the fiducials give coregistrations {1e3 * fit.slip:.0f} mm apart, "
+            "so the stated error was widened. The digitiser's receiver may have slipped, or a "
+            "fiducial is marked elsewhere on the MRI. Check both."
+        )
     found = replace(anatomy, head_to_mri=fit.head_to_mri, coregistration_error=fit.error)
     return checked(found, geometry)[0]
 
@@ -52,7 +59,9 @@ def _marks(
         points = stored() if given is None else read_fiducials(given, anatomy.mri_to_scanner)
         if points is not None:
             check_fiducials(points, expected)
-            return Marks(points, MARKED_FIDUCIAL_ERROR)
+            # A subject's file often holds the template's, which `mne coreg` starts from.
+            doubt = ESTIMATED_FIDUCIAL_ERROR if given is None and anatomy.subject else 0.0
+            return Marks(points, MARKED_FIDUCIAL_ERROR, doubt)
     except InputError as error:
         if given is not None:
             raise

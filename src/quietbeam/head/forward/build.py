@@ -18,7 +18,7 @@ from ...base.notes import record_choice, warn
 from ...base.treatment import BEST_MODEL
 from ...base.types import Array
 from ..anatomy.anatomy import Anatomy
-from ..anatomy.check import check_without_mri, checked
+from ..anatomy.check import check_without_mri, checked, in_scanner
 from ..anatomy.surfaces import skin_of
 from ..anatomy.transforms import inner_skull, subject_folder
 from ..geometry.digitisation import Geometry, read_geometry
@@ -65,7 +65,8 @@ def build_model(
     if src is not None and spacing != _DEFAULT_SPACING:
         raise InputError("spacing would be ignored, because src fixes the locations. Give one.")
     geometry = read_geometry(info)
-    known, anatomy = _coregistration(trans, anatomy)
+    known, anatomy = _coregistration(trans, anatomy, geometry)
+    geometry = in_scanner(geometry, anatomy)
     is_sound, why, sources = True, "", None
     if anatomy is not None:
         anatomy, is_sound = checked(anatomy, geometry)
@@ -114,20 +115,24 @@ def build_model(
 
 def head_model_of(info: mne.Info, head_model: Conductor | None, trans: Any) -> HeadModel:
     """The head model alone, for fields at single points."""
-    return make_head_model(read_geometry(info), head_model, *_coregistration(trans, None))
+    geometry = read_geometry(info)
+    return make_head_model(geometry, head_model, *_coregistration(trans, None, geometry))
 
 
-def _coregistration(trans: Any, anatomy: Any) -> tuple[Array | None, Anatomy | None]:
+def _coregistration(
+    trans: Any, anatomy: Any, geometry: Geometry
+) -> tuple[Array | None, Anatomy | None]:
     """The rigid head-to-MRI affine, if one is known, and the anatomy."""
     if anatomy is not None and not isinstance(anatomy, Anatomy):
         raise InputError("anatomy must be an Anatomy: see Anatomy.from_mri and from_subject.")
     own = anatomy.head_to_mri if anatomy and is_rigid(anatomy.head_to_mri) else None
     if trans is None:
         return own, anatomy
-    given = read_head_to_mri(trans)
+    given, is_template = read_head_to_mri(trans), isinstance(trans, str) and trans == "fsaverage"
+    given = given @ geometry.upright if is_template and own is None else given
     if own is not None and not np.allclose(own, given, atol=1e-4):
         raise InputError("trans differs from the coregistration of anatomy. Give only one.")
-    if anatomy is None and isinstance(trans, str) and trans == "fsaverage":
+    if anatomy is None and is_template:
         anatomy = Anatomy(given, np.eye(4), np.eye(4), approximate=True)
     return given, anatomy
 

@@ -73,7 +73,7 @@ def make_forward(
     """
     with collect() as notes:
         model = build_model(info, spacing, head_model, src, trans, anatomy, copies=2, lazy=False)
-    forward = _as_forward(model)
+    forward = as_forward(model)
     forward[EXTRA] = {"notes": asdict(notes), "anatomy": model.anatomy and asdict(model.anatomy)}
     forward[EXTRA]["is_bem"] = model.is_bem
     return forward
@@ -104,7 +104,8 @@ def dipole_fields(
     return head.ch_names, fields
 
 
-def _as_forward(model: Model) -> mne.Forward:
+def as_forward(model: Model) -> mne.Forward:
+    """MNE's object for a model whose fields are held."""
     n, names = len(model.positions), model.ch_names
     gain = np.asarray(model.gain).reshape(3 * n, len(names)).T
     src = model.src

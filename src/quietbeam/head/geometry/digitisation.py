@@ -6,17 +6,19 @@ from typing import Any
 import mne
 import numpy as np
 from mne.io.constants import FIFF
-from mne.transforms import apply_trans
+from mne.transforms import apply_trans, get_ras_to_neuromag_trans
 
 from ...base.advice import advice
 from ...base.errors import InputError, listing
-from ...base.notes import warn
+from ...base.notes import record_choice, warn
 from ...base.types import Array
-from ...sensors.bipolar import electrode_pairs
+from ...sensors.bipolar import electrode_pairs, electrodes_of
 from .coils import device_to_head
-from .electrodes import FRONT_LEFT_UP, fit_names, metres_per_unit, to_head_frame
+from .electrodes import FRONT_LEFT_UP, CapFit, fit_names, metres_per_unit, to_head_frame
 from .pairs import with_second_electrodes
 
+UNDER_EARS = 0.02  # m; the middle of a cap lies well above the fiducials, never this far below
+_AXES = np.array([[-1, 0, 0], [0, 1, 0], [1, 0, 0]])
 _CARDINAL = (FIFF.FIFFV_POINT_LPA, FIFF.FIFFV_POINT_NASION, FIFF.FIFFV_POINT_RPA)
 
 
@@ -31,11 +33,21 @@ class Geometry:
     electrodes: Array
     shape: Array
     fiducials: Array | None  # left, nasion, right
+    is_in_scanner: bool = False  # whether the sensors' positions are those in the person's MRI
 
     @property
     def is_placed(self) -> bool:
         """Whether the head's position among the MEG sensors was measured (or does not matter)."""
-        return not self.meg or not np.allclose(device_to_head(self.info), np.eye(4), atol=1e-6)
+        is_moved = not np.allclose(device_to_head(self.info), np.eye(4), atol=1e-6)
+        return not self.meg or self.is_in_scanner or is_moved
+
+    @property
+    def upright(self) -> Array:
+        """The affine to the frame that the fiducials define, which is usually the head frame."""
+        if self.fiducials is None:
+            return np.eye(4)
+        affine = get_ras_to_neuromag_trans(*self.fiducials[[1, 0, 2]])
+        return np.eye(4) if np.allclose(affine, np.eye(4), atol=1e-4) else affine
 
 
 def read_geometry(info: mne.Info) -> Geometry:
@@ -65,8 +77,8 @@ def read_geometry(info: mne.Info) -> Geometry:
                 "Set a montage in metres, or use MEG alone.", "Give --montage, or --channels meg."
             )
         )
-    pairs = electrode_pairs(info)
-    named = {pairs.get(c["ch_name"], [c["ch_name"]])[0]: c["loc"][:3] for c in eeg}
+    pairs, names = electrode_pairs(info), electrodes_of(info)
+    named = {names[c["ch_name"]][0]: c["loc"][:3] for c in eeg}
     if (fit := fit_names(named) if eeg else None) and fit.fault:
         warn(
             f"The electrodes are {fit.fault}, judged by their names, and the sources will be too. "
@@ -88,7 +100,31 @@ def read_geometry(info: mne.Info) -> Geometry:
         seconds = [c["loc"][3:6] for c in eeg if c["ch_name"] in pairs]
         electrodes = np.unique([*electrodes, *seconds], axis=0)
     helmet = apply_trans(device_to_head(info), _positions(meg))
-    return Geometry(info, meg, eeg, helmet, electrodes, shape.reshape(-1, 3), _fiducials(points))
+    fiducials = _trusted(_fiducials(points), points, fit)
+    if fit is None and fiducials is not None and eeg and np.median(electrodes[:, 2]) < -UNDER_EARS:
+        raise InputError(
+            "The cap is upside down: most electrodes lie below the fiducials. Either LPA and RPA "
+            "were swapped, or the positions are mirrored. Check that left is left in the montage."
+        )
+    return Geometry(info, meg, eeg, helmet, electrodes, shape.reshape(-1, 3), fiducials)
+
+
+def _trusted(fiducials: Array | None, points: list[Any], fit: CapFit | None) -> Array | None:
+    """The digitised fiducials or, if there are none, where the electrodes' names put them.
+
+    Where a file has none, MNE puts three on the axes, at the other points' mean distance.
+    """
+    radii = [np.linalg.norm(p["r"]) for p in points if p["kind"] != FIFF.FIFFV_POINT_CARDINAL]
+    if fiducials is not None:
+        size = fiducials[1, 1]
+        is_on_axes = np.allclose(fiducials, size * _AXES, atol=1e-6)
+        if not (is_on_axes and radii and abs(np.mean(radii) / size - 1) < 0.03):
+            return fiducials
+    if fit is None or fit.is_mirrored:
+        return None
+    why = "None were digitised, so they were placed by the electrodes' names."
+    record_choice("fiducials", "a template's", why)
+    return apply_trans(np.linalg.inv(fit.affine), fit.fiducials)
 
 
 def _positions(channels: list[Any]) -> Array:

@@ -36,6 +36,11 @@ def read_head_to_mri(trans: Trans) -> Array:
     """The head-to-MRI affine of an ``mne.Transform`` (either way round), a file or "fsaverage"."""
     if isinstance(trans, str) and trans == "fsaverage":
         trans = mne_data("fsaverage/fsaverage-trans.fif")
+    if isinstance(trans, str) and trans == "scanner":
+        raise InputError(
+            "The scanner's frame is that of an MRI. "
+            + advice('Give trans="scanner" to Anatomy.from_mri.', "Give --mri or --subject too.")
+        )
     if not isinstance(trans, mne.transforms.Transform):
         try:
             trans = mne.read_trans(trans, verbose="error")

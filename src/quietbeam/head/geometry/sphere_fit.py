@@ -74,7 +74,10 @@ def warn_if_unplaced(geometry: Geometry) -> None:
             f"The device-to-head transform is {state}, so the head's position was probably not "
             "measured and locations are in the sensors' own frame. "
             + advice(
-                'If it was, set info["dev_head_t"].', "If it was, give the file that holds it."
+                'If it was, set info["dev_head_t"]. If that frame is the scanner\'s, give '
+                'trans="scanner" to Anatomy.from_mri.',
+                "If it was, give the file that holds it. If that frame is the scanner's, give "
+                "--mri and --trans scanner.",
             )
         )
 

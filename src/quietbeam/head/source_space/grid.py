@@ -155,9 +155,10 @@ def check_spacing(spacing: Any) -> None:
     ):
         raise InputError(f"spacing must be a positive number of metres, not {spacing!r}.")
     if float(spacing) > 0.05:
+        meant = float(spacing) if 1 <= float(spacing) <= 50 else 5.0
         raise InputError(
             f"spacing is in metres, and {spacing:g} m is too coarse for a head. "
-            f"For {spacing:g} mm, give spacing={float(spacing) / 1e3:g}."
+            f"For {meant:g} mm, give spacing={meant / 1e3:g}."
         )
 
 
