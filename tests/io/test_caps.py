@@ -174,3 +174,14 @@ def test_an_average_that_is_stored_as_continuous_is_one(tmp_path, events, contro
 def test_a_name_with_a_stray_mark_is_told():
     with pytest.warns(qb.QuietbeamWarning, match=r"without tone\. \(1×\)"):
         choose_events({"tone": np.arange(9), "tone.": np.array([20])}, ["tone"])
+
+
+def test_an_egi_folder_of_averages_gives_them(tmp_path):
+    info = mne.create_info([*(f"E{k}" for k in range(1, 33)), "VREF"], 250, "eeg").set_meas_date(1e9)
+    info["device_info"] = dict(type="HydroCel GSN 32 1.0")
+    data = 1e-6 * np.random.default_rng(0).normal(size=(33, 100))
+    average = mne.EvokedArray(data, info, comment="tone", nave=40)
+    mne.export.export_evokeds(tmp_path / "a.mff", [average])
+    (found,) = read_recording(tmp_path / "a.mff").parts
+    assert (found.comment, found.nave) == ("tone", 40)
+    np.testing.assert_allclose(found.data, data, atol=1e-11)
