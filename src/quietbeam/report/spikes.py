@@ -98,6 +98,7 @@ def _add_sources(page: Page, result: Spikes) -> None:
     columns: dict[str, list[Any]] = {
         heading: [peak.value for peak in peaks],
         "Spikes": [peak.count for peak in peaks],
+        "95 % radius (mm)": [peak.radius and 1e3 * peak.radius for peak in peaks],
         "Moment (nAm)": [1e9 * peak.moment for peak in peaks],
         "Dipole fit (%)": [round(100 * peak.fit) for peak in peaks],
     }
