@@ -6,8 +6,7 @@ import pytest
 from scenes import BETA, LEFT, RIGHT, array, dipole, locate, miss, trials
 
 import quietbeam as qb
-from benchmarks import real
-from benchmarks.trust.halves import split
+from benchmarks.trust.halves import split, words
 from quietbeam import make_forward, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietbeam.QuietbeamWarning")
@@ -65,7 +64,7 @@ def test_many_sources_leave_much_unexplained_and_two_do_not(averaged):
 
 
 def test_a_large_unexplained_field_is_told_and_imaged(shared):
-    data, options, _ = real.fist()
+    data, options = words()
     result = qb.localize(data, qb.make_forward(data.info, spacing=0.014), **options)
     assert result.notes.choices["unexplained share"] > 0.25 and result.distributed is not None
     assert any("unexplained" in text for text in result.notes.warnings)
