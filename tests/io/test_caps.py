@@ -177,7 +177,9 @@ def test_a_name_with_a_stray_mark_is_told():
 
 
 def test_an_egi_folder_of_averages_gives_them(tmp_path):
-    info = mne.create_info([*(f"E{k}" for k in range(1, 33)), "VREF"], 250, "eeg").set_meas_date(1e9)
+    info = mne.create_info([*(f"E{k}" for k in range(1, 33)), "VREF"], 250, "eeg").set_meas_date(
+        1e9
+    )
     info["device_info"] = dict(type="HydroCel GSN 32 1.0")
     data = 1e-6 * np.random.default_rng(0).normal(size=(33, 100))
     average = mne.EvokedArray(data, info, comment="tone", nave=40)
