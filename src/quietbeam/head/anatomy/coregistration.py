@@ -29,12 +29,12 @@ _NODS = (0.0, -0.25, 0.25)  # radians. A head is nearly round from the side, so 
 class Marks:
     """The fiducials in the MRI frame, and their standard error along each axis.
 
-    ``doubt`` is a larger one that they may well have, when they disagree with the head shape.
+    Only those that ``are_sure`` can show a head shape to be wrong.
     """
 
     points: Array
     error: float
-    doubt: float = 0.0
+    are_sure: bool = False
 
 
 @dataclass(frozen=True)
@@ -77,13 +77,12 @@ def coregister(geometry: Geometry, skin: Skin | None, marks: Marks | None, start
     nods = _NODS if skin is not None and has_shape(geometry) else _NODS[:1]
     starts = [start @ from_matvec(small_turn(np.array([nod, 0, 0]))) for nod in nods]
     fit = min((_descend(geometry, skin, marks, s) for s in starts), key=lambda fit: fit.cost)
-    if len(nods) == 1 or marks is None or geometry.fiducials is None:
+    if len(nods) == 1 or marks is None or not marks.are_sure or geometry.fiducials is None:
         return fit
     # The head shape may have slipped after the fiducials were taken, and then those are right.
     alone = from_fiducials(geometry.fiducials, marks.points)
     joint, own = (
-        np.sum((apply_trans(affine, geometry.fiducials) - marks.points) ** 2)
-        / max(marks.error, marks.doubt) ** 2
+        np.sum((apply_trans(affine, geometry.fiducials) - marks.points) ** 2) / marks.error**2
         for affine in (fit.head_to_mri, alone)
     )
     odds, apart = expit((joint - own - SLIP_EVIDENCE) / 2), displacement(fit.head_to_mri, alone)

@@ -14,7 +14,7 @@ from ..geometry.digitisation import read_geometry
 from .check import checked
 from .coregistration import Marks, coregister, fiducials_or_typical, from_fiducials, has_shape
 from .fiducials import Fiducials, check_fiducials, read_fiducials
-from .surfaces import ESTIMATED_FIDUCIAL_ERROR, estimated_marks, skin_of
+from .surfaces import estimated_marks, skin_of
 from .transforms import AnyTransforms, Transforms
 
 MARKED_FIDUCIAL_ERROR = 0.003  # m along each axis, of one marked on the MRI and digitised
@@ -60,8 +60,7 @@ def _marks(
         if points is not None:
             check_fiducials(points, expected)
             # A subject's file often holds the template's, which `mne coreg` starts from.
-            doubt = ESTIMATED_FIDUCIAL_ERROR if given is None and anatomy.subject else 0.0
-            return Marks(points, MARKED_FIDUCIAL_ERROR, doubt)
+            return Marks(points, MARKED_FIDUCIAL_ERROR, given is not None or not anatomy.subject)
     except InputError as error:
         if given is not None:
             raise
