@@ -23,7 +23,7 @@ BRAIN_SIZES = (0.6, 1.25)  # that a brain can have along any axis, in units of t
 BRAIN_IN_VIEW = 0.85  # share of the brain that must be in the field of view
 MOST_TILT = 65.0  # degrees; nobody lies in a scanner turned further from what the header says
 _VOXEL = 0.002
-_REVISION = 1  # raise it when a change makes the surveys on disk stale
+_REVISION = 2  # raise it when a change makes the surveys on disk stale
 
 
 @dataclass(frozen=True, eq=False)
