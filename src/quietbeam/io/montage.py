@@ -30,9 +30,8 @@ from .tables import decode, read_coordinates
 
 _FIDUCIALS = (("lpa", "fidt9"), ("nasion", "nas", "na", "nz", "fidnz"), ("rpa", "fidt10"))
 _EARS = {"a1", "a2", "m1", "m2"}
-_BIOSEMI = [
-    f"{row}{number}" for row in "ab" for number in range(1, 33)
-]  # sockets, in a cap's order
+# BioSemi's sockets, in the order of a cap's electrodes
+_BIOSEMI = [f"{row}{number}" for row in "ab" for number in range(1, 33)]
 _UNITS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 _BIDS_FRAMES = {
     **dict.fromkeys(("captrak", "elektaneuromag", "neuromagelektamegin", "chietiitab"), np.eye(4)),

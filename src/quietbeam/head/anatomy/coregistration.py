@@ -86,7 +86,7 @@ def coregister(geometry: Geometry, skin: Skin | None, marks: Marks | None, start
         for affine in (fit.head_to_mri, alone)
     )
     odds, apart = expit((joint - own - SLIP_EVIDENCE) / 2), displacement(fit.head_to_mri, alone)
-    # From odds of 5 % on, the error has to reach over to the other fit.
+    # The error grows towards the other fit, and holds it once a slip has a probability of a fifth.
     error = np.hypot(fit.error, 1.5 * apart * min(odds / 0.2, 1))
     return replace(fit, error=float(error), slip=apart * bool(odds > 0.9))
 
